@@ -1,0 +1,115 @@
+package model
+
+import (
+	"encoding/hex"
+	"strconv"
+	"time"
+
+	"github.com/grove/grove/internal/content"
+)
+
+// An Object is one version of a key, or a delete marker.
+type Object struct {
+	Key          string
+	ID           VersionID
+	Null         bool // S3 shows the id as "null"
+	DeleteMarker bool
+	Latest       bool      // the current version where it was read; not stored
+	Created      time.Time // since when the key has had content without a break
+	Modified     time.Time
+	Superseded   time.Time // when the version became noncurrent
+
+	Content  content.Ref
+	ETag     ETag
+	Checksum Checksum
+	Parts    []Part // the boundaries of a multipart upload, without their Content, ETag and Modified
+	Receipt  string // names the run that derived the object, if one did
+
+	Attributes
+}
+
+// Attributes are what a writer says about an object.
+type Attributes struct {
+	Owner   string // account
+	Creator string // access key; set by the commit
+
+	ContentType        string
+	ContentEncoding    string
+	ContentDisposition string
+	ContentLanguage    string
+	CacheControl       string
+	Expires            string
+	RedirectLocation   string
+	StorageClass       string // "" is STANDARD
+
+	Metadata []Pair // lower-case names without x-amz-meta-, sorted
+	Tags     []Pair
+	Grants   []Grant // nil is full control for the owner alone
+
+	Retention  Retention
+	LegalHold  LegalHold
+	Encryption Encryption
+}
+
+// Size returns the length of the content in bytes.
+func (o *Object) Size() int64 { return o.Content.Size }
+
+// Version returns the selector by which clients name this version.
+func (o *Object) Version() Version {
+	if o.Null {
+		return Version{Null: true}
+	}
+	return Version{ID: o.ID}
+}
+
+// A Pair is a tag or an item of user metadata.
+type Pair struct {
+	Name  string `json:"name"`
+	Value string `json:"value"`
+}
+
+// An ETag is an MD5, or for a multipart object the MD5 of its parts' MD5s.
+type ETag struct {
+	MD5   [16]byte
+	Parts int // 0 unless multipart
+}
+
+// Append spells the ETag without quotes.
+func (e ETag) Append(b []byte) []byte {
+	b = hex.AppendEncode(b, e.MD5[:])
+	if e.Parts > 0 {
+		b = strconv.AppendInt(append(b, '-'), int64(e.Parts), 10)
+	}
+	return b
+}
+
+func (e ETag) String() string { return string(e.Append(make([]byte, 0, 40))) }
+
+// A ChecksumAlgorithm is S3's name for one, such as CRC32C; "" is none.
+type ChecksumAlgorithm string
+
+// A Checksum is the additional checksum that a client asked for.
+type Checksum struct {
+	Algorithm ChecksumAlgorithm
+	Composite bool   // a checksum of the parts' checksums, not of the whole
+	Sum       []byte // raw, not base64
+}
+
+// A Precondition judges the version that a write would replace or remove, which
+// is nil when there is none. It runs inside the commit, perhaps more than once.
+type Precondition func(current *Object) error
+
+// A Deletion asks for one key or version to be deleted.
+type Deletion struct {
+	Key     string
+	Version Version
+	If      Precondition
+	Bypass  bool // of governance retention
+}
+
+// Deleted is the outcome of one Deletion.
+type Deleted struct {
+	Version      Version // the version removed or the marker made; current if versioning was never on
+	DeleteMarker bool    // that version is a delete marker
+	Err          error
+}

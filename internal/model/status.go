@@ -1,0 +1,55 @@
+package model
+
+import "time"
+
+// Durability says when a write is acknowledged.
+type Durability string
+
+// The durability modes.
+const (
+	DurableLocally  Durability = "local"  // once it is fsynced here
+	DurableRemotely Durability = "remote" // once it is in the remote log
+)
+
+// Status describes a store as one gateway sees it.
+type Status struct {
+	StoreID    string     `json:"store_id"`
+	Durability Durability `json:"durability"`
+	Encrypted  bool       `json:"encrypted"`
+	HasRemote  bool       `json:"has_remote"`
+
+	LogicalBytes int64 `json:"logical_bytes"` // in all the versions that S3 shows
+	StoredBytes  int64 `json:"stored_bytes"`  // in all segments, here or on the remote
+	LocalBytes   int64 `json:"local_bytes"`   // in the segments held here
+
+	UnpublishedCommits uint64    `json:"unpublished_commits"`
+	UnpublishedBytes   int64     `json:"unpublished_bytes"`
+	LagSeconds         float64   `json:"lag_seconds"` // the age of the oldest unpublished commit
+	LastSync           time.Time `json:"last_sync,omitzero"`
+	RemoteError        string    `json:"remote_error,omitempty"` // why publishing waits
+
+	Buckets   []BucketStatus `json:"buckets"`
+	Conflicts []Divergence   `json:"conflicts"`
+}
+
+// BucketStatus describes one bucket.
+type BucketStatus struct {
+	Name         string `json:"name"`
+	LSN          uint64 `json:"lsn"`
+	PublishedLSN uint64 `json:"published_lsn"`
+	Objects      int64  `json:"objects"`
+	LogicalBytes int64  `json:"logical_bytes"`
+	Parent       string `json:"parent,omitempty"` // the bucket that it was forked from
+	ParentLSN    uint64 `json:"parent_lsn,omitempty"`
+	Error        string `json:"error,omitempty"` // why it cannot be served or published
+}
+
+// A Divergence reports commits that were set aside because another gateway had
+// changed the same keys. It stands until the branch bucket is deleted.
+type Divergence struct {
+	Bucket string    `json:"bucket"`
+	Branch string    `json:"branch"`
+	Time   time.Time `json:"time"`
+	Count  int       `json:"count"`
+	Keys   []string  `json:"keys"` // the first of them
+}
