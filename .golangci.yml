@@ -1,0 +1,94 @@
+version: "2"
+
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - copyloopvar
+    - depguard
+    - errorlint
+    - gochecknoinits
+    - gocritic
+    - intrange
+    - misspell
+    - modernize
+    - nolintlint
+    - revive
+    - unconvert
+    - usestdlibvars
+    - wastedassign
+  settings:
+    errcheck:
+      check-type-assertions: false
+    nolintlint:
+      require-explanation: true
+      require-specific: true
+    revive:
+      rules:
+        - name: context-as-argument
+          arguments:
+            - allowTypesBefore: "*testing.T,testing.TB,*rapid.T"
+        - name: error-return
+        - name: error-naming
+        - name: indent-error-flow
+        - name: package-comments
+        - name: receiver-naming
+        - name: superfluous-else
+        - name: unreachable-code
+        - name: var-naming
+    # Imports run down the layers only: cmd, gateway, s3api, volumes, then logs and segments, then remote.
+    depguard:
+      rules:
+        s3api:
+          files: ["${base-path}/s3api/**"]
+          deny:
+            - &gateway {pkg: github.com/grove/grove/gateway, desc: imports run down the layers only}
+        volumes:
+          files: ["${base-path}/volumes/**"]
+          deny:
+            - *gateway
+            - &s3api {pkg: github.com/grove/grove/s3api, desc: imports run down the layers only}
+            - {pkg: net/http, desc: volumes know no HTTP}
+        logs:
+          files: ["${base-path}/logs/**"]
+          deny:
+            - *gateway
+            - *s3api
+            - &volumes {pkg: github.com/grove/grove/volumes, desc: imports run down the layers only}
+            - &model {pkg: github.com/grove/grove/internal/model, desc: this layer knows no objects}
+        segments:
+          files: ["${base-path}/segments/**"]
+          deny:
+            - *gateway
+            - *s3api
+            - *volumes
+            - *model
+            - &logs {pkg: github.com/grove/grove/logs, desc: imports run down the layers only}
+        remote:
+          files: ["${base-path}/remote/**"]
+          deny:
+            - *gateway
+            - *s3api
+            - *volumes
+            - *model
+            - *logs
+            - &segments {pkg: github.com/grove/grove/segments, desc: imports run down the layers only}
+        shared:
+          files: ["${base-path}/internal/**"]
+          deny: [*gateway, *s3api, *volumes, *logs, *segments]
+  exclusions:
+    presets:
+      - std-error-handling
+
+formatters:
+  enable:
+    - gofmt
+    - goimports
+  settings:
+    goimports:
+      local-prefixes:
+        - github.com/grove/grove
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
