@@ -1,0 +1,277 @@
+package remote
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"iter"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"lukechampine.com/blake3"
+
+	"github.com/grove/grove/internal/disk"
+	"github.com/grove/grove/internal/fault"
+)
+
+const (
+	lockName    = ".lock"
+	uploadsName = ".uploads"
+	// abandonedAfter is the age at which an unfinished upload counts as left by a dead process.
+	abandonedAfter = 24 * time.Hour
+)
+
+// A directory keeps each object in a file of the key's name. Its version is a
+// hash of its bytes. A writer holds an exclusive flock from judging its
+// condition until its file is durable, and readers look names up under a shared
+// one, so several processes can share the folder.
+type directory struct{ root string }
+
+func openDirectory(root string) (*directory, error) {
+	d := &directory{root: filepath.Clean(root)}
+	uploads := filepath.Join(d.root, uploadsName)
+	if err := disk.MakeDir(vfs.Default, uploads); err != nil {
+		return nil, fault.Invalid.Errorf("cannot use %q as the remote's folder: %w", root, err)
+	}
+	left, _ := os.ReadDir(uploads) // Leftovers only waste space.
+	for _, entry := range left {
+		if info, err := entry.Info(); err == nil && time.Since(info.ModTime()) > abandonedAfter {
+			_ = os.Remove(filepath.Join(uploads, entry.Name()))
+		}
+	}
+	return d, nil
+}
+
+func (d *directory) path(key string) string { return filepath.Join(d.root, filepath.FromSlash(key)) }
+
+// locked runs fn under the folder's lock. A folder that has vanished, as an
+// unmounted one does, is an outage and not an empty store.
+func (d *directory) locked(how int, fn func() error) error {
+	lock, err := os.OpenFile(filepath.Join(d.root, lockName), os.O_RDWR|os.O_CREATE, 0o600)
+	if err == nil {
+		defer lock.Close()
+		_, err = os.Stat(filepath.Join(d.root, uploadsName))
+	}
+	if err == nil {
+		for err = syscall.EINTR; errors.Is(err, syscall.EINTR); {
+			err = syscall.Flock(int(lock.Fd()), how)
+		}
+	}
+	if err == nil {
+		err = fn()
+	}
+	return folderError(err)
+}
+
+// folderError gives an error of the file system its kind. A full remote is an outage, not a full gateway.
+func folderError(err error) error {
+	if cause, ok := errors.AsType[*fs.PathError](err); ok && errors.Is(err, fault.DiskFull) {
+		err = cause
+	}
+	switch {
+	case err == nil || fault.KindOf(err) != "":
+		return err
+	case errors.Is(err, fs.ErrPermission):
+		return fault.Denied.Errorf("the remote's folder refuses access: %w", err)
+	}
+	return fault.Unavailable.Errorf("the remote's folder is unavailable: %w", err)
+}
+
+func isMissing(err error) bool {
+	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR)
+}
+
+// read runs fn on an object's file.
+func (d *directory) read(key string, fn func(f *os.File, size int64) error) error {
+	var f *os.File
+	err := d.locked(syscall.LOCK_SH, func() (err error) {
+		if f, err = os.Open(d.path(key)); isMissing(err) {
+			return errAbsent(key)
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	info, err := f.Stat()
+	if err != nil {
+		return folderError(err)
+	}
+	if info.IsDir() {
+		return errAbsent(key)
+	}
+	return folderError(fn(f, info.Size()))
+}
+
+func (d *directory) Get(_ context.Context, key string, limit int64) (data []byte, v Version, err error) {
+	err = d.read(key, func(f *os.File, size int64) error {
+		if size > limit {
+			return errTooLarge(key, limit)
+		}
+		data = make([]byte, size)
+		_, err := io.ReadFull(f, data)
+		return err
+	})
+	if err != nil {
+		return nil, "", err
+	}
+	sum := blake3.Sum256(data)
+	return data, Version(hex.EncodeToString(sum[:])), nil
+}
+
+func (d *directory) GetRange(_ context.Context, key string, offset int64, into []byte) error {
+	return d.read(key, func(f *os.File, size int64) error {
+		if len(into) > 0 && offset > size-int64(len(into)) {
+			return errShort(key, offset, len(into))
+		}
+		_, err := f.ReadAt(into, offset)
+		return err
+	})
+}
+
+func (d *directory) Size(_ context.Context, key string) (size int64, err error) {
+	err = d.read(key, func(_ *os.File, n int64) error { size = n; return nil })
+	return size, err
+}
+
+func (d *directory) Put(_ context.Context, key string, body io.ReaderAt, size int64, cond Condition) (Version, error) {
+	temp, err := os.CreateTemp(filepath.Join(d.root, uploadsName), "")
+	if err != nil {
+		return "", folderError(err)
+	}
+	v, err := copyVersion(temp, io.NewSectionReader(body, 0, size), size)
+	if err == nil {
+		err = temp.Sync()
+	}
+	if err = errors.Join(err, temp.Close()); err == nil {
+		err = d.locked(syscall.LOCK_EX, func() error { return d.install(temp.Name(), key, cond) })
+	}
+	if err != nil {
+		_ = os.Remove(temp.Name()) // A later Open removes it otherwise.
+		return "", folderError(err)
+	}
+	return v, nil
+}
+
+func (d *directory) install(temp, key string, cond Condition) error {
+	path := d.path(key)
+	folder := filepath.Dir(path)
+	current, err := fileVersion(path, cond)
+	if err != nil {
+		return err
+	}
+	if !cond.Holds(current) {
+		// The caller will rely on the winner's file, and the winner may have died before it synced.
+		if err := disk.SyncDir(vfs.Default, folder); err != nil && !isMissing(err) {
+			return err
+		}
+		return errLost(key)
+	}
+	if _, err := os.Stat(folder); err != nil {
+		if err := disk.MakeDir(vfs.Default, folder); err != nil {
+			return err
+		}
+	}
+	if err := os.Rename(temp, path); err != nil {
+		return err
+	}
+	return disk.SyncDir(vfs.Default, folder)
+}
+
+// fileVersion returns as much of a file's version as cond needs.
+func fileVersion(path string, cond Condition) (Version, error) {
+	f, err := os.Open(path)
+	if isMissing(err) {
+		return "", nil
+	} else if err != nil {
+		return "", err
+	}
+	defer f.Close()
+	if cond.Version == "" {
+		return "present", nil
+	}
+	info, err := f.Stat()
+	if err != nil {
+		return "", err
+	}
+	return copyVersion(io.Discard, f, info.Size())
+}
+
+// copyVersion copies size bytes and returns their version.
+func copyVersion(w io.Writer, r io.Reader, size int64) (Version, error) {
+	hash := blake3.New(32, nil)
+	n, err := io.CopyBuffer(io.MultiWriter(hash, w), io.LimitReader(r, size), make([]byte, min(size+1, 1<<20)))
+	if err == nil && n < size {
+		err = fault.Invalid.Errorf("the body ends after %d of %d bytes", n, size)
+	}
+	return Version(hex.EncodeToString(hash.Sum(nil))), err
+}
+
+func (d *directory) List(_ context.Context, prefix string) iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) { d.walk("", prefix, yield) }
+}
+
+// walk yields what lies under folder, which is empty or ends in a slash.
+func (d *directory) walk(folder, prefix string, yield func(Entry, error) bool) bool {
+	var entries []Entry
+	if err := d.locked(syscall.LOCK_SH, func() (err error) { entries, err = d.children(folder, prefix); return err }); err != nil {
+		yield(Entry{}, err)
+		return false
+	}
+	for _, entry := range entries {
+		if strings.HasSuffix(entry.Key, "/") {
+			if !d.walk(entry.Key, prefix, yield) {
+				return false
+			}
+		} else if !yield(entry, nil) {
+			return false
+		}
+	}
+	return true
+}
+
+// children returns the files and subfolders (ending in a slash) that may match prefix, in key order.
+func (d *directory) children(folder, prefix string) ([]Entry, error) {
+	found, err := os.ReadDir(d.path(folder))
+	if err != nil && !isMissing(err) {
+		return nil, err
+	}
+	var entries []Entry
+	for _, child := range found {
+		switch key := folder + child.Name(); {
+		case strings.HasPrefix(child.Name(), "."):
+		case child.IsDir():
+			if strings.HasPrefix(key+"/", prefix) || strings.HasPrefix(prefix, key+"/") {
+				entries = append(entries, Entry{Key: key + "/"})
+			}
+		case strings.HasPrefix(key, prefix):
+			info, err := child.Info()
+			if err != nil {
+				return nil, fmt.Errorf("list %s: %w", key, err)
+			}
+			entries = append(entries, Entry{Key: key, Size: info.Size()})
+		}
+	}
+	slices.SortFunc(entries, func(a, b Entry) int { return strings.Compare(a.Key, b.Key) })
+	return entries, nil
+}
+
+func (d *directory) Delete(_ context.Context, key string) error {
+	return d.locked(syscall.LOCK_EX, func() error {
+		if err := syscall.Unlink(d.path(key)); isMissing(err) {
+			return nil
+		} else if err != nil {
+			return fmt.Errorf("delete %s: %w", key, err)
+		}
+		return disk.SyncDir(vfs.Default, filepath.Dir(d.path(key)))
+	})
+}
