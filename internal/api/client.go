@@ -1,0 +1,136 @@
+package api
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"io"
+	"mime"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
+)
+
+// Config says which gateway a Client calls, and as whom.
+type Config struct {
+	Endpoint  string // such as http://127.0.0.1:9000
+	AccessKey string
+	SecretKey string
+	Region    string            // of the signature; "" is us-east-1. Grove's own API takes any
+	Transport http.RoundTripper // nil is http.DefaultTransport
+	Now       func() time.Time  // nil is time.Now
+}
+
+// A Client calls one gateway with one key. It is safe for concurrent use.
+type Client struct {
+	config   Config
+	endpoint *url.URL
+	signer   *v4.Signer
+}
+
+// NewClient checks the configuration, and does no I/O.
+func NewClient(config Config) (*Client, error) {
+	endpoint, err := url.Parse(config.Endpoint)
+	if err != nil || endpoint.Scheme != "http" && endpoint.Scheme != "https" || endpoint.Host == "" || strings.Trim(endpoint.Path, "/") != "" {
+		return nil, fmt.Errorf("the endpoint %q is not like http://127.0.0.1:9000", config.Endpoint)
+	}
+	if config.Transport == nil {
+		config.Transport = http.DefaultTransport
+	}
+	if config.Now == nil {
+		config.Now = time.Now
+	}
+	config.Region = cmp.Or(config.Region, "us-east-1")
+	signer := v4.NewSigner(func(o *v4.SignerOptions) { o.DisableURIPathEscaping = true })
+	return &Client{config: config, endpoint: &url.URL{Scheme: endpoint.Scheme, Host: endpoint.Host}, signer: signer}, nil
+}
+
+// A Call is one request.
+type Call struct {
+	Method  string
+	Path    string // below Prefix, not escaped: "/status". Keys and other free text belong in Query or Input
+	Query   url.Values
+	Message string // of the commit that the call makes
+
+	Input any       // sent as JSON, unless nil
+	Body  io.Reader // sent as it is, in place of Input; the signature does not cover it
+	Size  int64     // of Body; -1 if unknown
+}
+
+// Open makes a call and returns its raw reply, whose body the caller closes. A
+// refusal is an *Error, and no reply at all is an *UnreachableError.
+func (c *Client) Open(ctx context.Context, call Call) (*http.Response, error) {
+	request, err := c.newRequest(ctx, call)
+	if err != nil {
+		return nil, err
+	}
+	reply, err := c.config.Transport.RoundTrip(request)
+	if err != nil {
+		if ctx.Err() != nil {
+			return nil, context.Cause(ctx)
+		}
+		return nil, &UnreachableError{Endpoint: c.endpoint.String(), Cause: err}
+	}
+	if reply.StatusCode >= http.StatusMultipleChoices {
+		defer reply.Body.Close()
+		return nil, c.refusal(reply)
+	}
+	return reply, nil
+}
+
+func (c *Client) newRequest(ctx context.Context, call Call) (*http.Request, error) {
+	body, size, digest := call.Body, call.Size, "UNSIGNED-PAYLOAD"
+	if body == nil {
+		var data []byte
+		if call.Input != nil {
+			var err error
+			if data, err = json.Marshal(call.Input); err != nil {
+				return nil, err
+			}
+		}
+		sum := sha256.Sum256(data)
+		body, size, digest = bytes.NewReader(data), int64(len(data)), hex.EncodeToString(sum[:])
+	} else {
+		body = io.NopCloser(body) // it stays the caller's
+	}
+	if size == 0 {
+		body = http.NoBody
+	}
+	target := *c.endpoint
+	target.Path, target.RawQuery = Prefix+call.Path, call.Query.Encode()
+	target.RawPath = strings.NewReplacer("%2F", "/", "+", "%20").Replace(url.QueryEscape(target.Path))
+	request, err := http.NewRequestWithContext(ctx, call.Method, target.String(), body)
+	if err != nil {
+		return nil, err
+	}
+	request.ContentLength = size
+	request.Header.Set("X-Amz-Content-Sha256", digest)
+	if call.Input != nil {
+		request.Header.Set("Content-Type", JSONType)
+	}
+	if call.Message != "" {
+		request.Header.Set(MessageHeader, mime.BEncoding.Encode("utf-8", call.Message))
+	}
+	key := aws.Credentials{AccessKeyID: c.config.AccessKey, SecretAccessKey: c.config.SecretKey}
+	return request, c.signer.SignHTTP(ctx, key, request, digest, "s3", c.config.Region, c.config.Now())
+}
+
+func (c *Client) refusal(reply *http.Response) error {
+	const maxRefusal = 1 << 20
+	refusal := new(Error)
+	if json.NewDecoder(io.LimitReader(reply.Body, maxRefusal)).Decode(refusal) != nil || refusal.Code == "" {
+		refusal.Code = "UnexpectedReply"
+		refusal.Message = fmt.Sprintf("%s answered %d %s, but not as a Grove gateway does; check the endpoint",
+			c.endpoint, reply.StatusCode, http.StatusText(reply.StatusCode))
+	}
+	refusal.Status = reply.StatusCode
+	return refusal
+}
