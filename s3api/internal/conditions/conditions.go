@@ -1,0 +1,86 @@
+// Package conditions judges the If-… headers of reads, copies, writes and deletes.
+package conditions
+
+import (
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/s3err"
+)
+
+// names are the four headers of one family, in canonical form.
+type names struct{ match, noneMatch, modifiedSince, unmodifiedSince string }
+
+var (
+	plain  = names{"If-Match", "If-None-Match", "If-Modified-Since", "If-Unmodified-Since"}
+	source = names{
+		"X-Amz-Copy-Source-If-Match", "X-Amz-Copy-Source-If-None-Match",
+		"X-Amz-Copy-Source-If-Modified-Since", "X-Amz-Copy-Source-If-Unmodified-Since",
+	}
+)
+
+// Read judges a GET or HEAD. It returns nil, PreconditionFailed or NotModified.
+func Read(h http.Header, o *model.Object) error { return plain.judge(h, o, s3err.NotModified) }
+
+// CopySource judges the source of a copy. It returns nil or PreconditionFailed.
+func CopySource(h http.Header, o *model.Object) error {
+	return source.judge(h, o, s3err.PreconditionFailed)
+}
+
+// judge follows RFC 9110: a condition on the ETag overrides its partner on the time.
+func (n names) judge(h http.Header, o *model.Object, unchanged s3err.Code) error {
+	if tags, ok := h[n.match]; ok {
+		if !matches(tags, o, false) {
+			return failed(s3err.PreconditionFailed, n.match)
+		}
+	} else if since, ok := date(h[n.unmodifiedSince]); ok && o.Modified.Unix() > since.Unix() {
+		return failed(s3err.PreconditionFailed, n.unmodifiedSince)
+	}
+	if tags, ok := h[n.noneMatch]; ok {
+		if matches(tags, o, true) {
+			return failed(unchanged, n.noneMatch)
+		}
+	} else if since, ok := date(h[n.modifiedSince]); ok && o.Modified.Unix() <= since.Unix() {
+		return failed(unchanged, n.modifiedSince)
+	}
+	return nil
+}
+
+// RangeApplies judges If-Range, so that a resumed download never splices two versions.
+func RangeApplies(h http.Header, o *model.Object) bool {
+	validator, ok := h["If-Range"]
+	if at, isDate := date(validator); isDate {
+		return at.Unix() == o.Modified.Unix()
+	}
+	return !ok || matches(validator, o, false)
+}
+
+// matches reports whether lists of ETags, quoted or not, name the object.
+func matches(lists []string, o *model.Object, allowWeak bool) bool {
+	etag := o.ETag.String()
+	for _, list := range lists {
+		for tag := range strings.SplitSeq(list, ",") {
+			if tag = strings.TrimSpace(tag); allowWeak {
+				tag = strings.TrimPrefix(tag, "W/")
+			}
+			if tag = strings.Trim(tag, `"`); tag == "*" || tag == etag {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+func date(values []string) (time.Time, bool) {
+	if len(values) == 0 {
+		return time.Time{}, false
+	}
+	t, err := http.ParseTime(values[0])
+	return t, err == nil
+}
+
+func failed(code s3err.Code, condition string) error {
+	return code.Errorf("the condition %s does not hold", condition).With("Condition", condition)
+}

@@ -1,0 +1,114 @@
+package conditions
+
+import (
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/s3err"
+)
+
+// Write returns the condition of a PUT, a copy or a completion, or nil if it has none.
+func Write(h http.Header) (model.Precondition, error) {
+	if err := unsupported(h, plain.modifiedSince, plain.unmodifiedSince); err != nil {
+		return nil, err
+	}
+	match, noneMatch := h[plain.match], h[plain.noneMatch]
+	if match == nil && noneMatch == nil {
+		return nil, nil
+	}
+	return func(current *model.Object) error {
+		exists := current != nil && !current.DeleteMarker
+		switch {
+		case match != nil && !exists:
+			return errNothingToMatch()
+		case match != nil && !matches(match, current, false):
+			return failed(s3err.PreconditionFailed, plain.match)
+		case exists && matches(noneMatch, current, true):
+			return failed(s3err.PreconditionFailed, plain.noneMatch)
+		}
+		return nil
+	}, nil
+}
+
+// A Removal says what a version must be like to be deleted. Nil fields ask nothing.
+type Removal struct {
+	ETags    []string
+	Size     *int64
+	Modified *time.Time
+}
+
+// Delete returns the condition of a DeleteObject, or nil if it has none.
+func Delete(h http.Header) (model.Precondition, error) {
+	if err := unsupported(h, plain.noneMatch, plain.modifiedSince, plain.unmodifiedSince); err != nil {
+		return nil, err
+	}
+	r := Removal{ETags: h[plain.match]}
+	if text, ok := h["X-Amz-If-Match-Size"]; ok {
+		size, err := strconv.ParseInt(text[0], 10, 64)
+		if err != nil {
+			return nil, s3err.InvalidArgument.Errorf("x-amz-if-match-size must be a number, not %q", text[0])
+		}
+		r.Size = &size
+	}
+	if text, ok := h["X-Amz-If-Match-Last-Modified-Time"]; ok {
+		modified, ok := date(text)
+		if !ok {
+			return nil, s3err.InvalidArgument.Errorf("x-amz-if-match-last-modified-time must be an HTTP date, not %q", text[0])
+		}
+		r.Modified = &modified
+	}
+	return r.Precondition(), nil
+}
+
+// Precondition returns the condition, or nil if r asks nothing.
+func (r Removal) Precondition() model.Precondition {
+	if r.ETags == nil && r.Size == nil && r.Modified == nil {
+		return nil
+	}
+	return func(o *model.Object) error {
+		switch {
+		case o == nil && r.ETags != nil:
+			return errNothingToMatch()
+		case o == nil:
+			return nil
+		case r.ETags != nil && (o.DeleteMarker || !matches(r.ETags, o, false)):
+			return failed(s3err.PreconditionFailed, plain.match)
+		case r.Size != nil && *r.Size != o.Size():
+			return failed(s3err.PreconditionFailed, "X-Amz-If-Match-Size")
+		case r.Modified != nil && r.Modified.Unix() != o.Modified.Unix():
+			return failed(s3err.PreconditionFailed, "X-Amz-If-Match-Last-Modified-Time")
+		}
+		return nil
+	}
+}
+
+// Abort judges the condition of an AbortMultipartUpload.
+func Abort(h http.Header, upload *model.Upload) error {
+	const name = "X-Amz-If-Match-Initiated-Time"
+	if text, ok := h[name]; ok {
+		if initiated, ok := date(text); !ok || initiated.Unix() != upload.Initiated.Unix() {
+			return failed(s3err.PreconditionFailed, name)
+		}
+	}
+	return nil
+}
+
+// None refuses the conditions of a change that cannot judge any.
+func None(h http.Header) error {
+	return unsupported(h, plain.match, plain.noneMatch, plain.modifiedSince, plain.unmodifiedSince)
+}
+
+func unsupported(h http.Header, names ...string) error {
+	for _, name := range names {
+		if _, ok := h[name]; ok {
+			return s3err.NotImplemented.Errorf("this operation cannot judge the condition %s", name).With("Header", name)
+		}
+	}
+	return nil
+}
+
+func errNothingToMatch() error {
+	return s3err.NoSuchKey.Errorf("the key that If-Match names does not exist")
+}

@@ -1,0 +1,70 @@
+package s3err
+
+import "net/http"
+
+// The codes of buckets, objects and uploads.
+var (
+	AccessForbidden              = Code{"AccessForbidden", http.StatusForbidden}
+	BadRequest                   = Code{"BadRequest", http.StatusBadRequest}
+	BucketAlreadyExists          = Code{"BucketAlreadyExists", http.StatusConflict}
+	BucketAlreadyOwnedByYou      = Code{"BucketAlreadyOwnedByYou", http.StatusConflict}
+	BucketNotEmpty               = Code{"BucketNotEmpty", http.StatusConflict}
+	IllegalLocationConstraint    = Code{"IllegalLocationConstraintException", http.StatusBadRequest}
+	InternalError                = Code{"InternalError", http.StatusInternalServerError}
+	InvalidBucketName            = Code{"InvalidBucketName", http.StatusBadRequest}
+	InvalidBucketState           = Code{"InvalidBucketState", http.StatusConflict}
+	InvalidEncryptionAlgorithm   = Code{"InvalidEncryptionAlgorithmError", http.StatusBadRequest}
+	InvalidLocationConstraint    = Code{"InvalidLocationConstraint", http.StatusBadRequest}
+	InvalidPart                  = Code{"InvalidPart", http.StatusBadRequest}
+	InvalidPartNumber            = Code{"InvalidPartNumber", http.StatusRequestedRangeNotSatisfiable}
+	InvalidPartOrder             = Code{"InvalidPartOrder", http.StatusBadRequest}
+	InvalidRange                 = Code{"InvalidRange", http.StatusRequestedRangeNotSatisfiable}
+	InvalidRetentionPeriod       = Code{"InvalidRetentionPeriod", http.StatusBadRequest}
+	InvalidStorageClass          = Code{"InvalidStorageClass", http.StatusBadRequest}
+	InvalidTag                   = Code{"InvalidTag", http.StatusBadRequest}
+	InvalidURI                   = Code{"InvalidURI", http.StatusBadRequest}
+	KeyTooLong                   = Code{"KeyTooLongError", http.StatusBadRequest}
+	MalformedXML                 = Code{"MalformedXML", http.StatusBadRequest}
+	MaxMessageLengthExceeded     = Code{"MaxMessageLengthExceeded", http.StatusBadRequest}
+	MetadataTooLarge             = Code{"MetadataTooLarge", http.StatusBadRequest}
+	MethodNotAllowed             = Code{"MethodNotAllowed", http.StatusMethodNotAllowed}
+	NoSuchBucket                 = Code{"NoSuchBucket", http.StatusNotFound}
+	NoSuchKey                    = Code{"NoSuchKey", http.StatusNotFound}
+	NoSuchUpload                 = Code{"NoSuchUpload", http.StatusNotFound}
+	NoSuchVersion                = Code{"NoSuchVersion", http.StatusNotFound}
+	NotModified                  = Code{"NotModified", http.StatusNotModified}
+	OperationAborted             = Code{"OperationAborted", http.StatusConflict}
+	PreconditionFailed           = Code{"PreconditionFailed", http.StatusPreconditionFailed}
+	RequestHeaderSectionTooLarge = Code{"RequestHeaderSectionTooLarge", http.StatusBadRequest}
+	RequestTimeout               = Code{"RequestTimeout", http.StatusBadRequest}
+	ServiceUnavailable           = Code{"ServiceUnavailable", http.StatusServiceUnavailable}
+	SlowDown                     = Code{"SlowDown", http.StatusServiceUnavailable}
+)
+
+// The codes that say that a configuration was never set.
+var (
+	NoSuchBucketPolicy             = Code{"NoSuchBucketPolicy", http.StatusNotFound}
+	NoSuchConfiguration            = Code{"NoSuchConfiguration", http.StatusNotFound}
+	NoSuchCORSConfiguration        = Code{"NoSuchCORSConfiguration", http.StatusNotFound}
+	NoSuchEncryptionConfiguration  = Code{"ServerSideEncryptionConfigurationNotFoundError", http.StatusNotFound}
+	NoSuchLifecycleConfiguration   = Code{"NoSuchLifecycleConfiguration", http.StatusNotFound}
+	NoSuchBucketLockConfiguration  = Code{"ObjectLockConfigurationNotFoundError", http.StatusNotFound}
+	NoSuchObjectLockConfiguration  = Code{"NoSuchObjectLockConfiguration", http.StatusNotFound}
+	NoSuchOwnershipControls        = Code{"OwnershipControlsNotFoundError", http.StatusNotFound}
+	NoSuchPublicAccessBlock        = Code{"NoSuchPublicAccessBlockConfiguration", http.StatusNotFound}
+	NoSuchReplicationConfiguration = Code{"ReplicationConfigurationNotFoundError", http.StatusNotFound}
+	NoSuchTagSet                   = Code{"NoSuchTagSet", http.StatusNotFound}
+	NoSuchWebsiteConfiguration     = Code{"NoSuchWebsiteConfiguration", http.StatusNotFound}
+)
+
+// Grove's own codes, for what S3 has no word for.
+var (
+	ClientClosedRequest = Code{"ClientClosedRequest", 499} // only ever seen in logs and metrics
+	InsufficientStorage = Code{"InsufficientStorage", http.StatusInsufficientStorage}
+	MalformedJSON       = Code{"MalformedJSON", http.StatusBadRequest}
+	NoSuchPoint         = Code{"NoSuchPoint", http.StatusNotFound}
+	NoSuchRoute         = Code{"NoSuchRoute", http.StatusNotFound}
+	NotFound            = Code{"NotFound", http.StatusNotFound}
+	PointPruned         = Code{"PointPruned", http.StatusGone}
+	ReadOnlyView        = Code{"ReadOnlyView", http.StatusMethodNotAllowed}
+)
