@@ -21,6 +21,7 @@ var (
 	MalformedPolicy                   = Code{"MalformedPolicy", http.StatusBadRequest}
 	MalformedPOSTRequest              = Code{"MalformedPOSTRequest", http.StatusBadRequest}
 	MalformedTrailerError             = Code{"MalformedTrailerError", http.StatusBadRequest}
+	MaxPostPreDataLengthExceeded      = Code{"MaxPostPreDataLengthExceededError", http.StatusBadRequest}
 	MissingContentLength              = Code{"MissingContentLength", http.StatusLengthRequired}
 	NotImplemented                    = Code{"NotImplemented", http.StatusNotImplemented}
 	RequestTimeTooSkewed              = Code{"RequestTimeTooSkewed", http.StatusForbidden}

@@ -1,0 +1,49 @@
+// Package keys is the registry of accounts and their access keys. Each key is a
+// capability that descends from the root key, and never exceeds its parent.
+package keys
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/grove/grove/internal/model"
+)
+
+// RootAccount is the account of the root key. It is never stored.
+const RootAccount = "root"
+
+// A Key is an access key. It is shared and must not be changed.
+type Key struct {
+	AccessKey string
+	Secret    Secret // empty in listings
+	Account   string
+	Capability
+	Parent  string // "" for the root key and its children, as the root key may be replaced
+	Created time.Time
+	Note    string
+	Revoked bool // it or an ancestor; only listings return such keys
+
+	root      bool
+	ancestors []string // from the parent upward, without the root key
+}
+
+// Author returns the key as commits record it. A nil key is anonymous.
+func (k *Key) Author() model.Author {
+	if k == nil {
+		return model.Author{}
+	}
+	return model.Author{Account: k.Account, AccessKey: k.AccessKey}
+}
+
+// IsOperator reports whether the key may run the store as a whole.
+func (k *Key) IsOperator() bool {
+	return k.Account == RootAccount && k.Rights.Has(Admin) && k.Reaches("", "")
+}
+
+// A Secret signs requests. It prints as a placeholder; string(s) is the secret itself.
+type Secret string
+
+func (Secret) String() string { return "(secret)" }
+
+// LogValue keeps the secret out of structured logs.
+func (s Secret) LogValue() slog.Value { return slog.StringValue(s.String()) }
