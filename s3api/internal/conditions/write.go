@@ -95,11 +95,6 @@ func Abort(h http.Header, upload *model.Upload) error {
 	return nil
 }
 
-// None refuses the conditions of a change that cannot judge any.
-func None(h http.Header) error {
-	return unsupported(h, plain.match, plain.noneMatch, plain.modifiedSince, plain.unmodifiedSince)
-}
-
 func unsupported(h http.Header, names ...string) error {
 	for _, name := range names {
 		if _, ok := h[name]; ok {

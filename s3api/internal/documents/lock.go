@@ -15,6 +15,7 @@ func ParseObjectLock(data []byte) (model.ObjectLock, error) {
 	return parse(data, func(root *xmlio.Node) model.ObjectLock {
 		xmlio.OneOf(root.Need("ObjectLockEnabled"), "Enabled")
 		n := root.Child("Rule").Need("DefaultRetention")
+		refuseEventHold(n.Child("DefaultEventHold"))
 		days, years := n.Child("Days"), n.Child("Years")
 		lock := model.ObjectLock{Enabled: true, Mode: readLockMode(n.Need("Mode")), Days: days.Int(), Years: years.Int()}
 		switch {
@@ -26,6 +27,12 @@ func ParseObjectLock(data []byte) (model.ObjectLock, error) {
 		}
 		return lock
 	}, "ObjectLockConfiguration")
+}
+
+func refuseEventHold(n *xmlio.Node) {
+	if n != nil {
+		n.Refuse(s3err.NotImplemented, "Grove has no event holds; use a retention date or a legal hold")
+	}
 }
 
 func readLockMode(n *xmlio.Node) model.LockMode {
@@ -48,6 +55,7 @@ func ParseRetention(data []byte) (model.Retention, error) {
 		if root.Len() == 0 {
 			return model.Retention{}
 		}
+		refuseEventHold(root.Child("EventHold"))
 		return model.Retention{Mode: readLockMode(root.Need("Mode")), Until: RetainUntil(root.Need("RetainUntilDate").Time())}
 	}, "Retention", "ObjectLockRetention")
 }

@@ -4,13 +4,13 @@ package documents
 
 import (
 	"cmp"
-	"net/url"
 	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/address"
 	"github.com/grove/grove/s3api/internal/s3err"
 	"github.com/grove/grove/s3api/internal/xmlio"
 )
@@ -48,12 +48,9 @@ func ParseTagging(data []byte, limit int) ([]model.Pair, error) {
 
 // ParseTagHeader reads x-amz-tagging, which is spelled like a URL's query.
 func ParseTagHeader(header string) (tags []model.Pair, err error) {
-	if header == "" {
-		return nil, nil
-	}
-	values, err := url.ParseQuery(strings.ReplaceAll(header, ";", "%3B"))
+	values, err := address.Query(header)
 	if err != nil {
-		return nil, s3err.InvalidArgument.Errorf("x-amz-tagging must be URL-encoded, as in a=1&b=2: %v", err)
+		return nil, s3err.InvalidArgument.Errorf("x-amz-tagging must be URL-encoded, as in a=1&b=2")
 	}
 	for name, list := range values {
 		for _, value := range list {

@@ -16,7 +16,6 @@ var (
 	InvalidEncryptionAlgorithm   = Code{"InvalidEncryptionAlgorithmError", http.StatusBadRequest}
 	InvalidLocationConstraint    = Code{"InvalidLocationConstraint", http.StatusBadRequest}
 	InvalidPart                  = Code{"InvalidPart", http.StatusBadRequest}
-	InvalidPartNumber            = Code{"InvalidPartNumber", http.StatusRequestedRangeNotSatisfiable}
 	InvalidPartOrder             = Code{"InvalidPartOrder", http.StatusBadRequest}
 	InvalidRange                 = Code{"InvalidRange", http.StatusRequestedRangeNotSatisfiable}
 	InvalidRetentionPeriod       = Code{"InvalidRetentionPeriod", http.StatusBadRequest}
