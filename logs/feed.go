@@ -1,0 +1,135 @@
+package logs
+
+import (
+	"context"
+	"errors"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/remote"
+)
+
+// A Feed is a log of notes that lives on the remote alone, one note to a run.
+// Gateways post what they have changed, so that each watches one name however
+// many logs there are. It is safe for concurrent use.
+type Feed struct {
+	chain  chain
+	author [8]byte // starts the nonce of each of our runs
+
+	turn   *semaphore.Weighted // guards the rest, across requests
+	tip    uint64
+	unread [][]byte
+	damage error // of runs that were passed over, not yet reported
+}
+
+// Feed returns a new reader and writer of a feed, placed before its first note.
+func (s *Store) Feed(id ID) *Feed {
+	author := NewID()
+	return &Feed{chain: s.chain(id), author: [8]byte(author[:]), turn: semaphore.NewWeighted(1)}
+}
+
+func (f *Feed) inTurn(ctx context.Context, fn func() error) error {
+	if f.chain.store == nil {
+		return errNoRemote
+	}
+	if err := f.turn.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer f.turn.Release(1)
+	return fn()
+}
+
+// Seek passes over all notes posted so far, in a logarithmic number of requests.
+func (f *Feed) Seek(ctx context.Context) error {
+	return f.inTurn(ctx, func() error {
+		// The step doubles until it overshoots, and then halves.
+		tip := f.tip
+		for step, growing := uint64(1), true; step > 0; {
+			_, err := f.chain.store.Size(ctx, f.chain.key(tip+step))
+			switch {
+			case err == nil:
+				tip += step
+			case errors.Is(err, fault.Absent):
+				growing = false
+			default:
+				return err
+			}
+			if growing {
+				step *= 2
+			} else {
+				step /= 2
+			}
+		}
+		f.tip, f.unread, f.damage = tip, nil, nil
+		return nil
+	})
+}
+
+// Poll returns, in order, the notes that others have posted since the last
+// call. With none, it makes one request. A failure loses no note, except that
+// a damaged one is passed over and reported once, as fault.Corrupt.
+func (f *Feed) Poll(ctx context.Context) (notes [][]byte, err error) {
+	err = f.inTurn(ctx, func() (err error) {
+		if err = f.catchUp(ctx); err != nil {
+			return err
+		}
+		if err, f.damage = f.damage, nil; err == nil {
+			notes, f.unread = f.unread, nil
+		}
+		return err
+	})
+	return notes, err
+}
+
+func (f *Feed) catchUp(ctx context.Context) error {
+	for {
+		run, _, err := f.chain.get(ctx, f.tip+1)
+		if errors.Is(err, fault.Absent) {
+			return nil
+		}
+		if err := f.pass(run, err); err != nil {
+			return err
+		}
+	}
+}
+
+// pass moves over the next run, given the outcome of reading it.
+func (f *Feed) pass(run *Run, err error) error {
+	switch {
+	case errors.Is(err, fault.Corrupt):
+		f.damage = err
+	case err != nil:
+		return err
+	case [8]byte(run.nonce[:]) != f.author:
+		f.unread = append(f.unread, run.Commits...)
+	}
+	f.tip++
+	return nil
+}
+
+// Post adds a note after all others. Those that it passes come out of the next
+// Poll. After an error the note may have been posted, or be posted later.
+func (f *Feed) Post(ctx context.Context, note []byte) error {
+	if err := checkSizes(nil, note); err != nil {
+		return err
+	}
+	return f.inTurn(ctx, func() error {
+		for {
+			run := newRun(f.tip+1, [][]byte{note}, nil)
+			copy(run.nonce[:], f.author[:])
+			winner, err := f.chain.put(ctx, run, remote.Condition{Absent: true})
+			if winner == nil && err == nil {
+				f.tip++
+				return nil
+			}
+			if err := f.pass(winner, err); err != nil {
+				return err
+			}
+			// Reading past the others is cheaper than losing to each.
+			if err := f.catchUp(ctx); err != nil {
+				return err
+			}
+		}
+	})
+}

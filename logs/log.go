@@ -1,0 +1,109 @@
+package logs
+
+import (
+	"iter"
+	"sync"
+	"sync/atomic"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/logs/internal/journal"
+)
+
+// Limits.
+const (
+	// MaxCommitSize bounds one commit.
+	MaxCommitSize = 1 << 30
+	// MaxNoteSize bounds the note of a run.
+	MaxNoteSize = 16 << 20
+
+	// maxGroupSize bounds the commits of one call together, each counted with its length.
+	maxGroupSize = MaxCommitSize + 64<<20
+)
+
+// A Commit is opaque bytes at an LSN. The reader may keep Data.
+type Commit struct {
+	LSN  uint64
+	Data []byte
+}
+
+// A Log is one sequence of commits. Those up to Published are on the remote as
+// they are here; later ones are only here. Every method is safe for concurrent
+// use, but a caller that needs to know its LSNs lets one goroutine at a time
+// move the tip.
+type Log struct {
+	local *journal.Journal
+	chain chain
+
+	moving  sync.Mutex    // held to move the tip
+	aligned atomic.Uint64 // an entry LSN at which a remote run is known to end
+}
+
+// First returns the lowest LSN held here, or Tip()+1 if there is none.
+func (l *Log) First() uint64 { return l.local.First() }
+
+// Tip returns the highest LSN, or 0.
+func (l *Log) Tip() uint64 { return l.local.Tip() }
+
+// Published returns the LSN up to which the remote is known to hold this log.
+// A crash may set it back; Publish and Adopt then find the runs again.
+func (l *Log) Published() uint64 { return l.local.Published() }
+
+// Room returns how many commits still fit the current file. It is at least 1.
+func (l *Log) Room() int { return l.local.Room() }
+
+// Append makes commits durable at Tip()+1, with one write and one fsync. Up to
+// Room commits are atomic: a failure changes nothing, also after a restart. Of
+// more, a failure may leave a prefix, which Tip shows.
+func (l *Log) Append(commits [][]byte) error {
+	if err := checkSizes(commits, nil); err != nil {
+		return err
+	}
+	l.moving.Lock()
+	defer l.moving.Unlock()
+	return l.local.Append(commits, false)
+}
+
+func checkSizes(commits [][]byte, note []byte) error {
+	for _, commit := range commits {
+		if len(commit) > MaxCommitSize {
+			return fault.TooLarge.Errorf("a commit of %d bytes is over the limit of %d", len(commit), MaxCommitSize)
+		}
+	}
+	if size := journal.PackedSize(commits); size > maxGroupSize {
+		return fault.TooLarge.Errorf("a group of commits of %d bytes is over the limit of %d", size, maxGroupSize)
+	}
+	if len(note) > MaxNoteSize {
+		return fault.TooLarge.Errorf("a note of %d bytes is over the limit of %d", len(note), MaxNoteSize)
+	}
+	return nil
+}
+
+// Read yields the commits from an LSN up to the tip at the call, and ends after
+// an error: fault.Pruned below First, fault.Corrupt for damage, and
+// fault.Conflict if the log is truncated or closed meanwhile.
+func (l *Log) Read(from uint64) iter.Seq2[Commit, error] {
+	commits := l.local.Read(max(from, 1), l.Tip())
+	return func(yield func(Commit, error) bool) {
+		commits(func(c journal.Commit, err error) bool { return yield(Commit(c), err) })
+	}
+}
+
+// Truncate drops the commits after tip, which must not be below Published.
+// After a crash or a failure, a prefix of them may remain.
+func (l *Log) Truncate(tip uint64) error {
+	l.moving.Lock()
+	defer l.moving.Unlock()
+	return l.local.Truncate(tip)
+}
+
+// DropThrough atomically erases the commits up to lsn, which an image covers,
+// from this disk. If lsn is past the tip, the log continues after it, as
+// published; lsn may then lie in the middle of a remote run.
+func (l *Log) DropThrough(lsn uint64) error {
+	if lsn >= journal.MaxLSN/2 {
+		return fault.TooLarge.Errorf("LSN %d is out of range", lsn)
+	}
+	l.moving.Lock()
+	defer l.moving.Unlock()
+	return l.local.DropThrough(lsn, l.chain.store != nil)
+}

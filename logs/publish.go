@@ -1,0 +1,135 @@
+package logs
+
+import (
+	"context"
+	"errors"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/remote"
+)
+
+// runTarget is the size at which Publish ends a run.
+const runTarget = 4 << 20
+
+// Publish puts the commits after Published, up to through, on the remote, in
+// runs of a few MiB that each carry the note. Commits that were dropped before
+// they were published go out as one stub, so publish their image first.
+//
+// A run that has the name and holds only commits that are held here is an
+// earlier attempt, and may take Published past through. Any other run is
+// returned as lost, and not adopted.
+func (l *Log) Publish(ctx context.Context, through uint64, note []byte) (lost *Run, err error) {
+	if err := checkSizes(nil, note); err != nil {
+		return nil, err
+	}
+	for cuts := l.local.Cuts(); l.Published() < min(through, l.Tip()); {
+		if l.local.Cuts() != cuts {
+			return nil, fault.Conflict.Errorf("the log was cut back or closed while it was published")
+		}
+		run, err := l.nextRun(through, note)
+		if errors.Is(err, fault.Pruned) || err == nil && run == nil {
+			continue // Another call has changed what there is to publish.
+		} else if err != nil {
+			return nil, err
+		}
+		if winner, err := l.claim(ctx, run); err != nil {
+			return nil, err
+		} else if winner != nil {
+			if shared, err := l.Shared(winner); err != nil {
+				return nil, err
+			} else if shared < winner.Last {
+				return winner, nil
+			}
+			run = winner
+		}
+		if err := l.local.Advance(run.Last, cuts); err != nil {
+			return nil, err
+		}
+	}
+	return nil, nil
+}
+
+// nextRun returns the run that follows Published, or nil if there is none up to through.
+func (l *Log) nextRun(through uint64, note []byte) (*Run, error) {
+	held := l.First()
+	first := l.Published() + 1
+	if first < held {
+		digest, err := l.digest(first, held-1)
+		return &Run{First: first, Last: held - 1, Note: note, nonce: NewID(), digest: digest}, err
+	}
+	var commits [][]byte
+	size := 0
+	for commit, err := range l.local.Read(first, min(through, l.Tip(), first+maxRunCommits-1)) {
+		if err != nil {
+			return nil, err
+		}
+		if size += len(commit.Data); size > runTarget && len(commits) > 0 {
+			break
+		}
+		commits = append(commits, commit.Data)
+	}
+	if len(commits) == 0 {
+		return nil, nil
+	}
+	return newRun(first, commits, note), nil
+}
+
+// claim creates a run at the remote's tip, or returns the run that is there.
+func (l *Log) claim(ctx context.Context, run *Run) (winner *Run, err error) {
+	if rest, err := l.restOfEntry(ctx, run.First); rest != nil || err != nil {
+		return rest, err
+	}
+	return l.chain.put(ctx, run, remote.Condition{Absent: true})
+}
+
+// AppendRemote puts commits on the remote as one run at Tip()+1, and once it
+// has won, appends them here too. All must be published before. If another
+// writer has that LSN, its run is returned as lost, and not adopted. After an
+// error the commits may be on the remote, or land later; Fetch then finds them.
+func (l *Log) AppendRemote(ctx context.Context, commits [][]byte, note []byte) (lost *Run, err error) {
+	if err := checkSizes(commits, note); err != nil || len(commits) == 0 {
+		return nil, err
+	}
+	if len(commits) > maxRunCommits {
+		return nil, fault.TooLarge.Errorf("a run of %d commits is over the limit of %d", len(commits), maxRunCommits)
+	}
+	l.moving.Lock()
+	published, tip := l.Published(), l.Tip()
+	l.moving.Unlock()
+	if published != tip {
+		return nil, fault.Conflict.Errorf("cannot append on the remote: LSNs %d to %d are not published", published+1, tip)
+	}
+	run := newRun(tip+1, commits, note)
+	if lost, err = l.claim(ctx, run); lost != nil || err != nil {
+		return lost, err
+	}
+	return nil, l.Adopt(run)
+}
+
+// Stub shrinks to stubs the remote runs that lie wholly after one LSN and up
+// to another, which a published image must cover. A run that reaches over
+// either bound stays whole. Runs that it has shrunk before cost no request.
+func (l *Log) Stub(ctx context.Context, after, through uint64) error {
+	links, err := l.chain.list(ctx, l.chain.prefix, after+1, through)
+	if err != nil {
+		return err
+	}
+	return inParallel(ctx, len(links), func(ctx context.Context, i int) error {
+		if links[i].size == int64(bareStubSize+l.chain.id.Overhead()) {
+			return nil
+		}
+		run, version, err := l.chain.get(ctx, links[i].first)
+		if err != nil || run.Last > through {
+			return err
+		}
+		stub := &Run{First: run.First, Last: run.Last, nonce: run.nonce, digest: run.digest}
+		if !run.isStub() {
+			stub.digest = l.chain.id.Digest(run.First, run.Commits...)
+		}
+		winner, err := l.chain.put(ctx, stub, remote.Condition{Version: version})
+		if winner != nil && !winner.isStub() {
+			return fault.Conflict.Errorf("the remote's %s changed while it was pruned; try again", l.chain.key(run.First))
+		}
+		return err
+	})
+}
