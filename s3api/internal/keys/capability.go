@@ -106,6 +106,9 @@ func (c Capability) check(now time.Time) error {
 	if c.Expired(now) {
 		return fault.Invalid.Errorf("the expiry %s has passed", c.Expires.UTC().Format(time.RFC3339))
 	}
+	if c.Expires.UTC().Year() > 9999 {
+		return fault.Invalid.Errorf("the expiry lies past the year 9999")
+	}
 	if c.Prefix != "" {
 		if err := model.CheckKey(c.Prefix); err != nil {
 			return fault.Invalid.Errorf("the prefix can start no key: %v", err)

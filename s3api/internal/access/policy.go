@@ -1,0 +1,127 @@
+package access
+
+import (
+	"cmp"
+
+	"github.com/grove/grove/s3api/internal/acl"
+	"github.com/grove/grove/s3api/internal/policy"
+)
+
+// askPolicy returns what the bucket's policy says of the request and of all that it amounts to.
+func (q *question) askPolicy() (policy.Effect, error) {
+	p, err := q.decider.policyOf(q.Bucket)
+	if p == nil {
+		return policy.Silent, err
+	}
+	facts := q.facts()
+	effect := q.evaluate(p, facts, q.policyName(), q.rule.target)
+	if q.rule.ownerOnly() && q.deniesImplied(p, facts) {
+		return policy.Deny, nil
+	}
+	if q.startsObject() {
+		effect = q.withAttributes(p, facts, effect)
+	}
+	if block := q.Bucket.PublicAccessBlock; effect == policy.Allow && block != nil && block.RestrictPublicBuckets && p.IsPublic() {
+		return policy.Silent, nil
+	}
+	return effect, nil
+}
+
+func (q *question) policyName() string {
+	if q.Version.IsCurrent() {
+		return q.rule.name
+	}
+	return cmp.Or(q.rule.versioned, q.rule.name)
+}
+
+// deniesImplied looks for a Deny of anything that one of Grove's actions does on the way.
+func (q *question) deniesImplied(p *policy.Policy, facts *policy.Facts) bool {
+	denies := func(name string, t target) bool { return name != "" && q.evaluate(p, facts, name, t) == policy.Deny }
+	if denies(q.rule.name, existingObject) {
+		return true
+	}
+	for _, action := range q.rule.implies {
+		implied := action.rule()
+		if denies(implied.name, implied.target) || q.rule.allOf.Has(history) && denies(implied.versioned, implied.target) {
+			return true
+		}
+	}
+	return false
+}
+
+// withAttributes judges what a write sets beside the content. An ACL or tags
+// must not be denied, and a lock, which may never be undone, must be allowed.
+func (q *question) withAttributes(p *policy.Policy, facts *policy.Facts, effect policy.Effect) policy.Effect {
+	for _, attribute := range [...]struct {
+		action          Action
+		set, needsAllow bool
+	}{
+		{PutObjectACL, acl.Shares(q.caller.Header), false},
+		{PutObjectTagging, len(q.Tags) > 0 || q.caller.Header.Get("X-Amz-Tagging") != "", false},
+		{PutObjectRetention, q.setsRetention(), true},
+		{PutObjectLegalHold, q.setsLegalHold(), true},
+	} {
+		if !attribute.set || effect == policy.Deny {
+			continue
+		}
+		if e := q.evaluate(p, facts, attribute.action.String(), objectKey); e == policy.Deny || e == policy.Silent && attribute.needsAllow {
+			effect = e
+		}
+	}
+	return effect
+}
+
+// evaluate asks about the bucket or, for an action with such a target, about its objects.
+//
+// A view is under every Deny of its bucket, old versions' included, but is
+// allowed only by a resource that matches the view's own name.
+func (q *question) evaluate(p *policy.Policy, facts *policy.Facts, action string, t target) policy.Effect {
+	question, path := policy.Question{Action: action, Facts: facts}, ""
+	if t == objectKey || t == existingObject {
+		path, question.Under = "/", facts.ManyObjects
+		if q.rule.target != wholeBucket && q.rule.target != partOfBucket {
+			path += q.Key
+		}
+	}
+	question.Resource = q.Name + path
+	effect := p.Evaluate(question)
+	if !q.isView {
+		return effect
+	}
+	question.Resource = q.bucketName + path
+	if p.Evaluate(question) == policy.Deny {
+		return policy.Deny
+	}
+	if question.Action = q.pastName(); !q.Release && question.Action != "" && p.Evaluate(question) == policy.Deny {
+		return policy.Deny
+	}
+	return effect
+}
+
+// pastName is the action by which S3 would read what a view of the past shows, or "".
+func (q *question) pastName() string {
+	if q.Action == ListObjects {
+		return ListObjectVersions.String()
+	}
+	return q.rule.versioned
+}
+
+func (q *question) facts() *policy.Facts {
+	c := q.caller
+	f := &policy.Facts{
+		Now: q.decider.now(), Account: c.Account(), BucketOwner: q.Bucket.Owner,
+		Address: c.Address, Secure: c.Secure, Header: c.Header, Query: c.Query,
+		SignatureVersion: string(c.Scheme), AuthType: string(c.Place), Signed: c.Signed,
+		VersionID: q.Version.String(), NewTags: q.Tags, Retention: q.Retention, LegalHold: q.LegalHold,
+		CreatesObject:   q.Action != CreateMultipartUpload && q.Action != UploadPart,
+		ManyObjects:     q.rule.ownerOnly() && q.rule.target != objectKey,
+		ContinuesUpload: q.Action == UploadPart || q.Action == CompleteMultipartUpload,
+	}
+	if q.rule.target == prefix && (q.Key != "" || q.rule.ownerOnly() || c.Query.Has("prefix")) {
+		f.Prefix = []string{q.Key}
+	}
+	if q.Object != nil {
+		f.ExistingTags = q.Object.Tags
+	}
+	return f
+}

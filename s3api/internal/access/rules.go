@@ -1,0 +1,164 @@
+package access
+
+import (
+	"strings"
+
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/keys"
+)
+
+// A target is what an action works on, and so what a key's scope must reach.
+type target int
+
+const (
+	theCaller      target = iota + 1 // no bucket; the handler shows only what the key reaches
+	theStore                         // for operators
+	newBucket                        // all of a bucket that does not exist yet
+	wholeBucket                      // all of the bucket
+	partOfBucket                     // any of the bucket
+	prefix                           // the keys that start with Request.Key
+	objectKey                        // Request.Key, whether or not it exists
+	existingObject                   // Request.Object, whose own ACL counts
+)
+
+// A rule says what an action needs.
+type rule struct {
+	name      string // in policies
+	versioned string // in policies, when the request names a version; "" is name
+	target    target
+	allOf     keys.Rights
+	oneOf     keys.Rights
+	acl       model.Permission // that lets other accounts in; "" is none
+	// implies are the S3 actions that one of Grove's amounts to. A Deny of any,
+	// on the bucket or anywhere under the prefix, refuses it.
+	implies []Action
+}
+
+// ownerOnly is true of Grove's own actions, which no policy or ACL grants.
+func (r *rule) ownerOnly() bool { return strings.HasPrefix(r.name, "grove:") }
+
+const (
+	list, read, write, remove      = keys.List, keys.Read, keys.Write, keys.Delete
+	history, execute, share, admin = keys.History, keys.Execute, keys.Share, keys.Admin
+)
+
+func inspect(name string) rule { return rule{name: name, target: wholeBucket, oneOf: list | admin} }
+func manage(name string) rule  { return rule{name: name, target: wholeBucket, allOf: admin} }
+func operate(name string) rule { return rule{name: name, target: theStore, allOf: admin} }
+
+var (
+	listing  = []Action{ListObjects}
+	reading  = []Action{ListObjects, GetObject}
+	cloning  = []Action{ListObjects, ListObjectVersions, GetObject}
+	changing = []Action{PutObject, DeleteObject}
+)
+
+var rules = [actionCount]rule{
+	ListBuckets:          {name: "s3:ListAllMyBuckets", target: theCaller, oneOf: list | admin},
+	CreateBucket:         {name: "s3:CreateBucket", target: newBucket, allOf: admin},
+	DeleteBucket:         manage("s3:DeleteBucket"),
+	HeadBucket:           {name: "s3:ListBucket", target: partOfBucket, acl: model.PermitRead},
+	GetBucketLocation:    {name: "s3:GetBucketLocation", target: partOfBucket},
+	ListObjects:          {name: "s3:ListBucket", target: prefix, allOf: list, acl: model.PermitRead},
+	ListObjectVersions:   {name: "s3:ListBucketVersions", target: prefix, allOf: list | history, acl: model.PermitRead},
+	ListMultipartUploads: {name: "s3:ListBucketMultipartUploads", target: prefix, allOf: list, acl: model.PermitRead},
+
+	GetBucketVersioning:        {name: "s3:GetBucketVersioning", target: partOfBucket, oneOf: list | admin},
+	PutBucketVersioning:        manage("s3:PutBucketVersioning"),
+	GetBucketTagging:           inspect("s3:GetBucketTagging"),
+	PutBucketTagging:           manage("s3:PutBucketTagging"),
+	GetBucketCORS:              inspect("s3:GetBucketCORS"),
+	PutBucketCORS:              manage("s3:PutBucketCORS"),
+	GetBucketLifecycle:         inspect("s3:GetLifecycleConfiguration"),
+	PutBucketLifecycle:         manage("s3:PutLifecycleConfiguration"),
+	GetBucketEncryption:        inspect("s3:GetEncryptionConfiguration"),
+	PutBucketEncryption:        manage("s3:PutEncryptionConfiguration"),
+	GetObjectLockConfiguration: {name: "s3:GetBucketObjectLockConfiguration", target: partOfBucket, oneOf: list | admin},
+	PutObjectLockConfiguration: manage("s3:PutBucketObjectLockConfiguration"),
+	GetBucketACL:               {name: "s3:GetBucketAcl", target: wholeBucket, oneOf: list | admin, acl: model.PermitReadACL},
+	PutBucketACL:               {name: "s3:PutBucketAcl", target: wholeBucket, allOf: admin, acl: model.PermitWriteACL},
+	GetBucketPolicy:            manage("s3:GetBucketPolicy"),
+	PutBucketPolicy:            manage("s3:PutBucketPolicy"),
+	DeleteBucketPolicy:         manage("s3:DeleteBucketPolicy"),
+	GetBucketPolicyStatus:      inspect("s3:GetBucketPolicyStatus"),
+	GetOwnershipControls:       inspect("s3:GetBucketOwnershipControls"),
+	PutOwnershipControls:       manage("s3:PutBucketOwnershipControls"),
+	GetPublicAccessBlock:       inspect("s3:GetBucketPublicAccessBlock"),
+	PutPublicAccessBlock:       manage("s3:PutBucketPublicAccessBlock"),
+
+	GetBucketAccelerate:         inspect("s3:GetAccelerateConfiguration"),
+	GetBucketAnalytics:          inspect("s3:GetAnalyticsConfiguration"),
+	GetBucketIntelligentTiering: inspect("s3:GetIntelligentTieringConfiguration"),
+	GetBucketInventory:          inspect("s3:GetInventoryConfiguration"),
+	GetBucketLogging:            inspect("s3:GetBucketLogging"),
+	GetBucketMetrics:            inspect("s3:GetMetricsConfiguration"),
+	GetBucketNotification:       inspect("s3:GetBucketNotification"),
+	GetBucketReplication:        inspect("s3:GetReplicationConfiguration"),
+	GetBucketRequestPayment:     inspect("s3:GetBucketRequestPayment"),
+	GetBucketWebsite:            inspect("s3:GetBucketWebsite"),
+
+	GetObject:           {name: "s3:GetObject", versioned: "s3:GetObjectVersion", target: existingObject, allOf: read, acl: model.PermitRead},
+	HeadObject:          {name: "s3:GetObject", versioned: "s3:GetObjectVersion", target: existingObject, oneOf: list | read, acl: model.PermitRead},
+	GetObjectAttributes: {name: "s3:GetObject", versioned: "s3:GetObjectVersion", target: existingObject, oneOf: list | read, acl: model.PermitRead},
+	PutObject:           {name: "s3:PutObject", target: objectKey, allOf: write, acl: model.PermitWrite},
+	DeleteObject:        {name: "s3:DeleteObject", versioned: "s3:DeleteObjectVersion", target: objectKey, allOf: remove, acl: model.PermitWrite},
+	GetObjectTagging:    {name: "s3:GetObjectTagging", versioned: "s3:GetObjectVersionTagging", target: existingObject, oneOf: list | read},
+	PutObjectTagging:    {name: "s3:PutObjectTagging", versioned: "s3:PutObjectVersionTagging", target: existingObject, allOf: write},
+	DeleteObjectTagging: {name: "s3:DeleteObjectTagging", versioned: "s3:DeleteObjectVersionTagging", target: existingObject, allOf: write},
+	GetObjectACL:        {name: "s3:GetObjectAcl", versioned: "s3:GetObjectVersionAcl", target: existingObject, oneOf: list | read, acl: model.PermitReadACL},
+	// Without read, a key could make an object public and then fetch it unsigned.
+	PutObjectACL:       {name: "s3:PutObjectAcl", versioned: "s3:PutObjectVersionAcl", target: existingObject, allOf: read | write | share, acl: model.PermitWriteACL},
+	GetObjectRetention: {name: "s3:GetObjectRetention", target: existingObject, oneOf: list | read},
+	PutObjectRetention: {name: "s3:PutObjectRetention", target: existingObject, allOf: write},
+	GetObjectLegalHold: {name: "s3:GetObjectLegalHold", target: existingObject, oneOf: list | read},
+	PutObjectLegalHold: {name: "s3:PutObjectLegalHold", target: existingObject, allOf: admin},
+	BypassGovernance:   {name: "s3:BypassGovernanceRetention", target: objectKey, allOf: admin},
+
+	CreateMultipartUpload:   {name: "s3:PutObject", target: objectKey, allOf: write, acl: model.PermitWrite},
+	UploadPart:              {name: "s3:PutObject", target: objectKey, allOf: write, acl: model.PermitWrite},
+	CompleteMultipartUpload: {name: "s3:PutObject", target: objectKey, allOf: write, acl: model.PermitWrite},
+	AbortMultipartUpload:    {name: "s3:AbortMultipartUpload", target: objectKey, oneOf: write | remove},
+	ListParts:               {name: "s3:ListMultipartUploadParts", target: objectKey, oneOf: list | write},
+
+	WhoAmI:       {name: "grove:WhoAmI", target: theCaller},
+	CreateKey:    {name: "grove:CreateKey", target: theCaller, allOf: share},
+	ListKeys:     {name: "grove:ListKeys", target: theCaller, oneOf: share | admin},
+	RevokeKey:    {name: "grove:RevokeKey", target: theCaller, oneOf: share | admin},
+	AddAccount:   {name: "grove:AddAccount", target: theStore, allOf: admin | share},
+	ListAccounts: operate("grove:ListAccounts"),
+	Sync:         {name: "grove:Sync", target: theCaller, oneOf: write | admin},
+	Status:       operate("grove:Status"),
+	Prune:        operate("grove:Prune"),
+	Repack:       operate("grove:Repack"),
+	Verify:       operate("grove:Verify"),
+	Checkpoint:   operate("grove:Checkpoint"),
+
+	ReadHistory:      {name: "grove:ReadHistory", target: prefix, allOf: history, implies: []Action{ListObjects, ListObjectVersions}},
+	ForkFrom:         {name: "grove:Fork", target: wholeBucket, allOf: list | read | history, implies: cloning},
+	ForkInto:         {name: "grove:Fork", target: newBucket, oneOf: write | admin},
+	MergeFrom:        {name: "grove:Merge", target: wholeBucket, allOf: list | read | history, implies: cloning},
+	MergeInto:        {name: "grove:Merge", target: wholeBucket, allOf: write | remove, implies: changing},
+	Rollback:         {name: "grove:Rollback", target: prefix, allOf: write | remove | history, implies: changing},
+	Transact:         {name: "grove:Transact", target: prefix, allOf: write, implies: []Action{PutObject}},
+	TransactDelete:   {name: "grove:Transact", target: prefix, allOf: remove, implies: []Action{DeleteObject}},
+	MoveFrom:         {name: "grove:Transact", target: prefix, allOf: list | read | remove, implies: []Action{ListObjects, GetObject, DeleteObject}},
+	Find:             {name: "grove:Find", target: prefix, allOf: list, implies: []Action{ListObjects, GetObjectTagging}},
+	FindContent:      {name: "grove:Find", target: prefix, allOf: list | read, implies: reading},
+	FindVersions:     {name: "grove:Find", target: prefix, allOf: list | history, implies: []Action{ListObjectVersions}},
+	ListAnchors:      {name: "grove:ListAnchors", target: partOfBucket, allOf: history},
+	SetAnchor:        {name: "grove:SetAnchor", target: wholeBucket, allOf: write | history},
+	DeleteAnchor:     {name: "grove:DeleteAnchor", target: wholeBucket, allOf: remove | history},
+	ListReleases:     {name: "grove:ReadRelease", target: partOfBucket, allOf: list},
+	ReadRelease:      {name: "grove:ReadRelease", target: prefix, allOf: list, implies: listing},
+	CreateRelease:    {name: "grove:CreateRelease", target: prefix, allOf: list | read | write, implies: reading},
+	DeleteRelease:    manage("grove:DeleteRelease"),
+	SetAlias:         {name: "grove:SetAlias", target: wholeBucket, allOf: write},
+	PackBundle:       {name: "grove:PackBundle", target: prefix, allOf: list | read, implies: reading},
+	UnpackBundle:     {name: "grove:UnpackBundle", target: prefix, allOf: write, implies: []Action{PutObject}},
+	Compose:          {name: "grove:Compose", target: partOfBucket, allOf: execute},
+	ReadReceipt:      {name: "grove:ReadReceipt", target: objectKey, oneOf: list | read, implies: []Action{HeadObject}},
+	GetHistoryPolicy: inspect("grove:GetHistoryPolicy"),
+	PutHistoryPolicy: manage("grove:PutHistoryPolicy"),
+	PruneBucket:      manage("grove:Prune"),
+	Purge:            {name: "grove:Purge", target: prefix, allOf: admin | remove | history, implies: []Action{DeleteObject}},
+}

@@ -1,0 +1,211 @@
+package keys
+
+import (
+	"context"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"errors"
+	"log/slog"
+	"strings"
+	"sync"
+
+	"github.com/grove/grove/internal/codec"
+	"github.com/grove/grove/internal/crypt"
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+)
+
+// A keyring is a key that seals the secrets of access keys. Gateways keep it in
+// their folder, and publish it only wrapped under the root secret. There may be
+// several, as two gateways can each make one before they hear of the other.
+//
+// The local copy is a keyringFormat around:
+//
+//	key   32 bytes
+//	mark  32 bytes  of the root secret under which this gateway last knew it to be wrapped
+type keyring struct {
+	key  *crypt.Key
+	mark []byte
+}
+
+var keyringFormat = codec.Format{Name: "keyring", Magic: "GRKR", Version: 1}
+
+// markOf tells a changed root secret at start without the cost of unwrapping.
+func (k *keyring) markOf(secret Secret) []byte {
+	mac := hmac.New(sha256.New, k.key.Derive("root secret mark")[:])
+	mac.Write([]byte(secret))
+	return mac.Sum(nil)
+}
+
+type keyrings struct {
+	records       Records
+	local         LocalSecrets
+	logger        *slog.Logger
+	rootSecret    Secret
+	oldRootSecret Secret
+
+	mu      sync.Mutex
+	opened  map[string]*keyring // by id
+	refused map[string]bool     // wrappings that our secrets do not open, so that each is tried once
+}
+
+// followRootSecret rewraps the keyrings that are held here, or that the old root secret opens.
+func (k *keyrings) followRootSecret(ctx context.Context) error {
+	records, err := loadAll[keyringRecord](k.records, keyringPrefix)
+	if err != nil {
+		return err
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	var failures []error
+	for _, record := range records {
+		ring, err := k.held(record.ID)
+		if err == nil && (ring != nil || k.oldRootSecret != "") {
+			ring, err = k.open(record)
+			if err == nil {
+				err = k.rewrapIfStale(ctx, record.ID, ring)
+			}
+		}
+		failures = append(failures, err)
+	}
+	return errors.Join(failures...)
+}
+
+func (k *keyrings) isStale(ring *keyring) bool {
+	return !hmac.Equal(ring.mark, ring.markOf(k.rootSecret))
+}
+
+func (k *keyrings) rewrapIfStale(ctx context.Context, id string, ring *keyring) error {
+	if !k.isStale(ring) {
+		return nil
+	}
+	record := wrap(id, ring.key, k.rootSecret)
+	record.Retired = true
+	if err := k.publish(ctx, model.Author{Account: RootAccount, Message: "rotate the root secret"}, record); err != nil {
+		return err
+	}
+	k.logger.Info("wrapped a keyring under the new root secret", "keyring", id)
+	ring.mark = ring.markOf(k.rootSecret)
+	return k.hold(id, ring)
+}
+
+func (k *keyrings) publish(ctx context.Context, by model.Author, record *keyringRecord) error {
+	return k.records.Update(ctx, by, func(tx model.RecordTx) error {
+		tx.Put(keyringPrefix+record.ID, encode(record))
+		return nil
+	})
+}
+
+// held returns the keyring from memory or this gateway's folder, or nil.
+func (k *keyrings) held(id string) (*keyring, error) {
+	if ring := k.opened[id]; ring != nil {
+		return ring, nil
+	}
+	if !keyringID.MatchString(id) {
+		return nil, fault.Corrupt.Errorf("%q is not the id of a keyring", id)
+	}
+	data, err := k.local.LocalSecret(localName(id))
+	if err != nil && !errors.Is(err, fault.Absent) || data == nil && err == nil {
+		return nil, err
+	}
+	body, err := keyringFormat.Unwrap(data)
+	if errors.Is(err, fault.NewerFormat) {
+		return nil, err
+	}
+	if len(body) != len(crypt.Key{})+sha256.Size {
+		return nil, nil // A lost or damaged copy is made again from the record.
+	}
+	k.opened[id] = &keyring{key: (*crypt.Key)(body), mark: body[len(crypt.Key{}):]}
+	return k.opened[id], nil
+}
+
+func (k *keyrings) hold(id string, ring *keyring) error {
+	k.opened[id] = ring
+	return k.local.SetLocalSecret(localName(id), keyringFormat.Wrap(append(ring.key[:], ring.mark...)))
+}
+
+func localName(id string) string { return "keyring-" + id }
+
+// open returns the keyring, unwrapping it only if it is not held here.
+func (k *keyrings) open(record *keyringRecord) (*keyring, error) {
+	if ring, err := k.held(record.ID); ring != nil || err != nil {
+		return ring, err
+	}
+	for _, secret := range []Secret{k.rootSecret, k.oldRootSecret} {
+		if secret == "" || k.refused[string(record.Wrapped)] {
+			break
+		}
+		if key := record.unwrap(secret); key != nil {
+			ring := &keyring{key: key}
+			ring.mark = ring.markOf(secret)
+			if err := k.hold(record.ID, ring); err != nil {
+				k.logger.Warn("could not keep a keyring in the data folder", "keyring", record.ID, "error", err)
+			}
+			return ring, nil
+		}
+	}
+	k.refused[string(record.Wrapped)] = true
+	return nil, fault.WrongKey.Errorf("the access key was made under another root secret than this gateway's; " +
+		"start the gateway with that secret as GROVE_SECRET_KEY, or once as GROVE_OLD_SECRET_KEY to replace it")
+}
+
+func (k *keyrings) unseal(ctx context.Context, record *keyRecord) (Secret, error) {
+	wrapped, err := load[keyringRecord](k.records, keyringPrefix+record.Keyring)
+	if err != nil {
+		return "", err
+	}
+	if wrapped == nil {
+		return "", fault.Corrupt.Errorf("the keyring %q of the access key %q is missing", record.Keyring, record.AccessKey)
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	firstUse := k.opened[wrapped.ID] == nil
+	ring, err := k.open(wrapped)
+	if err != nil {
+		return "", err
+	}
+	if firstUse { // The record may have reached this gateway after its start.
+		if err := k.rewrapIfStale(ctx, wrapped.ID, ring); err != nil {
+			k.logger.Warn("could not wrap a keyring under the new root secret", "keyring", wrapped.ID, "error", err)
+		}
+	}
+	secret, err := ring.key.Open(nil, record.Secret, record.terms())
+	if err != nil {
+		return "", fault.Corrupt.Errorf("the record of the access key %q has been altered", record.AccessKey)
+	}
+	return Secret(secret), nil
+}
+
+// seal puts the secret into the record, under a keyring that it makes if none will do.
+func (k *keyrings) seal(ctx context.Context, by model.Author, record *keyRecord, secret Secret) error {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	id, ring, err := k.current(ctx, by)
+	if err != nil {
+		return err
+	}
+	record.Keyring, record.Secret = id, ring.key.Seal(nil, []byte(secret), record.terms())
+	return nil
+}
+
+func (k *keyrings) current(ctx context.Context, by model.Author) (string, *keyring, error) {
+	records, err := loadAll[keyringRecord](k.records, keyringPrefix)
+	if err != nil {
+		return "", nil, err
+	}
+	for _, record := range records {
+		if record.Retired {
+			continue
+		}
+		if ring, err := k.open(record); err == nil && !k.isStale(ring) {
+			return record.ID, ring, nil
+		}
+	}
+	id, ring := strings.ToLower(rand.Text()), &keyring{key: crypt.NewKey()}
+	ring.mark = ring.markOf(k.rootSecret)
+	if err := k.hold(id, ring); err != nil {
+		return "", nil, err
+	}
+	return id, ring, k.publish(ctx, by, wrap(id, ring.key, k.rootSecret))
+}

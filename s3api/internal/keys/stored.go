@@ -1,0 +1,94 @@
+package keys
+
+import (
+	"crypto/rand"
+	"strings"
+	"time"
+
+	"github.com/grove/grove/internal/codec"
+	"github.com/grove/grove/internal/fault"
+)
+
+const (
+	// maxDepth limits the chain of delegations below the root key.
+	maxDepth = 16
+
+	accessKeyStart  = "GK"
+	accessKeyLength = 20
+	secretLength    = 40
+)
+
+// A keyRecord is a key as it is stored. It never changes.
+type keyRecord struct {
+	AccessKey string    `json:"access_key"`
+	Account   string    `json:"account"`
+	Ancestors []string  `json:"ancestors,omitempty"` // from the parent upward, without the root key
+	Bucket    string    `json:"bucket,omitempty"`
+	Prefix    string    `json:"prefix,omitempty"`
+	Rights    Rights    `json:"rights"`
+	Expires   time.Time `json:"expires,omitzero"`
+	Created   time.Time `json:"created"`
+	Note      string    `json:"note,omitempty"`
+	Keyring   string    `json:"keyring"`
+	Secret    []byte    `json:"secret"` // sealed, with terms as its context
+}
+
+type revocation struct {
+	At time.Time `json:"at"`
+	By string    `json:"by"`
+}
+
+// terms binds the sealed secret to what the key allows, so that whoever can
+// write to the remote cannot widen a key that they hold.
+func (k *keyRecord) terms() []byte {
+	b := codec.AppendTime([]byte{byte(k.Rights)}, k.Expires)
+	for _, field := range append([]string{k.AccessKey, k.Account, k.Bucket, k.Prefix}, k.Ancestors...) {
+		b = codec.AppendBytes(b, field)
+	}
+	return b
+}
+
+// resolve returns the key without its secret, and finds out whether it is revoked.
+func (k *keyRecord) resolve(records getter) (*Key, error) {
+	if len(k.Ancestors) >= maxDepth {
+		return nil, fault.Corrupt.Errorf("the record of the key %q has too many ancestors", k.AccessKey)
+	}
+	key := &Key{
+		AccessKey: k.AccessKey, Account: k.Account, Created: k.Created, Note: k.Note, ancestors: k.Ancestors,
+		Capability: Capability{Bucket: k.Bucket, Prefix: k.Prefix, Rights: k.Rights, Expires: k.Expires},
+	}
+	if len(k.Ancestors) > 0 {
+		key.Parent = k.Ancestors[0]
+	}
+	var err error
+	key.Revoked, err = isRevoked(records, key)
+	return key, err
+}
+
+func isRevoked(records getter, key *Key) (bool, error) {
+	for _, accessKey := range key.lineage() {
+		if record, err := records.Get(revokedPrefix + accessKey); record != nil || err != nil {
+			return true, err
+		}
+	}
+	return false, nil
+}
+
+// lineage lists the keys whose revocation ends this one.
+func (k *Key) lineage() []string {
+	if k.root {
+		return nil
+	}
+	return append([]string{k.AccessKey}, k.ancestors...)
+}
+
+// newCredentials draws 90 bits for the name and 200 for the secret, in letters
+// and digits that no shell or URL needs quoted.
+func newCredentials() (accessKey string, secret Secret) {
+	return (accessKeyStart + rand.Text())[:accessKeyLength], Secret(strings.ToLower(rand.Text() + rand.Text())[:secretLength])
+}
+
+func isAccessKey(text string) bool {
+	return len(text) == accessKeyLength && strings.HasPrefix(text, accessKeyStart) &&
+		strings.Trim(text, "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567") == ""
+}

@@ -1,0 +1,100 @@
+// Package policy reads and evaluates bucket policies. It refuses a policy with
+// any part that it cannot evaluate, so that no part is accepted and ignored.
+package policy
+
+import (
+	"slices"
+	"strings"
+)
+
+// A Policy is a parsed bucket policy. It never changes.
+type Policy struct {
+	statements []statement
+	public     bool
+}
+
+type statement struct {
+	deny       bool
+	principals set[string] // accounts, or everyone
+	actions    set[glob]   // in lower case
+	resources  set[pattern]
+	conditions []condition
+}
+
+// A set holds the items of an element such as Action, or with not, of NotAction.
+type set[T any] struct {
+	items []T
+	not   bool
+}
+
+func (s set[T]) admits(matches func(T) bool) bool {
+	return slices.ContainsFunc(s.items, matches) != s.not
+}
+
+const everyone = "*"
+
+// A Question asks what a policy says of one action on one resource.
+type Question struct {
+	Action   string // such as s3:GetObject
+	Resource string // BUCKET or BUCKET/KEY
+	// Under makes Resource a prefix: a Deny counts if it covers anything that
+	// starts with it, and an Allow only if it covers all of that.
+	Under bool
+	Facts *Facts
+}
+
+// An Effect is a policy's answer.
+type Effect int
+
+// The effects. Deny prevails over Allow.
+const (
+	Silent Effect = iota
+	Allow
+	Deny
+)
+
+// Evaluate answers the question. A nil policy is silent.
+func (p *Policy) Evaluate(q Question) Effect {
+	if p == nil {
+		return Silent
+	}
+	q.Action = strings.ToLower(q.Action)
+	effect := Silent
+	for i := range p.statements {
+		if s := &p.statements[i]; (s.deny || effect == Silent) && s.applies(q) {
+			if s.deny {
+				return Deny
+			}
+			effect = Allow
+		}
+	}
+	return effect
+}
+
+func (s *statement) applies(q Question) bool {
+	return s.principals.admits(func(account string) bool { return account == everyone || account == q.Facts.Account }) &&
+		s.actions.admits(func(action glob) bool { return action.matches(q.Action) }) &&
+		s.resources.admits(func(resource pattern) bool { return s.covers(resource, q) }) &&
+		!slices.ContainsFunc(s.conditions, func(c condition) bool { return !c.holds(q.Facts, s.deny) })
+}
+
+func (s *statement) covers(resource pattern, q Question) bool {
+	g, ok := resource.expand(q.Facts)
+	switch {
+	case !ok:
+		return false
+	case !q.Under:
+		return g.matches(q.Resource)
+	case s.deny != s.resources.not:
+		return g.matchesSomeUnder(q.Resource)
+	}
+	return g.matchesAllUnder(q.Resource)
+}
+
+// IsPublic reports whether the policy allows anything to everyone, with no
+// condition that narrows them to fixed accounts or networks.
+func (p *Policy) IsPublic() bool { return p != nil && p.public }
+
+func (s *statement) isPublic() bool {
+	return !s.deny && slices.Contains(s.principals.items, everyone) && !slices.ContainsFunc(s.conditions, condition.narrowsCallers)
+}

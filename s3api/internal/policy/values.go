@@ -1,0 +1,103 @@
+package policy
+
+import (
+	"cmp"
+	"math"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/grove/grove/internal/model"
+)
+
+// The values of the condition keys that take some working out. "" is absent.
+
+func (f *Facts) ifSigned(signed, anonymous string) string {
+	if f.Account == "" {
+		return anonymous
+	}
+	return signed
+}
+
+func (f *Facts) accountOrAnonymous() string { return f.ifSigned(f.Account, "anonymous") }
+
+func (f *Facts) address() string {
+	if !f.Address.IsValid() {
+		return ""
+	}
+	return f.Address.Unmap().WithZone("").String()
+}
+
+func (f *Facts) signatureAge() string {
+	if f.Signed.IsZero() {
+		return ""
+	}
+	return strconv.FormatInt(f.Now.Sub(f.Signed).Milliseconds(), 10)
+}
+
+// copySource is decoded, so that no other spelling of a source slips past a condition.
+func (f *Facts) copySource() string {
+	source := f.Header.Get("X-Amz-Copy-Source")
+	source, _, _ = strings.Cut(source, "?")
+	if decoded, err := url.PathUnescape(source); err == nil {
+		source = decoded
+	}
+	return strings.TrimPrefix(source, "/")
+}
+
+func (f *Facts) newTags() []model.Pair {
+	if f.NewTags != nil {
+		return f.NewTags
+	}
+	var tags []model.Pair
+	parsed, _ := url.ParseQuery(f.Header.Get("X-Amz-Tagging")) // The handler refuses a malformed header.
+	for name, values := range parsed {
+		for _, value := range values {
+			tags = append(tags, model.Pair{Name: name, Value: value})
+		}
+	}
+	return tags
+}
+
+func (f *Facts) newTagNames() (names []string) {
+	for _, tag := range f.newTags() {
+		names = append(names, tag.Name)
+	}
+	return names
+}
+
+func tagValues(tags []model.Pair, name string) (values []string) {
+	for _, tag := range tags {
+		if tag.Name == name {
+			values = append(values, tag.Value)
+		}
+	}
+	return values
+}
+
+func (f *Facts) legalHold() string {
+	return cmp.Or(string(f.LegalHold), f.Header.Get("X-Amz-Object-Lock-Legal-Hold"))
+}
+
+func (f *Facts) retention() model.Retention {
+	if f.Retention.Mode != "" {
+		return f.Retention
+	}
+	until, _ := parseDate(f.Header.Get("X-Amz-Object-Lock-Retain-Until-Date"))
+	return model.Retention{Mode: model.LockMode(f.Header.Get("X-Amz-Object-Lock-Mode")), Until: until}
+}
+
+func (f *Facts) retainUntil() string {
+	if until := f.retention().Until; !until.IsZero() {
+		return until.UTC().Format(time.RFC3339)
+	}
+	return ""
+}
+
+func (f *Facts) retentionDays() string {
+	if until := f.retention().Until; !until.IsZero() {
+		return strconv.Itoa(int(math.Ceil(until.Sub(f.Now).Hours() / 24)))
+	}
+	return ""
+}
