@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"iter"
 	"os"
 	"path/filepath"
 	"slices"
@@ -148,7 +147,7 @@ func (d *directory) Put(_ context.Context, key string, body io.ReaderAt, size in
 	if err != nil {
 		return "", folderError(err)
 	}
-	v, err := copyVersion(temp, io.NewSectionReader(body, 0, size), size)
+	v, err := copyVersion(temp, body, size)
 	if err == nil {
 		err = temp.Sync()
 	}
@@ -207,62 +206,55 @@ func fileVersion(path string, cond Condition) (Version, error) {
 }
 
 // copyVersion copies size bytes and returns their version.
-func copyVersion(w io.Writer, r io.Reader, size int64) (Version, error) {
+func copyVersion(w io.Writer, body io.ReaderAt, size int64) (Version, error) {
 	hash := blake3.New(32, nil)
-	n, err := io.CopyBuffer(io.MultiWriter(hash, w), io.LimitReader(r, size), make([]byte, min(size+1, 1<<20)))
-	if err == nil && n < size {
-		err = fault.Invalid.Errorf("the body ends after %d of %d bytes", n, size)
-	}
+	err := copyBody(io.MultiWriter(hash, w), body, size)
 	return Version(hex.EncodeToString(hash.Sum(nil))), err
 }
 
-func (d *directory) List(_ context.Context, prefix string) iter.Seq2[Entry, error] {
-	return func(yield func(Entry, error) bool) { d.walk("", prefix, yield) }
+// page uses the last key of a page as the token for the next.
+func (d *directory) page(_ context.Context, prefix, after string) (entries []Entry, next string, err error) {
+	err = d.locked(syscall.LOCK_SH, func() (err error) { entries, err = d.walk(nil, "", prefix, after); return err })
+	if len(entries) == pageSize {
+		next = entries[pageSize-1].Key
+	}
+	return entries, next, err
 }
 
-// walk yields what lies under folder, which is empty or ends in a slash.
-func (d *directory) walk(folder, prefix string, yield func(Entry, error) bool) bool {
-	var entries []Entry
-	if err := d.locked(syscall.LOCK_SH, func() (err error) { entries, err = d.children(folder, prefix); return err }); err != nil {
-		yield(Entry{}, err)
-		return false
-	}
-	for _, entry := range entries {
-		if strings.HasSuffix(entry.Key, "/") {
-			if !d.walk(entry.Key, prefix, yield) {
-				return false
-			}
-		} else if !yield(entry, nil) {
-			return false
-		}
-	}
-	return true
-}
-
-// children returns the files and subfolders (ending in a slash) that may match prefix, in key order.
-func (d *directory) children(folder, prefix string) ([]Entry, error) {
-	found, err := os.ReadDir(d.path(folder))
-	if err != nil && !isMissing(err) {
+// walk fills a page with what lies under folder, which is empty or ends in a slash.
+func (d *directory) walk(page []Entry, folder, prefix, after string) ([]Entry, error) {
+	children, err := os.ReadDir(d.path(folder))
+	if err != nil {
 		return nil, err
 	}
-	var entries []Entry
-	for _, child := range found {
-		switch key := folder + child.Name(); {
-		case strings.HasPrefix(child.Name(), "."):
+	// A folder sorts by its name and a slash, as the keys in it do.
+	keyOf := func(child fs.DirEntry) string {
+		if child.IsDir() {
+			return folder + child.Name() + "/"
+		}
+		return folder + child.Name()
+	}
+	slices.SortFunc(children, func(a, b fs.DirEntry) int { return strings.Compare(keyOf(a), keyOf(b)) })
+	for _, child := range children {
+		key := keyOf(child)
+		leadsTo := func(other string) bool { return child.IsDir() && strings.HasPrefix(other, key) }
+		switch {
+		case len(page) == pageSize:
+			return page, nil
+		case strings.HasPrefix(child.Name(), "."), !strings.HasPrefix(key, prefix) && !leadsTo(prefix), key <= after && !leadsTo(after):
 		case child.IsDir():
-			if strings.HasPrefix(key+"/", prefix) || strings.HasPrefix(prefix, key+"/") {
-				entries = append(entries, Entry{Key: key + "/"})
+			if page, err = d.walk(page, key, prefix, after); err != nil {
+				return nil, err
 			}
-		case strings.HasPrefix(key, prefix):
+		default:
 			info, err := child.Info()
 			if err != nil {
-				return nil, fmt.Errorf("list %s: %w", key, err)
+				return nil, err
 			}
-			entries = append(entries, Entry{Key: key, Size: info.Size()})
+			page = append(page, Entry{Key: key, Size: info.Size()})
 		}
 	}
-	slices.SortFunc(entries, func(a, b Entry) int { return strings.Compare(a.Key, b.Key) })
-	return entries, nil
+	return page, nil
 }
 
 func (d *directory) Delete(_ context.Context, key string) error {

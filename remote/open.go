@@ -19,19 +19,45 @@ type Options struct {
 
 // A Request describes one finished attempt, for metrics.
 type Request struct {
-	Op       string // get, head, put, list or delete
+	Op       string // get, put, list or delete
 	Outcome  string // ok, absent, lost (a condition failed), canceled, unavailable or error
-	Bytes    int64  // of the body sent or received, if the outcome is ok
+	Bytes    int64  // of the object sent or received, if the outcome is ok
 	Duration time.Duration
 }
 
 // Open returns the store that a URL names, without any network request:
 //
 //	file:///FOLDER
-func Open(_ context.Context, rawURL string, _ Options) (Store, error) {
+//	s3://BUCKET[/PREFIX][?NAME=VALUE&…]
+//
+// The folder is created if need be. The bucket must exist, and takes these parameters:
+//
+//	endpoint       http(s)://HOST[:PORT]; by default AWS. AWS_ENDPOINT_URL is ignored, as it may name Grove itself
+//	region         by default that of the AWS variables, or us-east-1
+//	path-style     true or false; by default true with an endpoint
+//	instance-role  true lets instance metadata give the key
+//	checksum       crc32 (the default) or md5: what the remote checks each upload against
+//	timeout        how long a request may make no progress; by default 4s, and longer for a large upload
+//
+// What fails for a passing reason is tried again for about a second, and a time-out once.
+func Open(ctx context.Context, rawURL string, opts Options) (Store, error) {
+	// No message repeats the whole URL, in case a secret was put in it.
 	u, err := url.Parse(rawURL)
-	if err != nil || u.Scheme != "file" || u.Host != "" || !path.IsAbs(u.Path) {
-		return nil, fault.Invalid.Errorf("a remote is file:///FOLDER")
+	var b backend
+	switch {
+	case err != nil || u.Opaque != "" || u.Fragment != "" || u.Scheme != "s3" && u.Scheme != "file":
+		err = fault.Invalid.Errorf("the remote's URL must be s3://BUCKET/PREFIX?endpoint=URL&region=REGION or file:///FOLDER")
+	case u.User != nil:
+		err = fault.Invalid.Errorf("the remote's URL may not hold a key; %s", keyAdvice)
+	case u.Scheme == "s3":
+		b, err = openBucket(ctx, u, opts)
+	case u.Host != "" || u.RawQuery != "" || !path.IsAbs(u.Path):
+		err = fault.Invalid.Errorf("a folder as the remote is file:///FOLDER, with three slashes and no parameters")
+	default:
+		b, err = openDirectory(u.Path)
 	}
-	return openDirectory(u.Path)
+	if err != nil {
+		return nil, err
+	}
+	return &client{backend: b, onRequest: opts.OnRequest}, nil
 }

@@ -11,6 +11,8 @@ import (
 // swapRounds bounds how often Swap resends while the remote answers reads but loses writes.
 const swapRounds = 3
 
+var errRefusesAll = errors.New("the remote fails conditions that its own reads show to hold")
+
 // Swap is a conditional write that settles its outcome, by reading the key back
 // and resending the same bytes. If won, the key holds data. Otherwise the write
 // cannot land any more, and current is what the key holds (nil, with an empty
@@ -18,11 +20,14 @@ const swapRounds = 3
 // outcome is unknown: the write may have landed, or may land yet.
 func Swap(ctx context.Context, s Store, key string, data []byte, cond Condition, limit int64) (won bool, current []byte, v Version, err error) {
 	var putErr error
+	refusals := 0
 	for range swapRounds {
 		if v, putErr = s.Put(ctx, key, bytes.NewReader(data), int64(len(data)), cond); putErr == nil {
 			return true, data, v, nil
 		}
-		if !errors.Is(putErr, fault.Precondition) && !errors.Is(putErr, fault.Unavailable) {
+		if errors.Is(putErr, fault.Precondition) {
+			refusals++
+		} else if !errors.Is(putErr, fault.Unavailable) {
 			return false, nil, "", putErr
 		}
 		current, v, err = s.Get(ctx, key, max(limit, int64(len(data))))
@@ -34,6 +39,9 @@ func Swap(ctx context.Context, s Store, key string, data []byte, cond Condition,
 		case !cond.Holds(v):
 			return false, current, v, nil
 		}
+	}
+	if refusals == swapRounds {
+		return false, nil, "", fault.Unavailable.Errorf("the write of %s did not land: %w", key, errRefusesAll)
 	}
 	// The cause is kept as text: a refusal that the read-back contradicts is no lost race.
 	return false, nil, "", fault.Unavailable.Errorf("the write of %s did not land in %d attempts: %s", key, swapRounds, putErr.Error())

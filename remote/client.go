@@ -1,0 +1,186 @@
+package remote
+
+import (
+	"context"
+	"errors"
+	"io"
+	"iter"
+	"math/rand/v2"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/grove/grove/internal/fault"
+)
+
+const (
+	maxAttempts  = 7
+	firstBackoff = 25 * time.Millisecond
+	// retryWindow is how long after a first failure another attempt may start.
+	retryWindow = 2 * time.Second
+
+	pageSize   = 1000
+	maxKeySize = 512 // leaves room for a prefix within S3's 1,024
+)
+
+// A backend makes single attempts at what a Store does.
+type backend interface {
+	Get(ctx context.Context, key string, limit int64) ([]byte, Version, error)
+	GetRange(ctx context.Context, key string, offset int64, into []byte) error
+	Size(ctx context.Context, key string) (int64, error)
+	Put(ctx context.Context, key string, body io.ReaderAt, size int64, cond Condition) (Version, error)
+	Delete(ctx context.Context, key string) error
+	// page returns the part of a listing that a token names, and the next token. Both ends have the empty token.
+	page(ctx context.Context, prefix, token string) (entries []Entry, next string, err error)
+}
+
+// A client makes a Store of a backend: it checks arguments, retries and reports.
+type client struct {
+	backend   backend
+	onRequest func(Request)
+}
+
+func validKey(key string) bool {
+	return key != "" && len(key) <= maxKeySize && utf8.ValidString(key) && !strings.ContainsFunc(key, unicode.IsControl) &&
+		!strings.Contains("/"+key+"/", "//") && !strings.Contains("/"+key, "/.")
+}
+
+// about retries a request about one key.
+func (c *client) about(ctx context.Context, op, key string, attempt func() (int64, error)) error {
+	if !validKey(key) {
+		return fault.Invalid.Errorf("%.100q is not a valid key on the remote", key)
+	}
+	return c.retry(ctx, op, attempt)
+}
+
+func (c *client) retry(ctx context.Context, op string, attempt func() (bytes int64, err error)) error {
+	var giveUp time.Time
+	for n := 1; ctx.Err() == nil; n++ {
+		began := time.Now()
+		bytes, err := attempt()
+		if err != nil {
+			if bytes = 0; ctx.Err() != nil {
+				err = ctx.Err()
+			}
+		}
+		if c.onRequest != nil {
+			c.onRequest(Request{Op: op, Outcome: outcome(ctx, err), Bytes: bytes, Duration: time.Since(began)})
+		}
+		if n == 1 {
+			giveUp = time.Now().Add(retryWindow)
+		}
+		if ctx.Err() != nil && err != nil {
+			break
+		}
+		if !errors.Is(err, fault.Unavailable) || n == maxAttempts || time.Now().After(giveUp) {
+			return err
+		}
+		backoff := firstBackoff << (n - 1)
+		select {
+		case <-time.After(backoff/2 + rand.N(backoff/2)):
+		case <-ctx.Done():
+		}
+	}
+	if errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		return fault.Unavailable.Errorf("the remote did not answer in time: %w", ctx.Err())
+	}
+	return ctx.Err()
+}
+
+func outcome(ctx context.Context, err error) string {
+	switch {
+	case err == nil:
+		return "ok"
+	case ctx.Err() != nil:
+		return "canceled"
+	case errors.Is(err, fault.Absent):
+		return "absent"
+	case errors.Is(err, fault.Precondition):
+		return "lost"
+	case errors.Is(err, fault.Unavailable):
+		return "unavailable"
+	}
+	return "error"
+}
+
+func (c *client) Get(ctx context.Context, key string, limit int64) (data []byte, v Version, err error) {
+	err = c.about(ctx, "get", key, func() (_ int64, err error) {
+		data, v, err = c.backend.Get(ctx, key, limit)
+		return int64(len(data)), err
+	})
+	return data, v, err
+}
+
+func (c *client) GetRange(ctx context.Context, key string, offset int64, into []byte) error {
+	if offset < 0 || offset+int64(len(into)) < 0 {
+		return fault.Invalid.Errorf("offset %d in the remote's %s is out of range", offset, key)
+	}
+	if len(into) == 0 { // HTTP has no empty range.
+		_, err := c.Size(ctx, key)
+		return err
+	}
+	return c.about(ctx, "get", key, func() (int64, error) { return int64(len(into)), c.backend.GetRange(ctx, key, offset, into) })
+}
+
+func (c *client) Size(ctx context.Context, key string) (size int64, err error) {
+	err = c.about(ctx, "get", key, func() (_ int64, err error) {
+		size, err = c.backend.Size(ctx, key)
+		return 0, err
+	})
+	return size, err
+}
+
+func (c *client) Put(ctx context.Context, key string, body io.ReaderAt, size int64, cond Condition) (v Version, err error) {
+	if size < 0 || cond.Absent && cond.Version != "" {
+		return "", fault.Invalid.Errorf("the write of %s has a negative size or two conditions", key)
+	}
+	err = c.about(ctx, "put", key, func() (_ int64, err error) {
+		source := &upload{body: body}
+		v, err = c.backend.Put(ctx, key, source, size, cond)
+		if readErr := source.finish(); readErr != nil {
+			return 0, readErr
+		}
+		return size, err
+	})
+	return v, err
+}
+
+func (c *client) Delete(ctx context.Context, key string) error {
+	return c.about(ctx, "delete", key, func() (int64, error) { return 0, c.backend.Delete(ctx, key) })
+}
+
+func (c *client) List(ctx context.Context, prefix string) iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		var token, last string
+		for {
+			var entries []Entry
+			var next string
+			err := c.retry(ctx, "list", func() (_ int64, err error) {
+				entries, next, err = c.backend.page(ctx, prefix, token)
+				return 0, err
+			})
+			if err == nil && next != "" && next == token {
+				err = fault.Invalid.Errorf("the remote's listing makes no progress")
+			}
+			for _, entry := range entries {
+				if !validKey(entry.Key) {
+					continue // Such as the marker that a console makes for a folder.
+				}
+				if entry.Key <= last {
+					err = fault.Invalid.Errorf("the remote does not list keys in order: %q follows %q", entry.Key, last)
+					break
+				}
+				if last = entry.Key; !yield(entry, nil) {
+					return
+				}
+			}
+			if err != nil {
+				yield(Entry{}, err)
+			}
+			if token = next; err != nil || next == "" {
+				return
+			}
+		}
+	}
+}

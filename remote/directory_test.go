@@ -1,0 +1,81 @@
+package remote_test
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/testbed"
+	"github.com/grove/grove/remote"
+)
+
+func TestProcessesShareADirectory(t *testing.T) {
+	const variable, processes, each = "GROVE_TEST_COUNTER_URL", 3, 30
+	if url := os.Getenv(variable); url != "" {
+		_, _, err := increment(t.Context(), open(t, url, testbed.Endpoint{}), each)
+		check(t, err)
+		return
+	}
+	url := "file://" + t.TempDir()
+	s := open(t, url, testbed.Endpoint{})
+	mustPut(t, s, "counter", "0", ifAbsent)
+	var children errgroup.Group
+	for range processes {
+		child := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$")
+		child.Env = append(os.Environ(), variable+"="+url)
+		children.Go(child.Run)
+	}
+	if check(t, children.Wait()); counter(t, s) != processes*each {
+		t.Fatalf("%d increments gave %d", processes*each, counter(t, s))
+	}
+}
+
+func TestAnUnmountedDirectoryIsAnOutage(t *testing.T) {
+	t.Parallel()
+	dir := filepath.Join(t.TempDir(), "mount")
+	s := open(t, "file://"+dir, testbed.Endpoint{})
+	mustPut(t, s, "k", "x", always)
+	check(t, os.Rename(dir, dir+".away"))
+	check(t, os.Mkdir(dir, 0o700))
+	_, err := s.Size(t.Context(), "k")
+	wantErr(t, err, fault.Unavailable)
+}
+
+func TestAKeyCannotLeaveTheDirectory(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, "file://"+dir+"/remote", testbed.Endpoint{})
+	check(t, os.WriteFile(filepath.Join(dir, "outside"), nil, 0o600))
+	for _, key := range []string{"", "../outside", "a/../../outside", "/a", "a/", "a//b", ".lock", "a\x00", "\xff"} {
+		_, err := put(t, s, key, "x", always)
+		wantErr(t, err, fault.Invalid)
+		wantErr(t, s.Delete(t.Context(), key), fault.Invalid)
+	}
+	wantKeys(t, s, "../")
+}
+
+func TestBadURLsAreExplained(t *testing.T) {
+	for url, words := range map[string]string{
+		"":                                   "must be s3://",
+		"/a/folder":                          "must be s3://",
+		"https://localhost/bucket":           "must be s3://",
+		"file://relative/folder":             "three slashes",
+		"s3://":                              "bucket name",
+		"s3://localhost:9000/bucket":         "?endpoint=",
+		"s3://key:secret@bucket":             "may not hold a key",
+		"s3://bucket/a/../b":                 "prefix",
+		"s3://bucket?endpoint=localhost:900": "http://HOST",
+		"s3://bucket?regoin=x":               `"regoin"`,
+		"s3://bucket?region=a&region=b":      "once",
+		"s3://bucket?instance-role=yes":      "true or false",
+		"s3://bucket?checksum=none":          "crc32 or md5",
+		"s3://bucket?timeout=0s":             "duration",
+		"s3://bucket?%zz":                    "malformed",
+	} {
+		_, err := remote.Open(t.Context(), url, remote.Options{AccessKey: "a", SecretKey: "s"})
+		wantErr(t, err, fault.Invalid, words)
+	}
+}

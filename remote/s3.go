@@ -1,0 +1,174 @@
+package remote
+
+import (
+	"bytes"
+	"context"
+	"crypto/md5"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"hash"
+	"hash/crc32"
+	"io"
+	"math"
+	"strings"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
+	"github.com/aws/aws-sdk-go-v2/service/s3"
+
+	"github.com/grove/grove/internal/fault"
+)
+
+// maxPreallocation bounds the memory that a declared length alone can claim.
+const maxPreallocation = 64 << 20
+
+// A bucket is the backend for a prefix of an S3 bucket.
+type bucket struct {
+	location
+	api *s3.Client
+}
+
+// read makes a GET, and lets use read its body.
+func (b *bucket) read(ctx context.Context, key string, byteRange *string, use func(*s3.GetObjectOutput) error) error {
+	ctx, done := watch(ctx, b.timeout, 0, true)
+	defer done()
+	out, err := b.api.GetObject(ctx, &s3.GetObjectInput{Bucket: &b.name, Key: new(b.prefix + key), Range: byteRange})
+	if err == nil {
+		defer out.Body.Close()
+		err = use(out)
+	}
+	return b.explain(ctx, "read", key, err)
+}
+
+func (b *bucket) Get(ctx context.Context, key string, limit int64) (data []byte, v Version, err error) {
+	err = b.read(ctx, key, nil, func(out *s3.GetObjectOutput) error {
+		declared := max(aws.ToInt64(out.ContentLength), 0)
+		if declared > limit {
+			return errTooLarge(key, limit)
+		}
+		buffer := bytes.NewBuffer(make([]byte, 0, min(declared, maxPreallocation)+bytes.MinRead))
+		n, err := buffer.ReadFrom(io.LimitReader(out.Body, min(limit, math.MaxInt64-1)+1))
+		if n > limit {
+			return errTooLarge(key, limit)
+		}
+		if err == nil {
+			if v, err = versionOf(out.ETag); err == nil {
+				data = buffer.Bytes()
+			}
+		}
+		return err
+	})
+	return data, v, err
+}
+
+// versionOf refuses a missing ETag, which would make a later condition vanish.
+func versionOf(etag *string) (Version, error) {
+	if aws.ToString(etag) == "" {
+		return "", fault.Invalid.Errorf("the remote sends no ETag; is its endpoint an S3 server?")
+	}
+	return Version(*etag), nil
+}
+
+// readRange fills into as far as the object goes, and returns the object's size.
+func (b *bucket) readRange(ctx context.Context, key string, offset int64, into []byte) (size int64, err error) {
+	end := offset + int64(len(into))
+	err = b.read(ctx, key, new(fmt.Sprintf("bytes=%d-%d", offset, end-1)), func(out *s3.GetObjectOutput) error {
+		var first, last int64
+		if out.ContentRange == nil && out.ContentLength != nil { // The whole object.
+			size = *out.ContentLength
+		} else if _, err := fmt.Sscanf(aws.ToString(out.ContentRange), "bytes %d-%d/%d", &first, &last, &size); err != nil {
+			first = -1
+		}
+		if first != offset || size < offset {
+			return fault.Invalid.Errorf("the remote does not honour ranges: it answered %.60q for offset %d of %s",
+				aws.ToString(out.ContentRange), offset, key)
+		}
+		_, err := io.ReadFull(out.Body, into[:min(end, size)-offset])
+		return err
+	})
+	if errors.Is(err, errPastEnd) {
+		return 0, nil
+	}
+	return size, err
+}
+
+func (b *bucket) GetRange(ctx context.Context, key string, offset int64, into []byte) error {
+	size, err := b.readRange(ctx, key, offset, into)
+	if err == nil && size < offset+int64(len(into)) {
+		return errShort(key, offset, len(into))
+	}
+	return err
+}
+
+// Size reads one byte, since the 404 of a HEAD does not say whether the key or the bucket is missing.
+func (b *bucket) Size(ctx context.Context, key string) (int64, error) {
+	return b.readRange(ctx, key, 0, make([]byte, 1))
+}
+
+func (b *bucket) Put(ctx context.Context, key string, body io.ReaderAt, size int64, cond Condition) (Version, error) {
+	in := &s3.PutObjectInput{Bucket: &b.name, Key: new(b.prefix + key), Body: io.NewSectionReader(body, 0, size), ContentLength: &size}
+	if cond.Absent {
+		in.IfNoneMatch = new("*")
+	} else if cond.Version != "" {
+		in.IfMatch = new(string(cond.Version))
+	}
+	sum, header := hash.Hash(crc32.NewIEEE()), &in.ChecksumCRC32
+	if b.md5 {
+		sum, header = md5.New(), &in.ContentMD5
+	}
+	if err := copyBody(sum, body, size); err != nil {
+		return "", err
+	}
+	*header = new(base64.StdEncoding.EncodeToString(sum.Sum(nil)))
+
+	ctx, done := watch(ctx, b.timeout, size, false)
+	defer done()
+	out, err := b.api.PutObject(ctx, in, func(o *s3.Options) {
+		// The checksum catches accidents. Only against tampering is the SHA-256 of the body worth its time.
+		if !b.exposed() {
+			o.APIOptions = append(o.APIOptions, v4.SwapComputePayloadSHA256ForUnsignedPayloadMiddleware)
+		}
+	})
+	if err = b.explain(ctx, "write", key, err); errors.Is(err, fault.Absent) && cond.Version != "" {
+		return "", errLost(key)
+	} else if err != nil {
+		return "", err
+	}
+	return versionOf(out.ETag)
+}
+
+func (b *bucket) Delete(ctx context.Context, key string) error {
+	ctx, done := watch(ctx, b.timeout, 0, false)
+	defer done()
+	_, err := b.api.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: &b.name, Key: new(b.prefix + key)})
+	if err = b.explain(ctx, "delete", key, err); errors.Is(err, fault.Absent) {
+		return nil
+	}
+	return err
+}
+
+func (b *bucket) page(ctx context.Context, prefix, token string) (entries []Entry, next string, err error) {
+	ctx, done := watch(ctx, b.timeout, 0, false)
+	defer done()
+	in := &s3.ListObjectsV2Input{Bucket: &b.name, Prefix: new(b.prefix + prefix), MaxKeys: aws.Int32(pageSize)}
+	if token != "" {
+		in.ContinuationToken = &token
+	}
+	out, err := b.api.ListObjectsV2(ctx, in)
+	if err != nil {
+		return nil, "", b.explain(ctx, "list", prefix, err)
+	}
+	// A listing that is wrongly taken for complete would pass for lost objects.
+	if next = aws.ToString(out.NextContinuationToken); out.IsTruncated == nil || *out.IsTruncated && next == "" {
+		return nil, "", fault.Unavailable.Errorf("the remote's listing of %s%s does not say how it goes on", b.prefix, prefix)
+	} else if !*out.IsTruncated {
+		next = ""
+	}
+	for _, object := range out.Contents {
+		if key := aws.ToString(object.Key); strings.HasPrefix(key, *in.Prefix) {
+			entries = append(entries, Entry{Key: key[len(b.prefix):], Size: aws.ToInt64(object.Size)})
+		}
+	}
+	return entries, next, nil
+}

@@ -1,0 +1,66 @@
+package remote
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"time"
+)
+
+const (
+	// An upload seems to stand still while socket buffers of up to maxBuffered bytes drain at slowestLink bytes a second.
+	maxBuffered = 8 << 20
+	slowestLink = 128 << 10
+	// maxDocumentSize bounds listings and errors, which the SDK reads whole.
+	maxDocumentSize = 16 << 20
+)
+
+// A watchdog cancels a request that makes no progress. A slow but steady one is never cut off.
+type watchdog struct {
+	timer    *time.Timer
+	patience time.Duration
+	object   bool // a successful reply is an object, whose reader sets the limit
+}
+
+type watchdogKey struct{}
+
+// watch returns the context for a request that uploads size bytes, and the function that ends it.
+func watch(ctx context.Context, timeout time.Duration, size int64, object bool) (context.Context, func()) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	w := &watchdog{patience: timeout + time.Duration(min(size, maxBuffered))*time.Second/slowestLink, object: object}
+	w.timer = time.AfterFunc(w.patience, func() { cancel(fmt.Errorf("nothing moved for %v", w.patience.Round(time.Millisecond))) })
+	return context.WithValue(ctx, watchdogKey{}, w), func() { w.timer.Stop(); cancel(nil) }
+}
+
+// A watchedTransport tells a request's watchdog of each byte that moves.
+type watchedTransport struct{ next http.RoundTripper }
+
+func (t watchedTransport) RoundTrip(r *http.Request) (*http.Response, error) {
+	w, ok := r.Context().Value(watchdogKey{}).(*watchdog)
+	if !ok {
+		return t.next.RoundTrip(r)
+	}
+	if r.Body != nil && r.Body != http.NoBody {
+		r = r.WithContext(r.Context())
+		r.Body = watchedBody{r.Body, w}
+	}
+	reply, err := t.next.RoundTrip(r)
+	if err != nil {
+		return nil, err
+	}
+	if reply.Body = (watchedBody{reply.Body, w}); !w.object || reply.StatusCode >= http.StatusMultipleChoices {
+		reply.Body = http.MaxBytesReader(nil, reply.Body, maxDocumentSize)
+	}
+	return reply, nil
+}
+
+type watchedBody struct {
+	io.ReadCloser
+	watchdog *watchdog
+}
+
+func (b watchedBody) Read(p []byte) (int, error) {
+	b.watchdog.timer.Reset(b.watchdog.patience)
+	return b.ReadCloser.Read(p)
+}
