@@ -29,6 +29,9 @@ var vocabulary = func() (v policy.Vocabulary) {
 	}
 	for _, r := range rules[1:] {
 		names := slices.DeleteFunc([]string{strings.ToLower(r.name), strings.ToLower(r.versioned)}, func(s string) bool { return s == "" })
+		if r.target == existingObject {
+			v.OnExisting = append(v.OnExisting, names...)
+		}
 		if !r.ownerOnly() {
 			v.Actions = append(v.Actions, names...)
 		} else if r.target != theCaller && r.target != theStore {

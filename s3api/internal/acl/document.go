@@ -57,7 +57,7 @@ func readGrantee(node *xmlio.Node) (kind, name string) {
 		return "id", id
 	case email != "" && uri == "":
 		return "emailaddress", email
-	case uri == "" || id+email != "":
+	case node != nil && (uri == "" || id+email != ""):
 		node.Refuse(s3err.MalformedACLError, "a Grantee needs one of ID, EmailAddress and URI")
 	}
 	return "uri", uri

@@ -3,7 +3,6 @@
 package keys
 
 import (
-	"log/slog"
 	"time"
 
 	"github.com/grove/grove/internal/model"
@@ -45,5 +44,5 @@ type Secret string
 
 func (Secret) String() string { return "(secret)" }
 
-// LogValue keeps the secret out of structured logs.
-func (s Secret) LogValue() slog.Value { return slog.StringValue(s.String()) }
+// MarshalText keeps the secret out of JSON and structured logs.
+func (s Secret) MarshalText() ([]byte, error) { return []byte(s.String()), nil }

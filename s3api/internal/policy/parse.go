@@ -26,6 +26,8 @@ type Vocabulary struct {
 	Bucket string
 	// Actions may be allowed or denied, and DenyOnly only denied. Both are in lower case.
 	Actions, DenyOnly []string
+	// OnExisting are the actions that are judged with the tags of an existing object at hand.
+	OnExisting []string
 }
 
 // Parse reads a policy in UTF-8. Its errors are MalformedPolicy, and name the part at fault.
@@ -94,6 +96,9 @@ func (v Vocabulary) statement(value any) (s statement, err error) {
 	}
 	if o["Condition"] != nil {
 		s.conditions, err = parseConditions(o["Condition"])
+	}
+	if slices.ContainsFunc(s.conditions, func(c condition) bool { return c.key.existingTag }) && !slices.ContainsFunc(v.OnExisting, s.hasAction) {
+		return s, errors.New("s3:ExistingObjectTag applies to none of the actions; as in S3, it cannot govern writing, deleting or listing objects")
 	}
 	return s, err
 }

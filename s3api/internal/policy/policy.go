@@ -73,9 +73,13 @@ func (p *Policy) Evaluate(q Question) Effect {
 
 func (s *statement) applies(q Question) bool {
 	return s.principals.admits(func(account string) bool { return account == everyone || account == q.Facts.Account }) &&
-		s.actions.admits(func(action glob) bool { return action.matches(q.Action) }) &&
+		s.hasAction(q.Action) &&
 		s.resources.admits(func(resource pattern) bool { return s.covers(resource, q) }) &&
 		!slices.ContainsFunc(s.conditions, func(c condition) bool { return !c.holds(q.Facts, s.deny) })
+}
+
+func (s *statement) hasAction(name string) bool {
+	return s.actions.admits(func(action glob) bool { return action.matches(name) })
 }
 
 func (s *statement) covers(resource pattern, q Question) bool {
