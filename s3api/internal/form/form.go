@@ -3,6 +3,7 @@
 package form
 
 import (
+	"errors"
 	"io"
 	"mime"
 	"mime/multipart"
@@ -80,7 +81,7 @@ func readFields(r *http.Request) (map[string]string, *multipart.Part, error) {
 	fields := map[string]string{}
 	for {
 		part, err := parts.NextRawPart()
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) && body.N > 0 {
 			return nil, nil, s3err.InvalidArgument.Errorf("POST requires exactly one file upload per request, in a field named 'file'.")
 		} else if err != nil {
 			return nil, nil, malformed(err)

@@ -114,7 +114,7 @@ func (c *chunkReader) readTrailer() error {
 	var signedLine, value, signature string
 	for count, ended := 0, false; !ended; count++ {
 		line, err := c.line()
-		if ended = err == io.EOF; err != nil && !ended {
+		if ended = errors.Is(err, io.EOF); err != nil && !ended {
 			return err
 		}
 		name, text, _ := strings.Cut(string(line), ":")
@@ -157,7 +157,7 @@ func (c *chunkReader) line() ([]byte, error) {
 }
 
 func unexpected(err error) error {
-	if err == io.EOF {
+	if errors.Is(err, io.EOF) {
 		return io.ErrUnexpectedEOF
 	}
 	return err

@@ -29,7 +29,7 @@ func readJSON(text []byte) (any, error) {
 		err = io.ErrUnexpectedEOF
 	}
 	if err == nil {
-		if _, err = decoder.Token(); err == io.EOF {
+		if _, err = decoder.Token(); errors.Is(err, io.EOF) {
 			return value, nil
 		}
 		err = errors.New("more text follows the policy")
