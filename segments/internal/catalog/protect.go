@@ -1,0 +1,223 @@
+package catalog
+
+import (
+	"context"
+	"time"
+
+	"github.com/grove/grove/segments/internal/gate"
+	"github.com/grove/grove/segments/internal/pack"
+)
+
+// firstEpoch is that of whatever an earlier process left.
+const firstEpoch = 1
+
+// protection is what keeps segments from eviction and collection.
+//
+// An epoch ends when an upload of everything begins. A segment is settled once
+// the commits of the last epoch in which it was held are published; until then
+// this disk may have the only copy that they can count on.
+//
+// A round is one collection. It spares each segment that was held during it.
+type protection struct {
+	epoch, published uint64
+	awaited          uint64 // the latest epoch of any segment
+	inheritedCache   bool   // an earlier process left cache segments
+
+	round        uint64
+	collecting   bool
+	blankets     int    // holds on everything
+	blanketEpoch uint64 // in which one of those last let go
+}
+
+// Inherit protects the segments found at the start until the first publication.
+func (c *Catalog) Inherit() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, s := range c.byID {
+		s.epoch, c.awaited = firstEpoch, firstEpoch
+		c.inheritedCache = c.inheritedCache || s.Class == pack.Cache
+	}
+}
+
+// Hold keeps a segment from collection and, if it is on this disk, pins it against eviction.
+func (c *Catalog) Hold(s *Segment) (held, pinned bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if s.Is(Retiring|Gone) || s.Class == pack.Cache && !s.Is(Local) {
+		return false, false
+	}
+	s.holds++
+	c.Touch(s)
+	if s.Is(Local) {
+		s.pins++
+	}
+	return true, s.Is(Local)
+}
+
+// Unpin lets a held segment be evicted.
+func (c *Catalog) Unpin(s *Segment) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	s.pins--
+}
+
+// Release undoes Hold. If a commit may now rely on the segment, it is unsettled.
+func (c *Catalog) Release(s *Segment, pinned, relied bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	s.holds--
+	if pinned {
+		s.pins--
+	}
+	s.round = c.round
+	if relied {
+		c.unsettle(s)
+	}
+}
+
+func (c *Catalog) unsettle(s *Segment) {
+	if c.options.Deferred {
+		s.epoch, c.awaited = c.epoch, c.epoch
+	}
+}
+
+// Succeed hands the protection of some segments on to one that takes their place.
+func (c *Catalog) Succeed(heir *Segment, predecessors []*Segment) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, s := range predecessors {
+		heir.epoch = max(heir.epoch, s.epoch)
+	}
+}
+
+// HoldAll holds everything, if all of it is on this disk for good and no collection runs.
+func (c *Catalog) HoldAll() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.options.Limit > 0 || c.absent > 0 || c.doomed > 0 || c.collecting {
+		return false
+	}
+	c.blankets++
+	return true
+}
+
+// ReleaseAll undoes HoldAll.
+func (c *Catalog) ReleaseAll() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.blankets--
+	if c.options.Deferred {
+		c.blanketEpoch, c.awaited = c.epoch, c.epoch
+	}
+}
+
+// EndEpoch starts a new epoch and returns the old one.
+func (c *Catalog) EndEpoch() uint64 {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.epoch++
+	return c.epoch - 1
+}
+
+// Publish records that the commits of an epoch, and of all before it, are on the remote.
+func (c *Catalog) Publish(epoch uint64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.published = max(c.published, epoch)
+}
+
+// AwaitsPublication reports whether some segment is unsettled.
+func (c *Catalog) AwaitsPublication() bool {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	return c.awaited > c.published
+}
+
+func (c *Catalog) settled(s *Segment) bool { return max(s.epoch, c.blanketEpoch) <= c.published }
+
+// Settled reports whether every commit that relied on the segment is published.
+func (c *Catalog) Settled(s *Segment) bool {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	return c.settled(s)
+}
+
+// BeginRound starts a collection, once no hold on everything is left.
+func (c *Catalog) BeginRound(ctx context.Context) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.collecting = true
+	for c.blankets > 0 {
+		c.mu.Unlock()
+		err := gate.Sleep(ctx, time.Millisecond)
+		c.mu.Lock()
+		if err != nil {
+			c.collecting = false
+			return err
+		}
+	}
+	c.round++
+	return nil
+}
+
+// EndRound ends a collection.
+func (c *Catalog) EndRound() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.collecting = false
+}
+
+// Retire keeps all further holds off a segment, unless one has had it during this round.
+func (c *Catalog) Retire(s *Segment) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if s.holds > 0 || s.round == c.round || s.Is(Gone) {
+		return false
+	}
+	c.change(s, Retiring, 0)
+	return true
+}
+
+// Reserve promises n bytes of this disk to a writer, if they fit the limit or must be written anyway.
+func (c *Catalog) Reserve(n int64, force bool) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !force && c.options.Limit > 0 && c.bytes+n > c.options.Limit {
+		return false
+	}
+	c.bytes += n
+	return true
+}
+
+// Spend ends a promise of n bytes, of which the segment, unless it is nil, has taken the given part.
+func (c *Catalog) Spend(n int64, s *Segment, taken int64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.bytes -= n
+	if s != nil {
+		c.resize(s, s.bytes+taken)
+	}
+}
+
+// Evict chooses the least recently used segment that may leave this disk, if n
+// more bytes would not fit. It returns it busy and no longer Local, or nil.
+func (c *Catalog) Evict(n int64) *Segment {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.options.Limit == 0 || c.bytes+n <= c.options.Limit {
+		return nil
+	}
+	var oldest *Segment
+	for _, s := range c.byID {
+		replaceable := s.Class == pack.Cache || s.OnRemote() && !s.Is(Damaged)
+		if replaceable && s.Is(Local) && !s.Is(Unindexed) && s.pins == 0 && c.settled(s) && len(s.Busy) == 0 &&
+			(oldest == nil || s.used.Load() < oldest.used.Load()) {
+			oldest = s
+		}
+	}
+	if oldest == nil || !oldest.Busy.TryEnter() {
+		return nil
+	}
+	c.change(oldest, 0, Local)
+	return oldest
+}

@@ -1,0 +1,112 @@
+package catalog
+
+import (
+	"slices"
+	"sync/atomic"
+
+	"github.com/grove/grove/segments/internal/gate"
+	"github.com/grove/grove/segments/internal/local"
+	"github.com/grove/grove/segments/internal/pack"
+)
+
+// A State is a set of facts about a segment.
+type State uint32
+
+// The first four facts are kept in the index.
+const (
+	Remote    State = 1 << iota // a PUT, a GET or a listing showed it on the remote
+	Condemned                   // it is due to be deleted from the remote, or was
+	Vanished                    // it was on the remote and no longer is
+	Damaged                     // a copy of it failed a check
+	Local                       // it is on this disk
+	Sealed                      // it has its name
+	Retiring                    // a collection is giving it up
+	Unindexed                   // the index lacks its entries
+	Gone                        // the catalog has forgotten it
+
+	remembered = Remote | Condemned | Vanished | Damaged
+	// Doomed segments do not count as a place on the remote.
+	Doomed = Condemned | Vanished
+)
+
+// A Segment is what the store knows of one segment, on either tier.
+type Segment struct {
+	ID    uint32
+	Class pack.Class
+	File  *local.File
+	Draft *local.Draft // nil unless this process wrote it
+	// Busy is held to seal, upload, repair or delete the segment.
+	Busy gate.Gate
+
+	state atomic.Uint32
+	info  atomic.Pointer[pack.Info]
+	used  atomic.Int64 // the catalog's clock at the last read or hold
+
+	// The catalog's lock guards the rest.
+	bytes    int64  // on this disk
+	holds    int    // against collection
+	pins     int    // against eviction
+	epoch    uint64 // in which a hold last let go
+	round    uint64 // of collection, in which a hold last let go
+	sighting uint64 // the listing during or after which it was last seen on the remote
+}
+
+// Is reports whether any of the facts holds.
+func (s *Segment) Is(facts State) bool { return State(s.state.Load())&facts != 0 }
+
+func (s *Segment) change(on, off State) (changed State) {
+	old := State(s.state.Load())
+	s.state.Store(uint32(old&^off | on))
+	return old ^ (old&^off | on)
+}
+
+// Info describes the segment. Until it is sealed, it has no name and may grow.
+func (s *Segment) Info() pack.Info {
+	if info := s.info.Load(); info != nil {
+		return *info
+	}
+	end, count := s.Draft.Extent()
+	return pack.Info{Class: s.Class, Size: end, Payload: end - pack.HeaderSize, Count: int64(count)}
+}
+
+// Trusted reports whether nothing speaks against the segment's bytes.
+func (s *Segment) Trusted() bool {
+	return !s.Is(Damaged) && (s.Is(Sealed) || s.Draft.Failure() == nil)
+}
+
+// Dependable reports whether new commits may rely on the segment: it is, or will be, a sound place on the remote.
+func (s *Segment) Dependable() bool {
+	return s.Class != pack.Cache && !s.Is(Doomed|Retiring|Gone) && s.Trusted()
+}
+
+// Unpublished reports whether the segment is still to be uploaded.
+func (s *Segment) Unpublished() bool { return s.Class != pack.Cache && !s.Is(Remote|Doomed|Gone) }
+
+// OnRemote reports whether the remote is believed to hold the segment.
+func (s *Segment) OnRemote() bool { return s.Is(Remote) && !s.Is(Vanished) }
+
+// A Place is one stored copy of a chunk.
+type Place struct {
+	Segment *Segment
+	pack.Entry
+}
+
+// Nearest orders places by the cost of reading them: local before remote, and whole before delta.
+func Nearest(places []Place) []Place {
+	cost := func(p *Place) (n int) {
+		if !p.Segment.Is(Local) {
+			n += 4
+		}
+		if p.Segment.Is(Damaged) {
+			n += 2
+		}
+		if p.Bases != nil {
+			n++
+		}
+		return n
+	}
+	if len(places) > 1 {
+		slices.SortStableFunc(places, func(a, b Place) int { return cost(&a) - cost(&b) })
+	}
+	return places
+}

@@ -1,0 +1,80 @@
+// Package chunker cuts bytes at points that their content defines, so that an
+// edit changes only the chunks around it. It uses a gear hash with normalised
+// chunk sizes, after FastCDC. Changing any number here changes content ids.
+package chunker
+
+import (
+	"encoding/binary"
+
+	"lukechampine.com/blake3"
+)
+
+// MaxSize is the length of the longest chunk.
+const MaxSize = 128 << 10
+
+// A Profile gives chunks their range of sizes.
+type Profile struct {
+	least, normal, most int
+	strict, loose       uint64 // a hash below this cuts before, and after, the normal size
+}
+
+var (
+	// Coarse chunks average 32 KiB.
+	Coarse = Profile{least: 12 << 10, normal: 28 << 10, most: MaxSize, strict: 1 << (64 - 16), loose: 1 << (64 - 13)}
+	// Fine chunks average 4 KiB.
+	Fine = Profile{least: 1536, normal: 3584, most: 16 << 10, strict: 1 << (64 - 13), loose: 1 << (64 - 10)}
+)
+
+// window is how many bytes the hash depends on.
+const window = 64
+
+var gear = func() (table [256]uint64) {
+	for i := range table {
+		sum := blake3.Sum256(append([]byte("grove v1 gear "), byte(i)))
+		table[i] = binary.LittleEndian.Uint64(sum[:])
+	}
+	return table
+}()
+
+// Cut returns the length of the chunk that starts b. It returns len(b) if the
+// chunk may go on past b, which is then the last chunk or needs more input.
+func (p *Profile) Cut(b []byte) int {
+	if len(b) <= p.least {
+		return len(b)
+	}
+	b = b[:min(len(b), p.most)]
+	_, hash := roll(b[p.least-window:p.least], 0, 0)
+	normal := min(len(b), p.normal)
+	n, hash := roll(b[p.least:normal], hash, p.strict)
+	if n > 0 {
+		return p.least + n
+	}
+	if n, _ = roll(b[normal:], hash, p.loose); n > 0 {
+		return normal + n
+	}
+	return len(b)
+}
+
+// roll returns how many bytes bring the hash below the limit, or 0 and the hash after all of b.
+func roll(b []byte, hash, limit uint64) (int, uint64) {
+	i := 0
+	// Each step of four depends on the last by one shift and one add, so steps overlap in the processor.
+	for ; i+4 <= len(b); i += 4 {
+		four := b[i : i+4 : i+4]
+		g0 := gear[four[0]]
+		g1 := g0<<1 + gear[four[1]]
+		g2 := g1<<1 + gear[four[2]]
+		g3 := g2<<1 + gear[four[3]]
+		next := hash<<4 + g3
+		if hash<<1+g0 < limit || hash<<2+g1 < limit || hash<<3+g2 < limit || next < limit {
+			break
+		}
+		hash = next
+	}
+	for ; i < len(b); i++ {
+		if hash = hash<<1 + gear[b[i]]; hash < limit {
+			return i + 1, hash
+		}
+	}
+	return 0, hash
+}

@@ -1,0 +1,229 @@
+// Package fetch turns hashes into verified bytes, from whichever place and tier
+// has them, and streams ranges of content.
+package fetch
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/grove/grove/internal/content"
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/segments/internal/buffers"
+	"github.com/grove/grove/segments/internal/catalog"
+	"github.com/grove/grove/segments/internal/depot"
+	"github.com/grove/grove/segments/internal/frame"
+	"github.com/grove/grove/segments/internal/gate"
+	"github.com/grove/grove/segments/internal/mirror"
+	"github.com/grove/grove/segments/internal/pack"
+	"github.com/grove/grove/segments/internal/tree"
+)
+
+// A Loader is safe for concurrent use.
+type Loader struct {
+	depot   *depot.Depot
+	mirror  *mirror.Mirror
+	recent  *recent
+	ahead   gate.Gate // spans that readers fetch ahead of their clients
+	readers sync.Map  // the content.Ref of each open *Reader that has more than one chunk
+}
+
+// NewLoader returns the loader of a depot.
+func NewLoader(d *depot.Depot, m *mirror.Mirror) *Loader {
+	return &Loader{depot: d, mirror: m, recent: newRecent(), ahead: gate.New(spansAheadInAll)}
+}
+
+// A Want asks for one chunk or list.
+type Want struct {
+	Hash content.Hash
+	// Plain receives the bytes, and must have their length. If it is nil, it is allocated.
+	Plain []byte
+
+	done  bool
+	place catalog.Place
+}
+
+// One loads a single chunk. With keep, one that came from the remote is cached on this disk.
+func (l *Loader) One(ctx context.Context, w *Want, keep bool) error {
+	if p, ok := l.depot.Catalog.Peek(w.Hash); ok && l.readPlace(ctx, w, &p, nil, keep) == nil {
+		return nil
+	}
+	err := l.tryPlaces(ctx, w, nil, keep)
+	if err == nil || ctx.Err() != nil || errors.Is(err, fault.Unavailable) {
+		return err
+	}
+	// A collection may just have moved the chunk, or another gateway may have it in a segment that is new here.
+	missedAt := time.Now()
+	_ = l.mirror.Import(ctx) // Catching up reports a failure that lasts.
+	if err = l.tryPlaces(ctx, w, nil, keep); err == nil || l.depot.Remote == nil {
+		return err
+	}
+	failure := l.mirror.CatchUp(ctx, missedAt)
+	if err = l.tryPlaces(ctx, w, nil, keep); failure != nil && errors.Is(err, fault.Absent) {
+		return failure
+	}
+	return err
+}
+
+// tryPlaces reads from each place in turn. The path is the deltas that wait for this chunk.
+func (l *Loader) tryPlaces(ctx context.Context, w *Want, path []content.Hash, keep bool) error {
+	var few [4]catalog.Place
+	places, err := l.depot.Lookup(w.Hash, few[:0])
+	if err != nil {
+		return err
+	}
+	for i := range catalog.Nearest(places) {
+		failure := l.readPlace(ctx, w, &places[i], path, keep)
+		if failure == nil {
+			return nil
+		}
+		err = graver(err, failure)
+	}
+	if err == nil || errors.Is(err, fault.Absent) {
+		return fault.Absent.Errorf("chunk %v is not stored", w.Hash)
+	}
+	return err
+}
+
+// graver returns the error that says more: a failure that may pass, then damage, then absence.
+func graver(a, b error) error {
+	if a == nil || errors.Is(a, fault.Absent) || errors.Is(a, fault.Corrupt) && !errors.Is(b, fault.Absent) {
+		return b
+	}
+	return a
+}
+
+// readPlace reads from each tier of a place in turn.
+func (l *Loader) readPlace(ctx context.Context, w *Want, p *catalog.Place, path []content.Hash, keep bool) error {
+	stored := buffers.Get(int(p.Length))
+	defer stored.Free()
+	err := error(fault.Absent)
+	for _, tier := range depot.Tiers(p.Segment) {
+		var f frame.Frame
+		failure := l.depot.Read(ctx, p.Segment, tier, stored.B, int64(p.Offset))
+		if failure != nil {
+			l.depot.Blame(p.Segment, failure)
+		} else if f, failure = l.decode(ctx, w, p, tier, stored.B, path); failure == nil {
+			if keep && tier == catalog.Remote {
+				var batch pack.Batch
+				l.gather(&batch, &f, w.Plain)
+				l.cache(ctx, &batch)
+			}
+			return nil
+		}
+		err = graver(err, fmt.Errorf("segment %v at offset %d: %w", p.Segment.Info().Name, p.Offset, failure))
+	}
+	return err
+}
+
+// Check reads a chunk from exactly this place.
+func (l *Loader) Check(ctx context.Context, p catalog.Place) error {
+	plain := buffers.Get(int(p.Size))
+	defer plain.Free()
+	return l.readPlace(ctx, &Want{Hash: p.Hash, Plain: plain.B}, &p, nil, false)
+}
+
+// decode fills a want from a stored frame. A whole frame from this disk is checked against its CRC, any other against its hash too.
+func (l *Loader) decode(ctx context.Context, w *Want, p *catalog.Place, tier catalog.State, stored []byte, path []content.Hash) (frame.Frame, error) {
+	layout := l.depot.Layout
+	if w.Plain == nil {
+		w.Plain = make([]byte, p.Size)
+	}
+	if len(w.Plain) != int(p.Size) {
+		return frame.Frame{}, fault.Corrupt.Errorf("chunk %v has %d bytes, not %d", w.Hash, p.Size, len(w.Plain))
+	}
+	f, err := layout.Frame(stored, &p.Entry)
+	switch {
+	case err != nil:
+	case f.Bases != nil:
+		dictionary, failure := l.Dictionary(ctx, f.Bases, append(slices.Clip(path), f.Hash))
+		if failure != nil {
+			return f, failure // No fault of this segment's.
+		}
+		defer dictionary.Free()
+		err = layout.Verify(&f, w.Plain, dictionary.B)
+	case tier == catalog.Local:
+		err = layout.Decode(&f, w.Plain, nil)
+	default:
+		err = layout.Verify(&f, w.Plain, nil)
+	}
+	if err != nil {
+		l.depot.Blame(p.Segment, err)
+	}
+	return f, err
+}
+
+// Dictionary joins the plain bytes of bases, none of which may depend on a chunk of the path.
+func (l *Loader) Dictionary(ctx context.Context, bases, path []content.Hash) (*buffers.Buffer, error) {
+	var plains [frame.MaxBases][]byte
+	size := 0
+	for i, base := range bases {
+		if plains[i] = l.recent.get(base); plains[i] == nil {
+			if len(path) > catalog.MaxChain || slices.Contains(path, base) {
+				return nil, fault.Absent.Errorf("chunk %v is a base of itself", base)
+			}
+			w := Want{Hash: base}
+			if err := l.tryPlaces(ctx, &w, path, false); err != nil {
+				return nil, err
+			}
+			plains[i] = w.Plain
+			l.recent.add(base, w.Plain)
+		}
+		size += len(plains[i])
+	}
+	dictionary := buffers.Get(size)
+	dictionary.B = dictionary.B[:0]
+	for _, plain := range plains {
+		dictionary.B = append(dictionary.B, plain...)
+	}
+	return dictionary, nil
+}
+
+// gather adds a chunk to a batch for the cache, which holds only whole frames.
+func (l *Loader) gather(batch *pack.Batch, f *frame.Frame, plain []byte) {
+	if f.Bases == nil {
+		batch.Copy(f)
+	} else {
+		batch.Encode(l.depot.Layout, frame.Chunk{Hash: f.Hash, Plain: plain})
+	}
+}
+
+func (l *Loader) cache(ctx context.Context, batch *pack.Batch) {
+	_ = l.depot.Append(ctx, pack.Cache, batch, false, nil) // Without room, the next read asks the remote again.
+}
+
+// List returns the entries of refs[0]. If that is not on this disk, it fetches the lists after it as well.
+func (l *Loader) List(ctx context.Context, refs []content.Ref) ([]content.Ref, error) {
+	w := Want{Hash: refs[0].Root, Plain: l.recent.get(refs[0].Root)}
+	if w.Plain == nil && len(refs) > 1 && !l.isLocal(w.Hash) {
+		var lists []content.Hash
+		for _, ref := range refs {
+			if ref.Height > 0 {
+				lists = append(lists, ref.Root)
+			}
+		}
+		l.warm(ctx, lists, 0, true)
+		w.Plain = l.recent.get(w.Hash)
+	}
+	if w.Plain == nil {
+		if err := l.One(ctx, &w, true); err != nil {
+			return nil, err
+		}
+	}
+	return tree.Decode(w.Plain, refs[0])
+}
+
+func (l *Loader) isLocal(hash content.Hash) bool {
+	if l.depot.Remote == nil {
+		return true
+	}
+	var few [4]catalog.Place
+	places, _ := l.depot.Lookup(hash, few[:0]) // The read that follows reports a failure.
+	return slices.ContainsFunc(places, func(p catalog.Place) bool { return p.Segment.Is(catalog.Local) })
+}
+
+// Forget empties the memory of recently read chunks.
+func (l *Loader) Forget() { l.recent.clear() }

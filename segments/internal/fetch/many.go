@@ -1,0 +1,141 @@
+package fetch
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/grove/grove/internal/content"
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/segments/internal/buffers"
+	"github.com/grove/grove/segments/internal/catalog"
+	"github.com/grove/grove/segments/internal/pack"
+)
+
+const (
+	// maxExtent bounds one read of adjacent frames.
+	maxExtent = 4<<20 - 1
+	// Reading past this many unwanted bytes is cheaper than another request.
+	localGap, remoteGap = 4 << 10, 256 << 10
+	parallelExtents     = 4
+	// warmDepth is how many levels of bases are fetched in bulk. Deeper ones are read one by one.
+	warmDepth = 16
+)
+
+// Many loads chunks, reading adjacent frames together. With keep, those from the remote are cached on this disk.
+func (l *Loader) Many(ctx context.Context, wants []Want, keep bool) error {
+	if len(wants) > 1 {
+		if err := l.bulk(ctx, wants, 0, keep); err != nil {
+			return err
+		}
+	}
+	for i := range wants {
+		if !wants[i].done {
+			if err := l.One(ctx, &wants[i], keep); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// bulk tries the nearest place of each chunk. It fails only if the remote is needed and unavailable.
+func (l *Loader) bulk(ctx context.Context, wants []Want, depth int, keep bool) error {
+	placed := make([]*Want, 0, len(wants))
+	var few [4]catalog.Place
+	for i := range wants {
+		if places, _ := l.depot.Lookup(wants[i].Hash, few[:0]); len(places) > 0 {
+			wants[i].place = catalog.Nearest(places)[0]
+			placed = append(placed, &wants[i])
+		}
+	}
+	slices.SortFunc(placed, func(a, b *Want) int {
+		return cmp.Or(cmp.Compare(a.place.Segment.ID, b.place.Segment.ID), cmp.Compare(a.place.Offset, b.place.Offset))
+	})
+	var distant *errgroup.Group
+	for len(placed) > 0 {
+		s := placed[0].place.Segment
+		tier, gap := catalog.Local, int64(localGap)
+		if !s.Is(catalog.Local) {
+			tier, gap = catalog.Remote, remoteGap
+		}
+		n := 1
+		for n < len(placed) && placed[n].place.Segment == s && int64(placed[n].place.Offset)-placed[n-1].place.End() <= gap &&
+			placed[n].place.End()-int64(placed[0].place.Offset) <= maxExtent {
+			n++
+		}
+		extent := placed[:n]
+		placed = placed[n:]
+		if tier == catalog.Local {
+			_ = l.readExtent(ctx, extent, tier, depth, false) // What is not done is tried one by one.
+		} else if s.OnRemote() {
+			if distant == nil {
+				distant = new(errgroup.Group)
+				distant.SetLimit(parallelExtents)
+			}
+			distant.Go(func() error { return l.readExtent(ctx, extent, tier, depth, keep) })
+		}
+	}
+	if distant == nil {
+		return nil
+	}
+	return distant.Wait()
+}
+
+// readExtent fills wants whose frames lie close together in one segment.
+func (l *Loader) readExtent(ctx context.Context, wants []*Want, tier catalog.State, depth int, keep bool) error {
+	first := &wants[0].place
+	start := int64(first.Offset)
+	stored := buffers.Get(int(wants[len(wants)-1].place.End() - start))
+	defer stored.Free()
+	if err := l.depot.Read(ctx, first.Segment, tier, stored.B, start); errors.Is(err, fault.Unavailable) {
+		return err
+	} else if err != nil {
+		return nil
+	}
+	var bases []content.Hash
+	for _, w := range wants {
+		bases = append(bases, w.place.Bases...)
+	}
+	if depth < warmDepth {
+		l.warm(ctx, bases, depth+1, false)
+	}
+	var batch pack.Batch
+	if keep {
+		cached := buffers.Get(len(stored.B))
+		defer cached.Free()
+		batch.Bytes = cached.B[:0]
+	}
+	for i, w := range wants {
+		f, err := l.decode(ctx, w, &w.place, tier, stored.B[int64(w.place.Offset)-start:w.place.End()-start], nil)
+		w.done = err == nil
+		if w.done && keep && (i == 0 || wants[i-1].Hash != w.Hash) {
+			l.gather(&batch, &f, w.Plain)
+		}
+	}
+	l.cache(ctx, &batch)
+	return nil
+}
+
+// warm brings chunks into memory, as far as that is easy.
+func (l *Loader) warm(ctx context.Context, hashes []content.Hash, depth int, keep bool) {
+	const most = 128
+	var wants []Want
+	for _, hash := range hashes {
+		if len(wants) < most && l.recent.get(hash) == nil && !slices.ContainsFunc(wants, func(w Want) bool { return w.Hash == hash }) {
+			wants = append(wants, Want{Hash: hash})
+		}
+	}
+	if len(wants) == 0 {
+		return
+	}
+	_ = l.bulk(ctx, wants, depth, keep) // Whoever needs one of them reports the failure.
+	for _, w := range wants {
+		if w.done {
+			l.recent.add(w.Hash, w.Plain)
+		}
+	}
+}

@@ -1,0 +1,207 @@
+// Package hold stores content and refers to stored content again. A Hold
+// records the segments that its content depends on, and keeps them from
+// eviction and collection until a commit has taken over.
+package hold
+
+import (
+	"cmp"
+	"context"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/grove/grove/internal/content"
+	"github.com/grove/grove/segments/internal/catalog"
+	"github.com/grove/grove/segments/internal/depot"
+	"github.com/grove/grove/segments/internal/fetch"
+	"github.com/grove/grove/segments/internal/gate"
+	"github.com/grove/grove/segments/internal/mirror"
+	"github.com/grove/grove/segments/internal/pack"
+)
+
+// A Keeper makes holds and has what they share.
+type Keeper struct {
+	depot  *depot.Depot
+	mirror *mirror.Mirror
+	loader *fetch.Loader
+
+	blocks    gate.Gate // read ahead of their storing, by all large writes together
+	encoders  gate.Gate // blocks being compressed and written
+	streaming sync.Map  // each *Hold with a large write in progress
+	refusedAt atomic.Pointer[time.Time]
+}
+
+// NewKeeper returns the keeper of a depot.
+func NewKeeper(d *depot.Depot, m *mirror.Mirror, l *fetch.Loader) *Keeper {
+	return &Keeper{
+		depot: d, mirror: m, loader: l,
+		blocks: gate.New(blocksInAll), encoders: gate.New(min(2*runtime.GOMAXPROCS(0), blocksInAll)),
+	}
+}
+
+// A grip is a hold's claim on one segment.
+type grip struct {
+	segment *catalog.Segment
+	end     int64 // the hold needs the bytes before this offset
+	pinned  bool
+}
+
+// A Hold is safe for concurrent use. It must not be copied.
+type Hold struct {
+	keeper *Keeper
+	urgent bool // its writes pass the limits on space
+	casual bool // no commit will rely on it
+
+	mu       sync.Mutex
+	grips    []grip
+	first    [2]grip                  // the memory of grips, while they are few
+	position map[*catalog.Segment]int // in grips, once they are many
+	kept     map[content.Hash]bool    // roots of the lists that are held whole: whether on this disk
+	distant  bool                     // some chunk is not on this disk
+	streams  int                      // large writes in progress
+	blanket  bool
+	released bool
+}
+
+// Init readies a zero Hold.
+func (k *Keeper) Init(h *Hold) { h.keeper, h.grips = k, h.first[:0] }
+
+func (h *Hold) find(s *catalog.Segment) int {
+	if h.position == nil {
+		return slices.IndexFunc(h.grips, func(g grip) bool { return g.segment == s })
+	}
+	if i, ok := h.position[s]; ok {
+		return i
+	}
+	return -1
+}
+
+// take holds a segment's bytes up to an offset, and reports whether they stay on this disk.
+func (h *Hold) take(s *catalog.Segment, end int64) (held, pinned bool) {
+	const many = 16
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.released {
+		return false, false
+	}
+	if i := h.find(s); i >= 0 {
+		h.grips[i].end = max(h.grips[i].end, end)
+		return true, h.grips[i].pinned
+	}
+	if held, pinned = h.keeper.depot.Catalog.Hold(s); !held {
+		return false, false
+	}
+	h.grips = append(h.grips, grip{segment: s, end: end, pinned: pinned})
+	if len(h.grips) == many {
+		h.position = make(map[*catalog.Segment]int)
+	}
+	for i := len(h.position); h.position != nil && i < len(h.grips); i++ {
+		h.position[h.grips[i].segment] = i
+	}
+	return true, pinned
+}
+
+// Adopt holds a segment that has just taken the hold's frames.
+func (h *Hold) Adopt(s *catalog.Segment, end int64) { h.take(s, end) }
+
+// Release lets go of everything. It may be called again.
+func (h *Hold) Release() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	known := h.keeper.depot.Catalog
+	for _, g := range h.grips {
+		known.Release(g.segment, g.pinned, !h.casual)
+	}
+	if h.blanket {
+		known.ReleaseAll()
+	}
+	h.grips, h.position, h.kept, h.blanket, h.released = nil, nil, nil, false, true
+}
+
+// KeepAll holds all stored content, if all of it is on this disk for good. Otherwise it holds nothing.
+func (h *Hold) KeepAll() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if !h.blanket && !h.released && h.keeper.mirror.Current() {
+		h.blanket = h.keeper.depot.Catalog.HoldAll()
+	}
+	return h.blanket
+}
+
+// Local reports whether all that the hold has is on this disk.
+func (h *Hold) Local() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return !h.distant
+}
+
+func (h *Hold) setDistant() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.distant = true
+}
+
+// Needs gathers what some holds depend on.
+type Needs struct {
+	unsynced []grip
+	Segments []*catalog.Segment // only if All was set
+	All      bool
+}
+
+// Add adds what a hold depends on.
+func (n *Needs) Add(h *Hold) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for _, g := range h.grips {
+		if n.All {
+			n.Segments = append(n.Segments, g.segment)
+		}
+		if draft := g.segment.Draft; draft == nil || draft.Synced(g.end) {
+			continue
+		}
+		if i := slices.IndexFunc(n.unsynced, func(other grip) bool { return other.segment == g.segment }); i >= 0 {
+			n.unsynced[i].end = max(n.unsynced[i].end, g.end)
+		} else {
+			n.unsynced = append(n.unsynced, g)
+		}
+	}
+	if h.blanket && n.All {
+		n.Segments = append(n.Segments, h.keeper.depot.Catalog.Select((*catalog.Segment).Unpublished)...)
+	}
+}
+
+// Sync makes it all durable on this disk.
+func (n *Needs) Sync() error {
+	switch len(n.unsynced) {
+	case 0:
+		return nil
+	case 1:
+		return n.unsynced[0].sync()
+	}
+	var group errgroup.Group
+	for _, g := range n.unsynced {
+		group.Go(g.sync)
+	}
+	return group.Wait()
+}
+
+func (g grip) sync() error { return g.segment.Draft.Sync(g.end) }
+
+// Upload puts it all on the remote, and returns the segments that this process uploaded lately.
+func (k *Keeper) Upload(ctx context.Context, n *Needs) ([]pack.Name, error) {
+	slices.SortFunc(n.Segments, func(a, b *catalog.Segment) int { return cmp.Compare(a.ID, b.ID) })
+	n.Segments = slices.Compact(n.Segments)
+	if err := k.mirror.Upload(ctx, n.Segments); err != nil {
+		return nil, err
+	}
+	// A segment that lost frames to a failed fsync is sealed and uploaded without them.
+	n.unsynced = slices.DeleteFunc(n.unsynced, func(g grip) bool { return g.segment.Class == pack.Cache })
+	if err := n.Sync(); err != nil {
+		return nil, err
+	}
+	return k.mirror.Recent(n.Segments), nil
+}

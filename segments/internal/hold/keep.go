@@ -1,0 +1,218 @@
+package hold
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"iter"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/grove/grove/internal/content"
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/segments/internal/catalog"
+	"github.com/grove/grove/segments/internal/fetch"
+	"github.com/grove/grove/segments/internal/frame"
+	"github.com/grove/grove/segments/internal/pack"
+	"github.com/grove/grove/segments/internal/tree"
+)
+
+// copySpan is how many bytes of chunks are fetched together to be copied.
+const copySpan = 2 << 20
+
+// A claim makes a hold depend on stored chunks, and copies those that have no fit place.
+type claim struct {
+	hold *Hold
+	// fit holds a fit place for a chunk, if it has one.
+	fit func(content.Hash) (bool, error)
+	// cache is set if copies go to cache segments.
+	cache bool
+
+	unfit []content.Ref
+	size  int64
+}
+
+// resolver holds the nearest places among the segments that pass a test, with or without a pin.
+func (h *Hold) resolver(test func(*catalog.Segment) bool, needPin bool) *catalog.Resolver {
+	return &catalog.Resolver{
+		Lookup: h.keeper.depot.Lookup,
+		Order:  func(places []catalog.Place) []catalog.Place { return catalog.Nearest(catalog.Filter(places, test)) },
+		Take: func(p catalog.Place, _ []catalog.Place) bool {
+			held, pinned := h.take(p.Segment, p.End())
+			return pinned || held && !needPin
+		},
+	}
+}
+
+// add claims one chunk or list, and reports whether enough wait to be copied.
+func (c *claim) add(ref content.Ref) (due bool, err error) {
+	if ok, err := c.fit(ref.Root); ok || err != nil {
+		return false, err
+	}
+	c.unfit = append(c.unfit, ref)
+	if ref.Height == 0 {
+		c.size += ref.Size
+	}
+	return c.size >= copySpan || len(c.unfit) >= 1024, nil
+}
+
+// load reads the waiting chunks.
+func (c *claim) load(ctx context.Context, refs []content.Ref) ([]fetch.Want, error) {
+	wants := make([]fetch.Want, len(refs))
+	for i, ref := range refs {
+		wants[i].Hash = ref.Root
+	}
+	return wants, c.hold.keeper.loader.Many(ctx, wants, c.cache)
+}
+
+// drain returns the waiting chunks.
+func (c *claim) drain() (refs []content.Ref) {
+	refs, c.unfit, c.size = c.unfit, nil, 0
+	return refs
+}
+
+// copy stores those of the loaded chunks that reading them has not given a fit place.
+func (c *claim) copy(ctx context.Context, refs []content.Ref, wants []fetch.Want) error {
+	var batches [pack.Classes]pack.Batch
+	for i, ref := range refs {
+		class := pack.Big
+		if c.cache {
+			class = pack.Cache
+		} else if ref.Height > 0 || len(refs) == 1 {
+			class = pack.Small
+		}
+		if ok, err := c.fit(ref.Root); err != nil {
+			return err
+		} else if !ok && !batches[class].Has(ref.Root) {
+			batches[class].Encode(c.hold.keeper.depot.Layout, frame.Chunk{Hash: ref.Root, Plain: wants[i].Plain, List: ref.Height > 0})
+		}
+	}
+	for class := range batches {
+		if err := c.hold.append(ctx, pack.Class(class), &batches[class]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// walk claims all of some content. It fetches several spans at a time, and copies them in order.
+func (c *claim) walk(ctx context.Context, root content.Ref, skip func(list content.Hash) bool) error {
+	const parallelSpans = 6
+	type loading struct {
+		refs  []content.Ref
+		wants []fetch.Want
+		group errgroup.Group
+	}
+	var queue []*loading
+	flush := func(leave int) (err error) {
+		if refs := c.drain(); refs != nil {
+			l := &loading{refs: refs}
+			l.group.Go(func() (err error) { l.wants, err = c.load(ctx, refs); return err })
+			queue = append(queue, l)
+		}
+		for ; len(queue) > leave; queue = queue[1:] {
+			if err = cmp.Or(err, queue[0].group.Wait()); err == nil {
+				err = c.copy(ctx, queue[0].refs, queue[0].wants)
+			}
+		}
+		return err
+	}
+	seen := make(map[content.Hash]bool)
+	err := tree.Walk(ctx, c.hold.keeper.loader, root, func(ref content.Ref) (bool, error) {
+		if ref.Height > 0 {
+			if seen[ref.Root] || skip != nil && skip(ref.Root) {
+				return false, nil
+			}
+			seen[ref.Root] = true
+		}
+		due, err := c.add(ref)
+		if due {
+			err = flush(parallelSpans)
+		}
+		return true, err
+	})
+	if err != nil {
+		c.drain()
+	}
+	return cmp.Or(err, flush(0))
+}
+
+// Keep makes the hold depend on stored content, and reports whether all of it is
+// on this disk. Chunks that have no dependable place are copied to a new one.
+func (h *Hold) Keep(ctx context.Context, ref content.Ref) (bool, error) {
+	dependable, near := h.resolver((*catalog.Segment).Dependable, false), h.resolver(isLocal, true)
+	here := true
+	c := claim{hold: h, fit: func(hash content.Hash) (bool, error) {
+		p, err := dependable.Resolve(hash)
+		if p.Segment == nil {
+			return false, err
+		}
+		if _, pinned := h.take(p.Segment, 0); !pinned || p.Bases != nil {
+			p, err = near.Resolve(hash)
+			here = here && p.Segment != nil
+		}
+		return true, err
+	}}
+	err := c.walk(ctx, ref, func(list content.Hash) bool {
+		h.mu.Lock()
+		defer h.mu.Unlock()
+		listHere, kept := h.kept[list]
+		here = here && (listHere || !kept)
+		return kept
+	})
+	if err != nil {
+		return false, err
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.distant = h.distant || !here
+	if ref.Height > 0 {
+		if h.kept == nil {
+			h.kept = make(map[content.Hash]bool)
+		}
+		h.kept[ref.Root] = here
+	}
+	return here, nil
+}
+
+// Pull brings content onto this disk.
+func (k *Keeper) Pull(ctx context.Context, ref content.Ref) error {
+	h := &Hold{casual: true}
+	k.Init(h)
+	defer h.Release()
+	near := h.resolver(isLocal, true)
+	c := claim{hold: h, cache: true, fit: func(hash content.Hash) (bool, error) {
+		p, err := near.Resolve(hash)
+		return p.Segment != nil, err
+	}}
+	if err := c.walk(ctx, ref, nil); err != nil {
+		return err
+	}
+	var needs Needs
+	needs.Add(h)
+	return needs.Sync()
+}
+
+// Secure gives every chunk of the contents a sound place on the remote or, without one, on this
+// disk. It goes on past content that is lost or damaged, and reports the first such at the end.
+func (k *Keeper) Secure(ctx context.Context, refs iter.Seq[content.Ref]) ([]pack.Name, error) {
+	h := &Hold{urgent: true, casual: true}
+	k.Init(h)
+	defer h.Release()
+	// Uploading nothing makes sure that the catalog knows what the remote has lost.
+	if err := k.mirror.Upload(ctx, nil); err != nil {
+		return nil, err
+	}
+	var lost error
+	for ref := range refs {
+		if _, err := h.Keep(ctx, ref); errors.Is(err, fault.Absent) || errors.Is(err, fault.Corrupt) {
+			lost = cmp.Or(lost, err)
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	needs := Needs{All: true}
+	needs.Add(h)
+	names, err := k.Upload(ctx, &needs)
+	return names, cmp.Or(err, lost)
+}

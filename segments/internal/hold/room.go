@@ -1,0 +1,99 @@
+package hold
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/segments/internal/depot"
+	"github.com/grove/grove/segments/internal/gate"
+	"github.com/grove/grove/segments/internal/pack"
+)
+
+const (
+	// patience is how long a write waits for a publication to make room.
+	patience = 3 * time.Second
+	// uploadPatience is how long it waits for the uploads that come before.
+	uploadPatience = 30 * time.Second
+	// refusalLife is how long after one write was refused others are refused without waiting.
+	refusalLife = 500 * time.Millisecond
+	roomPoll    = 10 * time.Millisecond
+)
+
+// append writes a batch. When the bound on this disk is reached, it uploads what
+// is unpublished, lets large writes give up their local copies, and waits a little.
+func (h *Hold) append(ctx context.Context, class pack.Class, batch *pack.Batch) error {
+	k := h.keeper
+	var deadline time.Time
+	for left := -1; ; {
+		err := k.depot.Append(ctx, class, batch, h.urgent, h)
+		if !errors.Is(err, depot.ErrNoRoom) {
+			return err
+		}
+		if at := k.refusedAt.Load(); at != nil && time.Since(*at) < refusalLife {
+			return err
+		}
+		if len(batch.Entries) != left {
+			left, deadline = len(batch.Entries), time.Time{}
+		} else if err := gate.Sleep(ctx, roomPoll); err != nil {
+			return err
+		}
+		failure := k.makeRoom(ctx)
+		if deadline.IsZero() {
+			deadline = time.Now().Add(patience)
+		}
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		if now := time.Now(); failure != nil || now.After(deadline) {
+			k.refusedAt.Store(&now)
+			if failure != nil {
+				return fault.SlowDown.Errorf("%v (%v)", err, failure) //nolint:errorlint // The cause must not lend its kind.
+			}
+			return err
+		}
+	}
+}
+
+func (k *Keeper) makeRoom(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, uploadPatience)
+	defer cancel()
+	if err := errors.Join(k.depot.SealAll(ctx), k.mirror.UploadAll(ctx)); err != nil {
+		return err
+	}
+	for _, h := range k.streaming.Range {
+		h.(*Hold).loosen()
+	}
+	return nil
+}
+
+// loosen lets the hold's segments be evicted where the remote has their chunks.
+func (h *Hold) loosen() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.streams == 0 {
+		return // Its owner may have seen it Local.
+	}
+	for i := range h.grips {
+		if g := &h.grips[i]; g.pinned && (g.segment.OnRemote() || g.segment.Class == pack.Cache) {
+			h.keeper.depot.Catalog.Unpin(g.segment)
+			g.pinned, h.distant, h.kept = false, true, nil
+		}
+	}
+}
+
+// beginStream lets other writers loosen the hold until the returned function is called.
+func (h *Hold) beginStream() (end func()) {
+	count := func(n int) {
+		h.mu.Lock()
+		defer h.mu.Unlock()
+		if h.streams += n; h.streams > 0 {
+			h.keeper.streaming.Store(h, h)
+		} else {
+			h.keeper.streaming.Delete(h)
+		}
+	}
+	count(1)
+	return func() { count(-1) }
+}

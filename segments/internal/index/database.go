@@ -1,0 +1,141 @@
+package index
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
+	"github.com/cockroachdb/pebble/v2/sstable"
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/grove/grove/internal/disk"
+)
+
+// Memtables are charged to the cache, so these bound the index's memory.
+const (
+	cacheSize    = 24 << 20
+	memTableSize = 4 << 20
+)
+
+// A database is pebble, tuned for random keys and for a disk that may fill.
+type database struct {
+	*pebble.DB
+	files   *patientFS
+	damaged *atomic.Bool
+}
+
+// comparer makes the hash a key's prefix, which the Bloom filters then hold.
+var comparer = func() *pebble.Comparer {
+	c := *pebble.DefaultComparer
+	c.Name = "grove.chunks.v1"
+	c.Split = func(key []byte) int { return min(len(key), prefixSize) }
+	c.ImmediateSuccessor = func(dst, prefix []byte) []byte {
+		if len(prefix) < prefixSize {
+			return append(append(dst, prefix...), 0)
+		}
+		end := len(prefix) - 1
+		for end > 0 && prefix[end] == 0xff {
+			end--
+		}
+		return append(append(dst, prefix[:end]...), prefix[end]+1)
+	}
+	return &c
+}()
+
+func openDatabase(files vfs.FS, dir string, logger *slog.Logger, damaged *atomic.Bool) (db *database, err error) {
+	if err := disk.MakeDir(files, dir); err != nil {
+		return nil, err
+	}
+	patient := &patientFS{FS: files, logger: logger}
+	options := &pebble.Options{
+		FS:                          patient,
+		Comparer:                    comparer,
+		FormatMajorVersion:          pebble.FormatNewest,
+		DisableWAL:                  true,
+		CacheSize:                   cacheSize,
+		MemTableSize:                memTableSize,
+		MemTableStopWritesThreshold: 4,
+		L0CompactionThreshold:       4,
+		L0StopWritesThreshold:       64,
+		MaxOpenFiles:                256,
+		Logger:                      pebbleLogger{logger},
+		EventListener: &pebble.EventListener{
+			DataCorruption: func(pebble.DataCorruptionInfo) { damaged.Store(true) },
+			BackgroundError: func(err error) {
+				logger.Warn("chunk index", "error", err)
+				time.Sleep(retryPause) // Pebble tries again at once.
+			},
+		},
+	}
+	for i := range options.Levels {
+		options.Levels[i].FilterPolicy = bloom.FilterPolicy(10)
+		options.Levels[i].Compression = func() *sstable.CompressionProfile { return sstable.NoCompression }
+		options.TargetFileSizes[i] = 4 << 20 // Each table's filter must be a small part of the cache.
+	}
+	defer func() {
+		// Pebble treats some failures to write, and some damage, as fatal.
+		if fatal := recover(); fatal != nil {
+			db, err = nil, errors.Join(fmt.Errorf("opening the chunk index: %v", fatal), patient.lastFailure())
+		}
+	}()
+	opened, err := pebble.Open(dir, options)
+	if err != nil {
+		return nil, err
+	}
+	patient.waits.Store(true)
+	return &database{DB: opened, files: patient, damaged: damaged}, nil
+}
+
+// flush writes the memtables out. It returns false if the disk or damage holds that up.
+func (db *database) flush() bool {
+	done, err := db.AsyncFlush()
+	for err == nil && db.files.stalled.Load() == 0 && !db.damaged.Load() {
+		select {
+		case <-done:
+			return true
+		case <-time.After(retryPause):
+		}
+	}
+	return false
+}
+
+// compact frees the room of deleted entries, unless the disk is too full for that.
+func (db *database) compact(ctx context.Context) error {
+	if !db.flush() {
+		return nil
+	}
+	return db.Compact(ctx, []byte{chunkTag}, []byte{chunkTag + 1}, false)
+}
+
+// close leaves the database behind, as a crash would, if it cannot write.
+func (db *database) close() error {
+	db.flush()
+	closed := make(chan error, 1)
+	go func() { closed <- db.Close() }()
+	for {
+		select {
+		case err := <-closed:
+			return err
+		case <-time.After(retryPause):
+			if db.files.stalled.Load() > 0 {
+				db.files.abandoned.Store(true)
+				return nil
+			}
+		}
+	}
+}
+
+type pebbleLogger struct{ *slog.Logger }
+
+func (pebbleLogger) Infof(string, ...any) {}
+
+func (l pebbleLogger) Errorf(format string, args ...any) {
+	l.Warn("chunk index", "error", fmt.Sprintf(format, args...))
+}
+
+func (pebbleLogger) Fatalf(format string, args ...any) { panic(fmt.Sprintf(format, args...)) }

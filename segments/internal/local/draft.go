@@ -1,0 +1,207 @@
+package local
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"sync"
+	"sync/atomic"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/grove/grove/internal/content"
+	"github.com/grove/grove/internal/disk"
+	"github.com/grove/grove/segments/internal/pack"
+)
+
+// writebackStep is how many bytes gather before the disk is asked to start on them.
+const writebackStep = 1 << 20
+
+// A Draft is a segment that is not sealed yet. One goroutine at a time appends
+// to it or seals it; any may find, read and sync.
+//
+// After a failed fsync the draft is broken. The kernel may have dropped the
+// pages that it could not write, so no later fsync of the file proves anything:
+// the frames that were not yet durable are given up, and sealing copies the rest.
+type Draft struct {
+	File  *File
+	Class pack.Class
+
+	mu      sync.RWMutex
+	entries []pack.Entry
+	byHash  map[content.Hash]int32
+	end     int64 // of the last frame
+	failure error // why it is broken
+
+	syncing  sync.Mutex // guards w and anchored
+	w        vfs.File   // nil once sealed
+	anchored bool       // the folder's entry is durable, or need not be
+	synced   atomic.Int64
+
+	started int64      // writeback has been started up to here
+	sealed  *pack.Info // set once the footer is durable
+	source  string     // the file with that footer, until it has its name
+	stale   string     // the broken file that source replaces
+}
+
+// NewDraft starts a segment. A crash discards a private draft, and recovers any other.
+func (d *Dir) NewDraft(class pack.Class, private bool) (*Draft, error) {
+	suffix := ""
+	if private {
+		suffix = privateSuffix
+	}
+	w, path, err := d.create(suffix)
+	if err != nil {
+		return nil, err
+	}
+	draft := &Draft{File: &File{dir: d, path: path}, Class: class, w: w, anchored: private, end: pack.HeaderSize}
+	var nonce [16]byte
+	rand.Read(nonce[:])
+	if _, err := w.WriteAt(d.layout.Header(class, nonce), 0); err != nil {
+		return nil, errors.Join(disk.Classify(err), draft.Discard())
+	}
+	return draft, nil
+}
+
+// Append writes a run of a batch's entries and returns the draft's new end. A
+// failure changes nothing: the next append covers whatever bytes it left.
+func (d *Draft) Append(frames []byte, entries []pack.Entry) (int64, error) {
+	first := int64(entries[0].Offset)
+	frames = frames[first:entries[len(entries)-1].End()]
+	at, _ := d.Extent()
+	if _, err := d.w.WriteAt(frames, at); err != nil {
+		return 0, disk.Classify(err)
+	}
+	end := at + int64(len(frames))
+	if end-d.started >= writebackStep && d.Class != pack.Cache {
+		upTo := end &^ (64<<10 - 1) // The last page will be written to again.
+		startWriteback(d.w, d.started, upTo-d.started)
+		d.started = upTo
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.failure != nil {
+		return 0, d.failure
+	}
+	for _, e := range entries {
+		e.Offset = uint32(int64(e.Offset) - first + at)
+		d.add(e)
+	}
+	return end, nil
+}
+
+func (d *Draft) add(e pack.Entry) {
+	if d.byHash == nil {
+		d.byHash = make(map[content.Hash]int32)
+	}
+	d.end = e.End()
+	// A segment lists a chunk once. Writers that race may bring a second frame, which stays unlisted.
+	if _, listed := d.byHash[e.Hash]; !listed {
+		d.byHash[e.Hash] = int32(len(d.entries))
+		d.entries = append(d.entries, e)
+	}
+}
+
+// Extent returns the end of the last frame and the number of entries.
+func (d *Draft) Extent() (end int64, count int) {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	return d.end, len(d.entries)
+}
+
+// Find returns the entry of a chunk.
+func (d *Draft) Find(hash content.Hash) (pack.Entry, bool) {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	if i, ok := d.byHash[hash]; ok {
+		return d.entries[i], true
+	}
+	return pack.Entry{}, false
+}
+
+// Entries returns the entries in order, which the caller must not change.
+func (d *Draft) Entries() []pack.Entry {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	return d.entries
+}
+
+// Forget frees the entries, once an index has them.
+func (d *Draft) Forget() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.entries, d.byHash = nil, nil
+}
+
+// Failure returns why the draft is broken, or nil.
+func (d *Draft) Failure() error {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	return d.failure
+}
+
+// Sync makes the bytes before an offset durable. Callers that wait together share the next fsync.
+func (d *Draft) Sync(upTo int64) error {
+	if d.Synced(upTo) {
+		return nil
+	}
+	d.syncing.Lock()
+	defer d.syncing.Unlock()
+	if d.Synced(upTo) {
+		return nil
+	}
+	return d.sync()
+}
+
+// Synced reports whether the bytes before an offset are durable.
+func (d *Draft) Synced(upTo int64) bool { return d.synced.Load() >= upTo }
+
+func (d *Draft) sync() error {
+	if err := d.Failure(); err != nil {
+		return err
+	}
+	if d.w == nil {
+		return fs.ErrClosed
+	}
+	end, _ := d.Extent()
+	err := d.w.SyncData()
+	if err == nil && !d.anchored {
+		err = d.File.Anchor()
+	}
+	if err != nil {
+		return d.breakAt(d.synced.Load(), err)
+	}
+	d.anchored = true
+	d.synced.Store(end)
+	return nil
+}
+
+// breakAt gives up the frames that end after an offset.
+func (d *Draft) breakAt(keep int64, cause error) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.failure = fmt.Errorf("syncing a segment: %w", disk.Classify(cause))
+	for n := len(d.entries); n > 0 && d.entries[n-1].End() > keep; n-- {
+		delete(d.byHash, d.entries[n-1].Hash)
+		d.entries = d.entries[:n-1]
+	}
+	d.end = max(keep, pack.HeaderSize)
+	return d.failure
+}
+
+// Close closes the file and leaves it for the next start to recover.
+func (d *Draft) Close() {
+	d.syncing.Lock()
+	defer d.syncing.Unlock()
+	if d.w != nil {
+		_ = d.w.Close() // Only what an fsync covered counts as written.
+		d.w = nil
+	}
+}
+
+// Discard deletes the draft.
+func (d *Draft) Discard() error {
+	d.Close()
+	return errors.Join(d.removeStale(), d.File.Remove())
+}

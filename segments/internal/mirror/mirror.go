@@ -1,0 +1,249 @@
+// Package mirror keeps the store in step with the remote: it uploads segments,
+// learns of those that other gateways uploaded or deleted, and mends one tier
+// from the other. Without a remote it does nothing.
+package mirror
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/segments/internal/catalog"
+	"github.com/grove/grove/segments/internal/depot"
+	"github.com/grove/grove/segments/internal/gate"
+	"github.com/grove/grove/segments/internal/pack"
+)
+
+const (
+	parallelImports = 8
+	// listingGap spaces the listings that misses cause.
+	listingGap = 200 * time.Millisecond
+	// listingLife is how long an upload relies on a listing to know what the remote has lost.
+	listingLife = 10 * time.Minute
+	unknownSize = -1
+)
+
+// A Mirror is safe for concurrent use.
+type Mirror struct {
+	depot     *depot.Depot
+	listing   gate.Gate // also guards the next two
+	failedAt  time.Time
+	failure   error // of the last listing that failed
+	importing gate.Gate
+	uploads   uploads
+	hopeless  map[uint32]bool // damaged segments that Serve found no sound copy of
+
+	mu       sync.Mutex
+	wanted   map[pack.Name]int64 // sizes of the segments to import
+	listedAt time.Time           // when the last complete listing began
+	doubtAt  time.Time           // when there was last a reason to distrust listings before it
+}
+
+// New returns the mirror of a depot.
+func New(d *depot.Depot) *Mirror {
+	d.Attention.Ring()
+	return &Mirror{
+		depot: d, listing: gate.New(1), importing: gate.New(1), uploads: newUploads(),
+		wanted: make(map[pack.Name]int64), hopeless: make(map[uint32]bool), doubtAt: time.Now(),
+	}
+}
+
+// Serve lists, imports and repairs in the background, until ctx ends.
+func (m *Mirror) Serve(ctx context.Context) {
+	if m.depot.Remote == nil {
+		return
+	}
+	m.depot.Attention.Serve(ctx, func(ctx context.Context) error {
+		if err := m.listIfStale(ctx); err != nil {
+			return err
+		}
+		err := errors.Join(m.Import(ctx), m.repairDamaged(ctx))
+		if m.depot.RemoteDurable {
+			// A writer is going to wait for these.
+			full := m.depot.Catalog.Select(func(s *catalog.Segment) bool { return s.Is(catalog.Sealed) && s.Unpublished() })
+			err = errors.Join(err, m.Upload(ctx, full))
+		}
+		m.depot.Shed(ctx)
+		return err
+	}, func(err error) {
+		m.depot.Logger.Warn("reading the remote's segments failed; trying again", "error", err)
+	})
+}
+
+// Learn queues segments that others have uploaded.
+func (m *Mirror) Learn(names []pack.Name) {
+	const maxHints = 1 << 16 // A listing finds what does not fit.
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, name := range names {
+		if _, queued := m.wanted[name]; !queued && len(m.wanted) < maxHints && m.depot.Catalog.Named(name) == nil {
+			m.wanted[name] = unknownSize
+			m.depot.Attention.Ring()
+		}
+	}
+}
+
+// Doubt makes the next upload, and the background, list the remote first.
+func (m *Mirror) Doubt() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.doubtAt = time.Now()
+	m.depot.Attention.Ring()
+}
+
+// Current reports whether the catalog has every segment that the remote is known to hold.
+func (m *Mirror) Current() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.depot.Remote == nil || !m.listedAt.IsZero() && len(m.wanted) == 0
+}
+
+func (m *Mirror) listIfStale(ctx context.Context) error {
+	m.mu.Lock()
+	since := m.doubtAt
+	if oldest := time.Now().Add(-listingLife); oldest.After(since) {
+		since = oldest
+	}
+	m.mu.Unlock()
+	return m.list(ctx, since, 0)
+}
+
+func (m *Mirror) lastListing() time.Time {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.listedAt
+}
+
+// list returns once a listing that began after since is complete. It keeps a gap to the last one.
+func (m *Mirror) list(ctx context.Context, since time.Time, gap time.Duration) error {
+	if m.lastListing().After(since) {
+		return nil
+	}
+	if err := m.listing.Enter(ctx); err != nil {
+		return err
+	}
+	defer m.listing.Leave()
+	last := m.lastListing()
+	if last.After(since) {
+		return nil
+	}
+	if gap > 0 && m.failedAt.After(since) {
+		return m.failure // Those who waited together fail together.
+	}
+	if err := gate.Sleep(ctx, time.Until(last.Add(gap))); err != nil {
+		return err
+	}
+	began, listing := time.Now(), m.depot.Catalog.BeginListing()
+	listed := make(map[pack.Name]int64)
+	for entry, err := range m.depot.Remote.List(ctx, depot.RemotePrefix) {
+		if err != nil {
+			if ctx.Err() == nil {
+				m.failedAt, m.failure = time.Now(), err
+			}
+			return err
+		}
+		folder, file, _ := strings.Cut(strings.TrimPrefix(entry.Key, depot.RemotePrefix), "/")
+		if name, ok := pack.ParsePath(folder, file); ok {
+			listed[name] = entry.Size
+		}
+	}
+	m.depot.Catalog.EndListing(listing, listed)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.listedAt = began
+	maps.Copy(m.wanted, listed)
+	if len(listed) > 0 {
+		m.depot.Attention.Ring()
+	}
+	return nil
+}
+
+// Refresh lists the remote and imports every segment that is new.
+func (m *Mirror) Refresh(ctx context.Context) error { return m.refresh(ctx, time.Now(), 0) }
+
+// CatchUp is Refresh for a caller that missed a chunk at the given time. Such callers share listings.
+func (m *Mirror) CatchUp(ctx context.Context, since time.Time) error {
+	return m.refresh(ctx, since, listingGap)
+}
+
+func (m *Mirror) refresh(ctx context.Context, since time.Time, gap time.Duration) error {
+	if m.depot.Remote != nil {
+		if err := m.list(ctx, since, gap); err != nil {
+			return err
+		}
+	}
+	return m.Import(ctx)
+}
+
+// Import returns once the index has the segments that were queued before the call.
+func (m *Mirror) Import(ctx context.Context) error {
+	if m.depot.Remote == nil {
+		return nil
+	}
+	if err := m.importing.Enter(ctx); err != nil {
+		return err
+	}
+	defer m.importing.Leave()
+	m.mu.Lock()
+	wanted := maps.Clone(m.wanted)
+	m.mu.Unlock()
+	var refused atomic.Pointer[error]
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(parallelImports)
+	for name, size := range wanted {
+		group.Go(func() error {
+			err := m.importOne(ctx, name, size)
+			if errors.Is(err, fault.NewerFormat) || errors.Is(err, fault.WrongKey) {
+				refused.Store(&err) // It does not hold up the others.
+				return nil
+			}
+			return err
+		})
+	}
+	for _, s := range m.depot.Catalog.Select(func(s *catalog.Segment) bool { return s.Is(catalog.Unindexed) && s.OnRemote() }) {
+		group.Go(func() error {
+			entries, err := m.depot.Entries(ctx, s)
+			if err != nil {
+				return ignoreAbsent(err)
+			}
+			return m.depot.Catalog.Index(s, entries)
+		})
+	}
+	if err := group.Wait(); err != nil || refused.Load() == nil {
+		return err
+	}
+	return *refused.Load()
+}
+
+func (m *Mirror) importOne(ctx context.Context, name pack.Name, size int64) (err error) {
+	if m.depot.Catalog.Named(name) == nil {
+		if size == unknownSize {
+			size, err = m.depot.Remote.Size(ctx, depot.RemoteKey(name))
+		}
+		if err == nil {
+			err = m.depot.ImportRemote(ctx, name, size)
+		}
+		if ignoreAbsent(err) != nil {
+			return fmt.Errorf("segment %v: %w", name, err)
+		}
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	delete(m.wanted, name)
+	return nil
+}
+
+func ignoreAbsent(err error) error {
+	if errors.Is(err, fault.Absent) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,98 @@
+package mirror
+
+import (
+	"bytes"
+	"context"
+	"errors"
+
+	"lukechampine.com/blake3"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/remote"
+	"github.com/grove/grove/segments/internal/catalog"
+	"github.com/grove/grove/segments/internal/depot"
+	"github.com/grove/grove/segments/internal/pack"
+)
+
+// Copy returns all the bytes that one tier holds for a sealed segment.
+func (m *Mirror) Copy(ctx context.Context, s *catalog.Segment, tier catalog.State) ([]byte, error) {
+	if tier == catalog.Remote {
+		segment, _, err := m.depot.Remote.Get(ctx, depot.RemoteKey(s.Info().Name), pack.MaxSize)
+		if errors.Is(err, fault.TooLarge) {
+			err = fault.Corrupt.Errorf("it is larger than any segment")
+		}
+		return segment, err
+	}
+	size, err := s.File.Size()
+	if err != nil {
+		return nil, err
+	}
+	segment := make([]byte, min(size, pack.MaxSize))
+	return segment, s.File.Read(segment, 0)
+}
+
+// Repair makes a segment's copy on one tier the same as that on the other, if
+// only that one has its name. It returns fault.Corrupt if no copy is sound.
+func (m *Mirror) Repair(ctx context.Context, s *catalog.Segment) error {
+	if err := s.Busy.Enter(ctx); err != nil {
+		return err
+	}
+	defer s.Busy.Leave()
+	name := s.Info().Name
+	var sound []byte
+	var unsound catalog.State
+	for _, tier := range depot.Tiers(s) {
+		if tier == catalog.Remote && m.depot.Remote == nil {
+			continue
+		}
+		segment, err := m.Copy(ctx, s, tier)
+		switch {
+		case err == nil && blake3.Sum256(segment) == name:
+			sound = segment
+		case tier == catalog.Remote && errors.Is(err, fault.Absent):
+			// A deleted name must not come back: its chunks go into a new segment instead.
+			m.depot.Catalog.Set(s, catalog.Vanished, 0)
+		case tier == catalog.Remote && err != nil && !errors.Is(err, fault.Corrupt):
+			return err
+		default:
+			unsound = tier
+		}
+	}
+	var err error
+	switch {
+	case sound == nil:
+		return fault.Corrupt.Errorf("segment %v has no sound copy", name)
+	case unsound == catalog.Local:
+		err = m.depot.Restore(s, sound)
+	case unsound == catalog.Remote:
+		_, err = m.depot.Remote.Put(ctx, depot.RemoteKey(name), bytes.NewReader(sound), int64(len(sound)), remote.Condition{})
+	}
+	if err != nil {
+		return err
+	}
+	// The segment may have been imported from the damaged copy, without some of its entries.
+	info, entries, err := m.depot.Layout.ReadFooter(pack.From(sound), int64(len(sound)))
+	if err != nil {
+		return err
+	}
+	info.Name = name
+	return m.depot.Catalog.Heal(s, info, entries)
+}
+
+// repairDamaged tries once to repair each published segment in which a read found damage.
+func (m *Mirror) repairDamaged(ctx context.Context) error {
+	for _, s := range m.depot.Catalog.Select(func(s *catalog.Segment) bool { return s.Is(catalog.Damaged) && s.OnRemote() }) {
+		if m.hopeless[s.ID] {
+			continue
+		}
+		switch err := m.Repair(ctx, s); {
+		case err == nil:
+			m.depot.Logger.Info("repaired a segment", "segment", s.Info().Name)
+		case errors.Is(err, fault.Corrupt):
+			m.hopeless[s.ID] = true
+		default:
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,174 @@
+package mirror
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/remote"
+	"github.com/grove/grove/segments/internal/catalog"
+	"github.com/grove/grove/segments/internal/depot"
+	"github.com/grove/grove/segments/internal/gate"
+	"github.com/grove/grove/segments/internal/pack"
+)
+
+const (
+	parallelUploads = 4
+	// hintLife is how long other gateways may still need to be told of an upload.
+	hintLife = time.Minute
+	// maxUnreported bounds the hints that wait for the next batch.
+	maxUnreported = 1 << 12
+)
+
+type uploads struct {
+	slots [pack.Classes]gate.Gate
+	// cutting lets one upload at a time cut an open small segment short. Meanwhile
+	// the next one fills, so that many writers share it.
+	cutting gate.Gate
+
+	mu         sync.Mutex
+	recent     map[pack.Name]time.Time
+	prunedAt   time.Time
+	unreported []pack.Name
+}
+
+func newUploads() uploads {
+	return uploads{
+		slots:   [pack.Classes]gate.Gate{pack.Small: gate.New(parallelUploads), pack.Big: gate.New(parallelUploads)},
+		cutting: gate.New(1), recent: make(map[pack.Name]time.Time),
+	}
+}
+
+func (u *uploads) note(name pack.Name) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	now := time.Now()
+	if now.Sub(u.prunedAt) > hintLife {
+		maps.DeleteFunc(u.recent, func(_ pack.Name, at time.Time) bool { return now.Sub(at) > hintLife })
+		u.prunedAt = now
+	}
+	u.recent[name] = now
+	if len(u.unreported) < maxUnreported {
+		u.unreported = append(u.unreported, name)
+	}
+}
+
+// Recent returns the names of those of the segments that this process uploaded lately.
+func (m *Mirror) Recent(segments []*catalog.Segment) (names []pack.Name) {
+	m.uploads.mu.Lock()
+	defer m.uploads.mu.Unlock()
+	for _, s := range segments {
+		if name := s.Info().Name; time.Since(m.uploads.recent[name]) < hintLife {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// Report returns the names that were uploaded since it was last called.
+func (m *Mirror) Report() (names []pack.Name) {
+	m.uploads.mu.Lock()
+	defer m.uploads.mu.Unlock()
+	names, m.uploads.unreported = m.uploads.unreported, nil
+	return names
+}
+
+// Upload seals and uploads those of the segments that are unpublished. When it
+// returns, the catalog also knows what the remote lost during any outage.
+func (m *Mirror) Upload(ctx context.Context, segments []*catalog.Segment) error {
+	if m.depot.Remote == nil {
+		return nil
+	}
+	if err := m.listIfStale(ctx); err != nil {
+		return err
+	}
+	group, shared := errgroup.WithContext(ctx)
+	group.SetLimit(4 * parallelUploads)
+	for _, s := range segments {
+		if s.Unpublished() {
+			group.Go(func() error { return m.upload(shared, s) })
+		}
+	}
+	err := group.Wait()
+	if errors.Is(err, fault.Unavailable) {
+		m.Doubt()
+	}
+	return err
+}
+
+func (m *Mirror) upload(ctx context.Context, s *catalog.Segment) error {
+	if s.Class == pack.Small && m.depot.IsOpen(s) {
+		if err := m.uploads.cutting.Enter(ctx); err != nil {
+			return err
+		}
+		if m.depot.IsOpen(s) {
+			defer m.uploads.cutting.Leave()
+		} else {
+			m.uploads.cutting.Leave()
+		}
+	}
+	if err := m.depot.Seal(ctx, s); err != nil {
+		return err
+	}
+	if err := s.Busy.Enter(ctx); err != nil {
+		return err
+	}
+	defer s.Busy.Leave()
+	if !s.Unpublished() {
+		return nil
+	}
+	if err := m.uploads.slots[s.Class].Enter(ctx); err != nil {
+		return err
+	}
+	defer m.uploads.slots[s.Class].Leave()
+	info := s.Info()
+	// A file that was lost or cut short must not hold up everything else: what is left of it goes.
+	size, err := s.File.Size()
+	if err == nil && size != info.Size {
+		err = fault.Corrupt.Errorf("the segment's file has %d bytes, not %d", size, info.Size)
+	}
+	if m.depot.Blame(s, err); err != nil && !errors.Is(err, fault.Corrupt) {
+		return err
+	}
+	size = min(size, info.Size)
+	// The name is the hash of the bytes, so writing it twice does no harm.
+	body := io.NewSectionReader(s.File, 0, size)
+	if _, err := m.depot.Remote.Put(ctx, depot.RemoteKey(info.Name), body, size, remote.Condition{}); err != nil {
+		return fmt.Errorf("uploading segment %v: %w", info.Name, err)
+	}
+	m.uploads.note(info.Name)
+	m.depot.Catalog.Set(s, catalog.Remote, 0)
+	return nil
+}
+
+// UploadAll uploads all that was written before the call.
+func (m *Mirror) UploadAll(ctx context.Context) error {
+	for m.depot.Remote != nil {
+		pending := m.depot.Catalog.Select((*catalog.Segment).Unpublished)
+		if err := m.Upload(ctx, pending); err != nil {
+			return err
+		}
+		// A collection may have moved the chunks of one of them into a newer segment.
+		if !slices.ContainsFunc(pending, func(s *catalog.Segment) bool { return s.Is(catalog.Gone) && s.Is(catalog.Retiring) }) {
+			break
+		}
+	}
+	return nil
+}
+
+// Delete removes a retired segment from both tiers.
+func (m *Mirror) Delete(ctx context.Context, s *catalog.Segment) error {
+	if err := m.depot.Remote.Delete(ctx, depot.RemoteKey(s.Info().Name)); err != nil {
+		return err
+	}
+	m.depot.Catalog.Set(s, catalog.Vanished, 0)
+	return m.depot.RemoveLocal(ctx, s)
+}

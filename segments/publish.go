@@ -1,0 +1,79 @@
+package segments
+
+import (
+	"context"
+	"iter"
+
+	"github.com/grove/grove/internal/content"
+	"github.com/grove/grove/segments/internal/hold"
+	"github.com/grove/grove/segments/internal/pack"
+)
+
+// Upload seals and uploads the segments that the holds depend on. Concurrent
+// callers share segments and requests. It returns those of the segments that
+// this process uploaded lately, as hints for other gateways to Learn.
+func (s *Store) Upload(ctx context.Context, holds ...*Hold) ([]Name, error) {
+	names, err := s.keeper.Upload(ctx, gather(&hold.Needs{All: true}, holds))
+	return convertNames[Name](names), err
+}
+
+// A Batch stands for all that was written before a call of UploadAll.
+type Batch struct {
+	Names []Name // uploaded since the last batch, as hints for other gateways to Learn
+	epoch uint64
+}
+
+// UploadAll uploads all that was written before the call. Ask HasDoomed after
+// it, and before publishing commits.
+func (s *Store) UploadAll(ctx context.Context) (Batch, error) {
+	epoch := s.depot.Catalog.EndEpoch()
+	if err := s.mirror.UploadAll(ctx); err != nil {
+		return Batch{}, err
+	}
+	return Batch{Names: convertNames[Name](s.mirror.Report()), epoch: epoch}, nil
+}
+
+// Published says that every commit made before the batch's UploadAll began is
+// in the remote log, so that what those commits depend on may be evicted.
+// Nothing that an earlier process left is evicted until the first such call.
+func (s *Store) Published(batch Batch) {
+	s.depot.Catalog.Publish(batch.epoch)
+	s.depot.Shed(context.Background())
+}
+
+// AwaitsPublication reports whether some segment cannot be evicted until the
+// next UploadAll and Published. That can be so with no commit to publish: after
+// a start, and after a write that was abandoned.
+func (s *Store) AwaitsPublication() bool {
+	return s.depot.Remote != nil && s.depot.Catalog.AwaitsPublication()
+}
+
+// Learn takes hints of segments that others have uploaded, and imports their indexes in the background.
+func (s *Store) Learn(names ...Name) { s.mirror.Learn(convertNames[pack.Name](names)) }
+
+// Refresh lists the remote, imports the segments that are new, and notes those that have vanished.
+func (s *Store) Refresh(ctx context.Context) error {
+	defer s.depot.Shed(ctx)
+	return s.mirror.Refresh(ctx)
+}
+
+// SetCondemned gives the current set of segments that are due to be deleted from
+// the remote. A caller that may have missed a condemnation altogether, from its
+// start to the deletion, must Refresh before it publishes.
+func (s *Store) SetCondemned(names []Name) {
+	if s.depot.Catalog.SetCondemned(convertNames[pack.Name](names)) {
+		s.mirror.Doubt()
+	}
+}
+
+// HasDoomed reports whether commits must be passed to Secure before they are
+// published: some segment is condemned or has vanished, or may have while this gateway was down.
+func (s *Store) HasDoomed() bool { return s.depot.Catalog.HasDoomed() }
+
+// Secure copies each chunk of the contents that has no sound place on the remote
+// into a new segment, and uploads it. If some content is lost or damaged, it
+// secures the rest and returns fault.Absent or fault.Corrupt with the names.
+func (s *Store) Secure(ctx context.Context, refs iter.Seq[content.Ref]) ([]Name, error) {
+	names, err := s.keeper.Secure(ctx, refs)
+	return convertNames[Name](names), err
+}

@@ -1,0 +1,187 @@
+package segments_test
+
+import (
+	"sync"
+	"testing"
+
+	"github.com/grove/grove/internal/content"
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/testbed/memremote"
+	"github.com/grove/grove/segments"
+)
+
+func TestNewGatewayReadsWithFewRequestsAndCaches(t *testing.T) {
+	far := memremote.New()
+	first := newNode(t, segments.Options{Remote: far})
+	data := noise(1, 12*mib)
+	ref := first.put(data)
+	first.publish()
+
+	path := memremote.NewFaulty(far, 1)
+	second := newNode(t, segments.Options{Remote: path})
+	second.expect(ref, data)
+	if requests := far.Count(memremote.GetRange, ""); requests > 24 {
+		t.Errorf("12 MiB took %d requests", requests)
+	}
+	path.SetDown(true)
+	second.expect(ref, data)
+}
+
+func TestHintsSpareListings(t *testing.T) {
+	far := memremote.New()
+	writer, reader := newNode(t, segments.Options{Remote: far, RemoteDurable: true}), newNode(t, segments.Options{Remote: far})
+	writer.publish()
+	reader.publish()
+	far.ResetCounts()
+	h := writer.NewHold()
+	defer h.Release()
+	ref, err := writer.write(h, noise(1, 100))
+	check(t, err)
+	names, err := writer.Upload(t.Context(), h)
+	check(t, err)
+	reader.Learn(names...)
+	reader.expect(ref, noise(1, 100))
+	if listings := far.Count(memremote.List, ""); listings > 0 {
+		t.Errorf("%d listings", listings)
+	}
+}
+
+func TestConcurrentUploadsShareSegments(t *testing.T) {
+	far := memremote.New()
+	n := newNode(t, segments.Options{Remote: far, RemoteDurable: true})
+	var written, uploaded sync.WaitGroup
+	written.Add(32)
+	for i := range uint64(32) {
+		uploaded.Go(func() {
+			h := n.NewHold()
+			defer h.Release()
+			_, err := n.write(h, noise(i, kib))
+			written.Done()
+			written.Wait()
+			if names, failure := n.Upload(t.Context(), h); err != nil || failure != nil || len(names) != 1 {
+				t.Errorf("got %d names, %v, %v", len(names), err, failure)
+			}
+		})
+	}
+	uploaded.Wait()
+	if puts := far.Count(memremote.Put, ""); puts != 1 {
+		t.Errorf("%d PUTs", puts)
+	}
+}
+
+func TestStoreTenTimesItsCache(t *testing.T) {
+	const cache = mib
+	path := memremote.NewFaulty(memremote.New(), 1)
+	n := newNode(t, segments.Options{Remote: path, CacheSize: cache})
+	withinBound := func() {
+		t.Helper()
+		check(t, n.Seal(t.Context()))
+		if size := total(n.files(segmentDir)); size > cache {
+			t.Fatalf("%d bytes on disk", size)
+		}
+	}
+	var refs []content.Ref
+	for i := range uint64(50) {
+		refs = append(refs, n.put(noise(i, 200*kib)))
+		n.publish()
+		withinBound()
+	}
+	for i, ref := range refs {
+		n.expect(ref, noise(uint64(i), 200*kib))
+		withinBound()
+	}
+	check(t, n.Pull(t.Context(), refs[1]))
+	path.SetDown(true)
+	n.expect(refs[1], noise(1, 200*kib))
+	_, err := n.read(refs[0], 0, refs[0].Size)
+	wantKind(t, err, fault.Unavailable)
+}
+
+func TestUnpublishedDataIsNeverEvicted(t *testing.T) {
+	path := memremote.NewFaulty(memremote.New(), 1)
+	path.SetDown(true)
+	n := newNode(t, segments.Options{Remote: path, CacheSize: mib})
+	var refs []content.Ref
+	for {
+		ref, err := n.tryPut(noise(uint64(len(refs)), 100*kib))
+		if err != nil {
+			wantKind(t, err, fault.SlowDown)
+			break
+		}
+		refs = append(refs, ref)
+	}
+	if len(refs) < 8 || len(refs) > 10 {
+		t.Fatalf("%d writes of 100 KiB fit", len(refs))
+	}
+	n.crash(0, 0)
+	for i, ref := range refs {
+		n.expect(ref, noise(uint64(i), 100*kib))
+	}
+	path.SetDown(false)
+	n.publish()
+	n.put(noise(99, 200*kib))
+}
+
+func TestUploadLargerThanTheCacheFlows(t *testing.T) {
+	n := newNode(t, segments.Options{Remote: memremote.New(), CacheSize: mib})
+	h := n.NewHold()
+	defer h.Release()
+	data := noise(1, 6*mib)
+	ref, err := n.write(h, data)
+	if check(t, err); h.Local() {
+		t.Error("6 MiB are said to be in a cache of 1 MiB")
+	}
+	check(t, n.Sync(h))
+	n.crash(0, 0)
+	n.expect(ref, data)
+}
+
+func TestWriteAgainstRemoteContentSurvivesItsDeletion(t *testing.T) {
+	far := memremote.New()
+	data := noise(1, 300*kib)
+	first := newNode(t, segments.Options{Remote: far})
+	first.put(data)
+	first.publish()
+
+	path := memremote.NewFaulty(far, 1)
+	second := newNode(t, segments.Options{Remote: path})
+	check(t, second.Refresh(t.Context()))
+	ref := second.put(data)
+	if stats := second.Stats(); stats.UnpublishedBytes > 0 || stats.CacheBytes < 300*kib {
+		t.Fatalf("a second copy waits for upload, or none is here: %+v", stats)
+	}
+	path.SetDown(true)
+	for key := range far.Objects("") {
+		check(t, far.Delete(t.Context(), key))
+	}
+	second.crash(0, 0)
+	second.expect(ref, data)
+	path.SetDown(false)
+	second.publish(ref)
+	newNode(t, segments.Options{Remote: far}).expect(ref, data)
+	if second.HasDoomed() {
+		t.Error("something is still doomed")
+	}
+}
+
+func TestCondemnedSegmentsAreNotReliedOn(t *testing.T) {
+	far := memremote.New()
+	n := newNode(t, segments.Options{Remote: far})
+	kept, rewritten := n.put(noise(1, 200*kib)), n.put(noise(2, 200*kib))
+	batch, err := n.UploadAll(t.Context())
+	check(t, err)
+	doomed := far.Objects("")
+	n.SetCondemned(batch.Names)
+	n.put(noise(2, 200*kib))
+	n.publish(kept)
+	for key := range doomed {
+		check(t, far.Delete(t.Context(), key))
+	}
+	fresh := newNode(t, segments.Options{Remote: far})
+	fresh.expect(kept, noise(1, 200*kib))
+	fresh.expect(rewritten, noise(2, 200*kib))
+
+	n.SetCondemned(nil)
+	check(t, n.Refresh(t.Context()))
+	eventually(t, "the deleted segments leave this disk", func() bool { return total(n.files(segmentDir)) == total(far.Objects("")) })
+}

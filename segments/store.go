@@ -1,0 +1,159 @@
+// Package segments stores bytes by their hash. It cuts content into chunks,
+// keeps each chunk once, compressed and optionally encrypted, and packs chunks
+// into segments on this disk and on the remote. It knows no names: callers keep
+// the content.Ref that a write returns, and tell a collection which are alive.
+//
+// docs/format/segments.md describes the stored bytes.
+package segments
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"sync"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/grove/grove/internal/crypt"
+	"github.com/grove/grove/internal/disk"
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/remote"
+	"github.com/grove/grove/segments/internal/catalog"
+	"github.com/grove/grove/segments/internal/depot"
+	"github.com/grove/grove/segments/internal/fetch"
+	"github.com/grove/grove/segments/internal/gate"
+	"github.com/grove/grove/segments/internal/hold"
+	"github.com/grove/grove/segments/internal/mirror"
+	"github.com/grove/grove/segments/internal/pack"
+)
+
+const (
+	defaultSegmentSize = 32 << 20
+	maxSegmentSize     = 64 << 20
+)
+
+// A Name is the BLAKE3 hash of a sealed segment.
+type Name [32]byte
+
+// String returns 64 hex digits.
+func (n Name) String() string { return pack.Name(n).String() }
+
+func convertNames[To, From ~[32]byte](names []From) (converted []To) {
+	for _, name := range names {
+		converted = append(converted, To(name))
+	}
+	return converted
+}
+
+// Options configure a Store.
+type Options struct {
+	FS       vfs.FS // nil: the real one
+	Dir      string // the folder of segments
+	IndexDir string // the folder of the chunk index, which can be rebuilt
+
+	Remote remote.Store // nil: none
+	Key    *crypt.Key   // nil: no encryption
+	// RemoteDurable says that the caller acknowledges a commit only once the remote has it.
+	RemoteDurable bool
+
+	CacheSize   int64 // bounds the segments on this disk, if there is a remote; 0: no bound
+	SegmentSize int64 // 0: 32 MiB. At most 64 MiB, and an eighth of CacheSize
+	Logger      *slog.Logger
+}
+
+// A Store is safe for concurrent use.
+type Store struct {
+	depot  *depot.Depot
+	mirror *mirror.Mirror
+	loader *fetch.Loader
+	keeper *hold.Keeper
+
+	maintenance gate.Gate // one collection or repacking at a time
+	close       func() error
+}
+
+// Open opens or creates a store, and recovers from a crash. It does not wait for the remote.
+func Open(options Options) (*Store, error) {
+	if options.CacheSize < 0 || options.SegmentSize < 0 || options.SegmentSize > maxSegmentSize {
+		return nil, fault.Invalid.Errorf("the cache size must not be negative, and a segment holds at most %d bytes", maxSegmentSize)
+	}
+	if options.Remote == nil {
+		options.CacheSize, options.RemoteDurable = 0, false
+	}
+	options.SegmentSize = cmp.Or(options.SegmentSize, defaultSegmentSize)
+	if options.CacheSize > 0 {
+		options.SegmentSize = min(options.SegmentSize, options.CacheSize/8)
+	}
+	options.FS = cmp.Or(options.FS, vfs.Default)
+	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
+	d, err := depot.Open(depot.Options(options))
+	if err != nil {
+		return nil, fmt.Errorf("opening the content store: %w", disk.Classify(err))
+	}
+	s := &Store{depot: d, mirror: mirror.New(d), maintenance: gate.New(1)}
+	s.loader = fetch.NewLoader(d, s.mirror)
+	s.keeper = hold.NewKeeper(d, s.mirror, s.loader)
+
+	ctx, stop := context.WithCancel(context.Background())
+	var background sync.WaitGroup
+	background.Go(func() { d.Serve(ctx) })
+	background.Go(func() { s.mirror.Serve(ctx) })
+	s.close = sync.OnceValue(func() error {
+		stop()
+		background.Wait()
+		return d.Close()
+	})
+	return s, nil
+}
+
+// Close seals the open segments and saves the index. It uploads nothing.
+func (s *Store) Close() error { return s.close() }
+
+// Seal ends the open segments, so that all content written so far is in files
+// that never change. Only those may be shared by hard links.
+func (s *Store) Seal(ctx context.Context) error { return s.depot.SealAll(ctx) }
+
+// Stats describe a store at one moment. Bytes are those of segments, after compression.
+type Stats struct {
+	Segments int   // on either tier, without cache segments
+	Chunks   int64 // frames in those segments, dead ones included
+	Bytes    int64 // in those segments
+
+	LocalBytes  int64 // on this disk, cache segments included
+	CacheBytes  int64 // in cache segments
+	RemoteBytes int64
+
+	UnpublishedSegments int // still to be uploaded; 0 without a remote
+	UnpublishedBytes    int64
+	CondemnedBytes      int64
+	DamagedSegments     int
+	VanishedSegments    int
+}
+
+// Stats takes time in proportion to the number of segments.
+func (s *Store) Stats() (stats Stats) {
+	for _, segment := range s.depot.Catalog.Select(catalog.Any) {
+		info := segment.Info()
+		tally := func(counts bool, bytes *int64, segments *int) {
+			if counts && bytes != nil {
+				*bytes += info.Size
+			}
+			if counts && segments != nil {
+				*segments++
+			}
+		}
+		if segment.Class != pack.Cache {
+			stats.Chunks += info.Count
+		}
+		tally(segment.Class != pack.Cache, &stats.Bytes, &stats.Segments)
+		tally(segment.Class == pack.Cache, &stats.CacheBytes, nil)
+		tally(segment.Is(catalog.Local), &stats.LocalBytes, nil)
+		tally(segment.OnRemote(), &stats.RemoteBytes, nil)
+		tally(s.depot.Remote != nil && segment.Unpublished(), &stats.UnpublishedBytes, &stats.UnpublishedSegments)
+		tally(segment.Is(catalog.Condemned) && segment.OnRemote(), &stats.CondemnedBytes, nil)
+		tally(segment.Is(catalog.Damaged), nil, &stats.DamagedSegments)
+		tally(segment.Is(catalog.Vanished), nil, &stats.VanishedSegments)
+	}
+	return stats
+}
