@@ -15,6 +15,7 @@ import (
 
 	"github.com/grove/grove/internal/crypt"
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/testbed/memremote"
 )
 
 func TestAppendReadAndReopenOnARealDisk(t *testing.T) {
@@ -269,12 +270,13 @@ func TestReadersRunBesideAppendsAndDrops(t *testing.T) {
 		readers.Go(func() {
 			for next := uint64(1); next <= total; time.Sleep(time.Millisecond) {
 				for commit, err := range n.Read(next) {
-					if errors.Is(err, fault.Pruned) {
+					switch {
+					case errors.Is(err, fault.Pruned):
 						next = n.First()
-					} else if err != nil || commit.LSN != next || string(commit.Data) != fmt.Sprint("c-", next-1) {
+					case err != nil || commit.LSN != next || string(commit.Data) != fmt.Sprint("c-", next-1):
 						t.Errorf("at LSN %d read %v, %v", next, commit, err)
 						return
-					} else {
+					default:
 						next++
 					}
 				}
@@ -301,6 +303,39 @@ func TestAReaderNeverMixesHistories(t *testing.T) {
 		}
 	}
 	wantErr(t, last, fault.Conflict)
+}
+
+func TestLimitsAreEnforced(t *testing.T) {
+	n := newNode(t, memremote.New(), nil)
+	huge := make([]byte, MaxCommitSize+1) // Never touched, so it takes no memory.
+	wantErr(t, n.Append([][]byte{huge}), fault.TooLarge)
+	wantErr(t, n.Append([][]byte{huge[1:], huge[1:]}), fault.TooLarge)
+	wantErr(t, n.DropThrough(1<<63), fault.TooLarge)
+	_, err := n.AppendRemote(t.Context(), make([][]byte, maxRunCommits+1), nil)
+	wantErr(t, err, fault.TooLarge)
+	_, err = n.Publish(t.Context(), 1, huge[:MaxNoteSize+1])
+	wantErr(t, err, fault.TooLarge)
+	wantErr(t, n.Adopt(&Run{First: 1, Last: 3, Commits: commits("a", 2)}), fault.Invalid)
+	wantErr(t, n.Adopt(newRun(2, commits("a", 2), nil)), fault.Invalid)
+	n.wantLSNs(1, 0, 0)
+}
+
+func BenchmarkOpenThousandLogs(b *testing.B) {
+	opts := Options{Dir: b.TempDir()}
+	each := func(use func(*Log)) {
+		store, err := Open(opts)
+		check(b, err)
+		for i := range 1000 {
+			l, err := store.Log(ID{byte(i), byte(i >> 8)})
+			check(b, err)
+			use(l)
+		}
+		check(b, store.Close())
+	}
+	each(func(l *Log) { check(b, l.Append(commits(strings.Repeat("x", 150), 100))) })
+	for b.Loop() {
+		each(func(*Log) {})
+	}
 }
 
 func BenchmarkAppend(b *testing.B) {

@@ -131,11 +131,12 @@ func (p *probe) race(ctx context.Context, key string, cond Condition) (Version, 
 	var winners []attempt
 	var unknown []error
 	for _, a := range attempts {
-		if a.err != nil && !errors.Is(a.err, fault.Unavailable) {
-			return "", a.err
-		} else if a.err != nil {
+		switch {
+		case errors.Is(a.err, fault.Unavailable):
 			unknown = append(unknown, a.err)
-		} else if a.won {
+		case a.err != nil:
+			return "", a.err
+		case a.won:
 			winners = append(winners, a)
 		}
 	}

@@ -36,11 +36,11 @@ type Journal struct {
 	head           atomic.Pointer[header]
 	tip, published atomic.Uint64
 	cuts           atomic.Uint64
+	loaded         atomic.Bool
 	shortcuts      atomic.Pointer[tail] // a recent copy of tail
 
 	mu        sync.Mutex
 	tail      *tail // nil while there is no file
-	loaded    bool
 	closed    bool
 	stale     bool // the folder may differ from the fields above
 	poisoned  bool // the last file must be rewritten before it takes more
@@ -99,10 +99,16 @@ func (j *Journal) path(index uint64) string {
 
 // Load recovers the journal from its folder, unless it has done so.
 func (j *Journal) Load() error {
+	if j.loaded.Load() {
+		return nil // Without waiting for an append's fsync.
+	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.loaded {
+	if j.loaded.Load() {
 		return nil
+	}
+	if j.closed {
+		return ErrClosed
 	}
 	return j.load()
 }
@@ -129,7 +135,8 @@ func (j *Journal) load() error {
 	if err := j.remove(litter...); err != nil {
 		return err
 	}
-	j.stale, j.loaded = false, true
+	j.stale = false
+	j.loaded.Store(true)
 	return nil
 }
 

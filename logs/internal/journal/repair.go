@@ -61,20 +61,20 @@ func (j *Journal) Repair(source Source) (mended int, err error) {
 	if err != nil {
 		return 0, err
 	}
-	if j.loaded && j.tail != nil {
+	if j.loaded.Load() && j.tail != nil {
 		indexes = []uint64{Index(j.First()), j.tail.index}
 	}
 	if len(indexes) == 0 {
 		return 0, j.load()
 	}
-	r := repair{Journal: j, source: source, lowest: slices.Min(indexes), top: slices.Max(indexes), watermark: j.Published()}
+	r := repair{Journal: j, source: source, live: j.loaded.Load(), lowest: slices.Min(indexes), top: slices.Max(indexes), watermark: j.Published()}
 	var failures []error
 	for index, more := r.top, true; more; index-- {
 		head, err := r.file(index)
 		failures = append(failures, err)
 		more = !head && index > 0 && (err == nil || index > r.lowest)
 	}
-	if err = errors.Join(failures...); !j.poisoned && (j.stale || !j.loaded) {
+	if err = errors.Join(failures...); !j.poisoned && (j.stale || !j.loaded.Load()) {
 		if loadErr := j.load(); err == nil {
 			err = loadErr
 		}
@@ -85,6 +85,7 @@ func (j *Journal) Repair(source Source) (mended int, err error) {
 type repair struct {
 	*Journal
 	source      Source
+	live        bool   // the journal is loaded, so it knows what each file should hold
 	lowest, top uint64 // the files that exist
 	watermark   uint64 // the highest seen so far
 	mended      int
@@ -99,7 +100,7 @@ func (r *repair) file(index uint64) (head bool, err error) {
 	r.watermark = max(r.watermark, s.published)
 	h, last := s.header, lastIn(index)
 	switch {
-	case r.loaded:
+	case r.live:
 		h, last = r.headerFor(index), min(last, r.Tip())
 	case index == r.top && s.next == 0:
 		return false, fault.Corrupt.Errorf("nothing is left of log file %s, so it may have held unpublished commits", r.path(index))
@@ -108,20 +109,20 @@ func (r *repair) file(index uint64) (head bool, err error) {
 	}
 	if h.first == 0 {
 		h = header{first: firstIn(index), head: index == 0}
-	} else if !r.loaded && s.guessed {
+	} else if !r.live && s.guessed {
 		h.head = index == r.lowest || h.first != firstIn(index)
 	}
 	sound := !s.guessed && s.whole && s.next > last
-	if r.loaded {
+	if r.live {
 		sound = r.verifyFile(index) == nil
 	}
 	if sound {
 		return h.head, nil
 	}
-	if err := r.complete(&h, last, s.commits, !r.loaded && s.header.first == 0 && index <= r.lowest); err != nil {
+	if err := r.complete(&h, last, s.commits, !r.live && s.header.first == 0 && index <= r.lowest); err != nil {
 		return h.head, fmt.Errorf("cannot repair log file %s: %w", r.path(index), err)
 	}
-	if h.published = r.watermark; s.guessed && !r.loaded && h.head {
+	if h.published = r.watermark; s.guessed && !r.live && h.head {
 		h.entry = h.first - 1 // Unknown, so assume the case that takes more care.
 	}
 	_, err = r.replace(h, func(yield func(Commit, error) bool) {

@@ -1,0 +1,91 @@
+package logs
+
+import (
+	"bytes"
+	"encoding/hex"
+	"os"
+	"regexp"
+	"testing"
+
+	"github.com/grove/grove/internal/testbed/memremote"
+)
+
+// The examples of the format page, as a store under testKey wrote them.
+const (
+	sealedFile = "4752564c0146000000101112131415161718191a1b1c1d1e1ff33e28bc6fd92ab3672e3ef93305865001000000000000000000000000000000000000" +
+		"0000000000017473aa6d672e3ef933058650010000000000000000000000000000000100000000000035eca130672e3ef93305865001000000000000" +
+		"00000000000000000002020030000000ec978a1c67542e0d09bdf765bb5ee58eca7c65f7f3c7ca5e6f967fc0020cabd9e1da5a9cf20c31090d42ea65" +
+		"222ad57cbd881c8a672e3ef9330586500300000000000000000000000000000003000000000000361c8d75672e3ef933058650030000000000000002" +
+		"0000000000000003000000000000baf900c3"
+	sealedRun = "4752565201101112131415161718191a1b1c1d1e1ff33e28bc6fd92ab30100000000000000db3cc101f5a40b1e8ae297379005ec427740ea07f07b40" +
+		"4cda782c7a3541cde59d4cee04bf80097802dc2dcaae0683b78faf6a6026942d0814f12577437f50b93bfd99a8d86b2aecc2b7637f394fbfa4997e50" +
+		"46e608e108747f5d717be9a5e5"
+	sealedStub = "4752565201101112131415161718191a1b1c1d1e1ff33e28bc6fd92ab301000000000000007b26dafac6e2ca3fbe0ce1c2719d1b64e12dfb6f0238c5" +
+		"468b85b30e2c8584572c67394350fac862c65374b1fca2ac6e7774497a79c9059e173123da4a0b893721b04cf1cefc6a9a021a6e16569f8c0c1eabff" +
+		"e2ce0d"
+)
+
+var exampleCommits = [][]byte{[]byte("one"), []byte("two")}
+
+func unhex(t *testing.T, text string) []byte {
+	t.Helper()
+	b, err := hex.DecodeString(regexp.MustCompile(`#.*|\s`).ReplaceAllString(text, ""))
+	check(t, err)
+	return b
+}
+
+func wantBytes(t *testing.T, what string, got, want []byte) {
+	t.Helper()
+	if !bytes.Equal(got, want) {
+		t.Fatalf("%s is\n%x, but the page shows\n%x", what, got, want)
+	}
+}
+
+func TestTheFormatPageShowsWhatIsWritten(t *testing.T) {
+	page, err := os.ReadFile("../docs/format/logs.md")
+	check(t, err)
+	blocks := regexp.MustCompile("(?s)```hex\n(.*?)```").FindAllStringSubmatch(string(page), -1)
+	if len(blocks) != 3 {
+		t.Fatalf("the page has %d examples", len(blocks))
+	}
+	file, run, stub := unhex(t, blocks[0][1]), unhex(t, blocks[1][1]), unhex(t, blocks[2][1])
+
+	// A new header differs only in its salt, and so in its CRC.
+	const saltAt, headerSize = 33, 70
+	r := memremote.New()
+	n := newNode(t, r, nil)
+	n.add(exampleCommits)
+	header := n.file(0)[:headerSize-4]
+	copy(header[saltAt:], file[saltAt:saltAt+8])
+	wantBytes(t, "a header", withCRC(nil, header), file[:headerSize])
+
+	n.setFile(0, file[:headerSize+markSize])
+	n.restart()
+	n.add(exampleCommits)
+	n.publish()
+	wantBytes(t, "the file", n.file(0), file)
+
+	example := newRun(1, exampleCommits, []byte("hi"))
+	example.nonce = ID(unhex(t, "a0a1a2a3a4a5a6a7a8a9aaabacadaeaf"))
+	wantBytes(t, "the run", example.encode(n.chain.id), run)
+	r.Set(n.chain.key(1), run)
+	check(t, n.Stub(t.Context(), 0, 2))
+	wantBytes(t, "the stub", r.Objects("")[n.chain.key(1)], stub)
+}
+
+func TestSealedBytesStayReadable(t *testing.T) {
+	n := newNode(t, nil, testKey)
+	n.add(commits("replaced", 1))
+	n.setFile(0, unhex(t, sealedFile))
+	n.restart()
+	n.wantLSNs(1, 2, 2)
+	n.wantHeld(exampleCommits)
+	for _, text := range []string{sealedRun, sealedStub} {
+		run, err := decodeRun(unhex(t, text), n.chain.id, 1)
+		check(t, err)
+		unpublished := newNode(t, nil, testKey)
+		unpublished.add(exampleCommits)
+		check(t, unpublished.Adopt(run))
+		unpublished.wantLSNs(1, 2, 2)
+	}
+}
