@@ -20,11 +20,11 @@ import (
 // selects an operation must be here, or it could be added to a signed URL.
 var subresources = strings.Fields(`
 	abac accelerate acl analytics annotation attributes cors delete encryption intelligent-tiering inventory legal-hold
-	lifecycle location logging metadataConfiguration metadataInventoryTable metadataJournalTable metadataTable metrics
-	notification object-lock ownershipControls partNumber policy policyStatus publicAccessBlock renameObject replication
-	requestPayment response-cache-control response-content-disposition response-content-encoding
-	response-content-language response-content-type response-expires restore retention select select-type session
-	tagging torrent uploadId uploads versionId versioning versions website`)
+	lifecycle location logging metadataAnnotationTable metadataConfiguration metadataInventoryTable metadataJournalTable
+	metadataTable metrics notification object-lock ownershipControls partNumber policy policyStatus publicAccessBlock
+	renameObject replication requestPayment response-cache-control response-content-disposition
+	response-content-encoding response-content-language response-content-type response-expires restore retention
+	select select-type session tagging torrent uploadId uploads versionId versioning versions website`)
 
 func (v *Verifier) verifyV2Header(r *http.Request, query url.Values, hostBucket, credential string) (Identity, error) {
 	colon := strings.LastIndexByte(credential, ':')

@@ -105,12 +105,11 @@ func (k *keyrings) held(id string) (*keyring, error) {
 	if !keyringID.MatchString(id) {
 		return nil, fault.Corrupt.Errorf("%q is not the id of a keyring", id)
 	}
-	data, err := k.local.LocalSecret(localName(id))
-	if err != nil && !errors.Is(err, fault.Absent) || data == nil && err == nil {
-		return nil, err
+	body, err := k.local.LocalSecret(localName(id))
+	if err == nil {
+		body, err = keyringFormat.Unwrap(body)
 	}
-	body, err := keyringFormat.Unwrap(data)
-	if errors.Is(err, fault.NewerFormat) {
+	if err != nil && !errors.Is(err, fault.Corrupt) {
 		return nil, err
 	}
 	if len(body) != len(crypt.Key{})+sha256.Size {

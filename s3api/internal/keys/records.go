@@ -21,7 +21,7 @@ type Records interface {
 
 // LocalSecrets are values that stay on this machine.
 type LocalSecrets interface {
-	LocalSecret(name string) ([]byte, error) // nil or fault.Absent if there is none
+	LocalSecret(name string) ([]byte, error) // nil if there is none
 	SetLocalSecret(name string, value []byte) error
 }
 
