@@ -77,7 +77,7 @@ var operators = func() map[string]operator {
 		"Equals": {0}, "NotEquals": {0}, "LessThan": {-1}, "LessThanEquals": {-1, 0}, "GreaterThan": {1}, "GreaterThanEquals": {0, 1},
 	} {
 		all["Numeric"+name] = operator{ordered("a number", parseNumber, cmp.Compare[float64], orders), name == "NotEquals"}
-		all["Date"+name] = operator{ordered("a date in ISO 8601", parseDate, time.Time.Compare, orders), name == "NotEquals"}
+		all["Date"+name] = operator{ordered("a date with a zone, such as 2030-01-31T12:00:00Z", parseDate, time.Time.Compare, orders), name == "NotEquals"}
 	}
 	return all
 }()
@@ -164,8 +164,8 @@ func parseNumber(text string) (float64, bool) {
 
 // parseDate reads ISO 8601, or seconds since 1970.
 func parseDate(text string) (time.Time, bool) {
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04Z07:00", time.DateOnly, "2006-01"} {
-		if t, err := time.Parse(layout, text); err == nil {
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02T15:04Z07:00", time.DateOnly, "2006-01"} {
+		if t, err := time.Parse(layout, strings.Replace(text, " ", "T", 1)); err == nil {
 			return t, true
 		}
 	}

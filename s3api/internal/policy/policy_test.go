@@ -79,6 +79,7 @@ func TestConditions(t *testing.T) {
 		`"NumericNotEquals":{"s3:signatureAge":1000}`:                          false,
 		`"NumericGreaterThan":{"s3:object-lock-remaining-retention-days":9}`:   true,
 		`"DateGreaterThan":{"aws:CurrentTime":"2030-06-01T13:00:00+02:00"}`:    true,
+		`"DateEquals":{"aws:CurrentTime":"2030-06-01 14:00:00+0200"}`:          true,
 		`"DateLessThan":{"aws:EpochTime":"2030-06-01"}`:                        false,
 		`"Bool":{"aws:SecureTransport":false}`:                                 true,
 		`"Null":{"s3:x-amz-server-side-encryption":"true"}`:                    true,
