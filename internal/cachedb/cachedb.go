@@ -1,0 +1,115 @@
+// Package cachedb opens Pebble databases that are caches of other files: they
+// keep no write-ahead log, and a damaged one is thrown away.
+package cachedb
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/grove/grove/internal/disk"
+	"github.com/grove/grove/internal/fault"
+)
+
+// Patience is how long to wait for a flush. On a full disk Pebble retries one for ever.
+const Patience = 20 * time.Second
+
+// Options returns the settings that all caches share. onDamage is called when a
+// read finds damage; it must not block.
+func Options(files vfs.FS, logger *slog.Logger, onDamage func()) *pebble.Options {
+	var lastReport atomic.Int64
+	options := &pebble.Options{
+		FS:                    files,
+		DisableWAL:            true,
+		FormatMajorVersion:    pebble.FormatFlushableIngestExcises,
+		L0CompactionThreshold: 4,
+		L0StopWritesThreshold: 64,
+		LBaseMaxBytes:         256 << 20,
+		MaxOpenFiles:          512,
+		Logger:                quietLogger{logger},
+		EventListener: &pebble.EventListener{
+			DataCorruption: func(pebble.DataCorruptionInfo) { onDamage() },
+			BackgroundError: func(err error) {
+				if now := time.Now().Unix(); now-lastReport.Load() > 60 {
+					lastReport.Store(now)
+					logger.Warn("an index cannot be written", "error", disk.Classify(err))
+				}
+			},
+		},
+	}
+	options.Experimental.DisableIngestAsFlushable = func() bool { return true } // That needs the write-ahead log.
+	options.TargetFileSizes[0] = 8 << 20
+	for level := range options.Levels {
+		options.Levels[level].FilterPolicy = bloom.FilterPolicy(10)
+	}
+	return options
+}
+
+// Open opens the database in dir. One that cannot be opened is replaced by an empty one.
+func Open(dir string, options *pebble.Options, logger *slog.Logger) (*pebble.DB, error) {
+	if err := disk.MakeDir(options.FS, dir); err != nil {
+		return nil, err
+	}
+	db, err := pebble.Open(dir, options)
+	if err == nil || errors.Is(disk.Classify(err), fault.DiskFull) {
+		return db, disk.Classify(err)
+	}
+	logger.Warn("rebuilding a damaged index", "dir", dir, "error", err)
+	if err := errors.Join(options.FS.RemoveAll(dir), disk.MakeDir(options.FS, dir)); err != nil {
+		return nil, err
+	}
+	db, err = pebble.Open(dir, options)
+	return db, disk.Classify(err)
+}
+
+// Flush makes all that was written durable.
+func Flush(ctx context.Context, db *pebble.DB) error {
+	flushed, err := db.AsyncFlush()
+	if err != nil {
+		return err
+	}
+	select {
+	case <-flushed:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(Patience):
+		return fault.DiskFull.Errorf("an index could not be written within %s; is the disk full?", Patience)
+	}
+}
+
+// Clear empties the database without reading any of it.
+func Clear(ctx context.Context, db *pebble.DB) error {
+	if err := Flush(ctx, db); err != nil {
+		return err
+	}
+	return db.Excise(ctx, pebble.KeyRange{Start: []byte{0}, End: bytes.Repeat([]byte{0xff}, 64)})
+}
+
+// Classify gives damage its kind. Other errors pass unchanged.
+func Classify(err error) error {
+	if err != nil && pebble.IsCorruptionError(err) {
+		return fault.Corrupt.Errorf("an index is damaged and is being rebuilt: %w", err)
+	}
+	return err
+}
+
+type quietLogger struct{ logger *slog.Logger }
+
+func (quietLogger) Infof(string, ...any) {}
+
+func (l quietLogger) Errorf(format string, args ...any) {
+	l.logger.Warn("index", "error", fmt.Sprintf(format, args...))
+}
+
+func (quietLogger) Fatalf(format string, args ...any) {
+	panic("index: " + fmt.Sprintf(format, args...))
+}

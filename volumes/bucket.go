@@ -1,0 +1,196 @@
+package volumes
+
+import (
+	"context"
+	"time"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/volumes/internal/commit"
+	"github.com/grove/grove/volumes/internal/ledger"
+)
+
+// A Bucket is one request's handle on a bucket, or on a read-only view of its
+// past. It is for one goroutine.
+type Bucket struct {
+	store    *Store
+	volume   *ledger.Volume
+	settings *model.Settings
+	point    point
+	lsn      uint64
+	// behind, while set, is the context in which the handle has yet to catch up with the remote.
+	behind context.Context
+}
+
+// Buckets returns the settings of all buckets, by name.
+func (s *Store) Buckets(ctx context.Context) ([]*model.Settings, error) {
+	volumes, err := s.ledger.Buckets(ctx, s.maxStaleness)
+	settings := make([]*model.Settings, len(volumes))
+	for i, v := range volumes {
+		settings[i] = v.Head().Settings
+	}
+	return settings, err
+}
+
+// CreateBucket makes a bucket.
+func (s *Store) CreateBucket(ctx context.Context, by model.Author, settings model.Settings) (*Bucket, error) {
+	if settings.ObjectLock.Enabled {
+		settings.Versioning = model.Enabled
+	}
+	v, err := s.ledger.Create(ctx, ledger.Creation{By: by, Settings: settings})
+	if err != nil {
+		return nil, err
+	}
+	return s.handle(v), nil
+}
+
+func (s *Store) handle(v *ledger.Volume) *Bucket {
+	head := v.Head()
+	return &Bucket{store: s, volume: v, settings: head.Settings, lsn: head.LSN}
+}
+
+// Bucket returns a handle on a bucket, or on the view NAME--at-REF.
+func (s *Store) Bucket(ctx context.Context, name string) (*Bucket, error) {
+	name, ref, isView := model.SplitView(name)
+	b, err := s.open(ctx, name, s.maxStaleness)
+	if err != nil || !isView {
+		return b, err
+	}
+	return b.At(ref)
+}
+
+// settingsStaleness is how old the settings may be under which a write is allowed.
+const settingsStaleness = time.Second
+
+// BucketToWrite is Bucket for a request that is about to commit. Under remote
+// durability it saves a round trip: the commit is judged against the newest state
+// anyway, and any read through the handle still catches up first.
+func (s *Store) BucketToWrite(ctx context.Context, name string) (*Bucket, error) {
+	if _, _, isView := model.SplitView(name); isView || !s.ledger.Options.RemoteDurable {
+		return s.Bucket(ctx, name)
+	}
+	b, err := s.open(ctx, name, max(s.maxStaleness, settingsStaleness))
+	if err == nil {
+		b.behind = ctx
+	}
+	return b, err
+}
+
+func (s *Store) open(ctx context.Context, name string, staleness time.Duration) (*Bucket, error) {
+	v, err := s.ledger.Bucket(ctx, name, staleness)
+	if err != nil {
+		return nil, err
+	}
+	b := s.handle(v)
+	if b.settings.Name != name {
+		return nil, v.Head().CheckLive(name)
+	}
+	return b, nil
+}
+
+// Settings returns the live bucket's settings, also in a view. They must not be changed.
+func (b *Bucket) Settings() *model.Settings { return b.settings }
+
+// Versioning returns the versioning status at the handle's point.
+func (b *Bucket) Versioning() model.Versioning {
+	if b.IsView() {
+		return b.point.versioning
+	}
+	return b.settings.Versioning
+}
+
+// LSN returns the LSN of the handle's last read or commit.
+func (b *Bucket) LSN() uint64 { return b.lsn }
+
+// Configure lets change edit a copy of the settings, and commits the result.
+func (b *Bucket) Configure(ctx context.Context, by model.Author, change func(*model.Settings) error) error {
+	err := b.commit(ctx, ledger.Request{By: by, Op: opConfigure, Run: func(tx *ledger.Tx) error {
+		return tx.ChangeSettings(func(settings *model.Settings) error {
+			if err := change(settings); err != nil {
+				return err
+			}
+			return checkSettings(tx.Head.Settings, settings)
+		})
+	}})
+	if err == nil {
+		b.settings = b.volume.Head().Settings
+	}
+	return err
+}
+
+func checkSettings(old, next *model.Settings) error {
+	switch {
+	case old.Versioning != "" && next.Versioning == "":
+		return fault.BucketState.Errorf("versioning can be suspended, but not turned off")
+	case old.ObjectLock.Enabled && !next.ObjectLock.Enabled:
+		return fault.BucketState.Errorf("Object Lock cannot be turned off")
+	case next.ObjectLock.Enabled && next.Versioning != model.Enabled:
+		return fault.BucketState.Errorf("Object Lock needs versioning to be enabled")
+	}
+	return nil
+}
+
+// Delete deletes an empty bucket. Its forks live on.
+func (b *Bucket) Delete(ctx context.Context, by model.Author) error {
+	return b.commit(ctx, ledger.Request{By: by, Op: commit.OpDestroy, Run: (*ledger.Tx).Destroy})
+}
+
+// The operations of S3's own writes.
+const (
+	opConfigure commit.Op = "configure"
+	opPut       commit.Op = "put"
+	opDelete    commit.Op = "delete"
+	opUpdate    commit.Op = "update"
+	opUpload    commit.Op = "upload"
+	opRecords   commit.Op = "records"
+)
+
+func (b *Bucket) commit(ctx context.Context, r ledger.Request) error {
+	if err := b.checkWritable(); err != nil {
+		return err
+	}
+	r.Bucket = b.settings.Name
+	lsn, err := b.volume.Commit(ctx, r)
+	if lsn != 0 {
+		b.lsn = lsn
+	}
+	return err
+}
+
+func (b *Bucket) checkWritable() error {
+	if b.IsView() {
+		return fault.ReadOnly.Errorf("%s%s%s is a read-only view of the past; write to %[1]s, or fork the view",
+			b.settings.Name, model.ViewSeparator, b.point.ref)
+	}
+	return nil
+}
+
+// view opens the handle's point. The caller closes it.
+func (b *Bucket) view() (*ledger.View, error) {
+	if ctx := b.behind; ctx != nil {
+		if err := b.volume.Pull(ctx, b.store.maxStaleness); err != nil {
+			return nil, err
+		}
+		b.behind = nil
+	}
+	view, err := b.volume.View(b.point.lsn)
+	if err != nil {
+		return nil, err
+	}
+	if err := view.Head.CheckLive(b.settings.Name); err != nil {
+		view.Close()
+		return nil, err
+	}
+	b.lsn = view.Point().LSN
+	return view, nil
+}
+
+// read runs do on a view of the handle's point.
+func read[T any](b *Bucket, do func(*ledger.View) (T, error)) (result T, err error) {
+	view, err := b.view()
+	if err != nil {
+		return result, err
+	}
+	defer view.Close()
+	return do(view)
+}

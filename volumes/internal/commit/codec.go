@@ -1,0 +1,134 @@
+package commit
+
+import (
+	"encoding/binary"
+	"strings"
+
+	"github.com/grove/grove/internal/codec"
+	"github.com/grove/grove/internal/fault"
+)
+
+// A commit, whose bytes the log's checksums cover:
+//
+//	version(1) flags(1) time writer(4) op account access-key message objects bytes
+//	[source: log(16) lsn] [replayed: log(16) lsn]
+//	count, then for each change: table|base(1) name sub value
+//
+// Numbers are varints; texts and values follow their length. An outline is the
+// same with each value that is not empty cut to its first byte.
+const (
+	version = 1
+
+	hasSource   = 1 << 0
+	hasReplayed = 1 << 1
+	conflicted  = 1 << 2
+
+	baseRow = 0x80
+)
+
+// Append encodes the commit.
+func (c *Commit) Append(b []byte) []byte { return c.append(b, false) }
+
+// AppendOutline encodes the commit without the rows' values.
+func (c *Commit) AppendOutline(b []byte) []byte { return c.append(b, true) }
+
+func (c *Commit) append(b []byte, outline bool) []byte {
+	b = codec.AppendUint(c.Header.append(b), len(c.Changes))
+	for i := range c.Changes {
+		change := &c.Changes[i]
+		table, value := byte(change.Table), change.Value
+		if change.Base {
+			table |= baseRow
+		}
+		if outline {
+			value = value[:min(1, len(value))]
+		}
+		b = codec.AppendBytes(append(b, table), change.Name)
+		b = codec.AppendBytes(codec.AppendBytes(b, change.Sub), value)
+	}
+	return b
+}
+
+func (h *Header) append(b []byte) []byte {
+	var flags byte
+	if h.Source != (Point{}) {
+		flags |= hasSource
+	}
+	if h.Replayed != (Point{}) {
+		flags |= hasReplayed
+	}
+	if h.Conflicted {
+		flags |= conflicted
+	}
+	b = binary.LittleEndian.AppendUint32(codec.AppendTime(append(b, version, flags), h.Time), h.Writer)
+	for _, text := range [...]string{string(h.Op), h.By.Account, h.By.AccessKey, h.By.Message} {
+		b = codec.AppendBytes(b, text)
+	}
+	b = codec.AppendUint(codec.AppendUint(b, h.Totals.Objects), h.Totals.Bytes)
+	for _, p := range [...]Point{h.Source, h.Replayed} {
+		if p != (Point{}) {
+			b = codec.AppendUint(append(b, p.Log[:]...), p.LSN)
+		}
+	}
+	return b
+}
+
+// Decode reads a commit or an outline. The values alias b.
+func Decode(lsn uint64, b []byte) (*Commit, error) {
+	r := codec.NewReader(b)
+	header, err := readHeader(lsn, &r)
+	if err != nil {
+		return nil, err
+	}
+	c := &Commit{Header: header, Changes: make([]Change, r.Count(4))}
+	for i := range c.Changes {
+		table := r.Byte()
+		key := Key{Table: Table(table &^ baseRow), Name: r.Text(), Sub: r.Text()}
+		c.Changes[i] = Change{Key: key, Value: r.Bytes(), Base: table&baseRow != 0}
+		if !key.Valid() {
+			r.Fail()
+			break
+		}
+	}
+	return c, r.Finish("commit")
+}
+
+// DecodeHeader reads the header of a commit or an outline.
+func DecodeHeader(lsn uint64, b []byte) (Header, error) {
+	r := codec.NewReader(b)
+	return readHeader(lsn, &r)
+}
+
+func readHeader(lsn uint64, r *codec.Reader) (Header, error) {
+	switch v := r.Byte(); {
+	case v > version:
+		return Header{}, fault.NewerFormat.Errorf("commit format version %d is newer than version %d, which this Grove reads; upgrade Grove", v, version)
+	case v == 0:
+		r.Fail()
+	}
+	flags := r.Byte()
+	h := Header{LSN: lsn, Time: r.Time(), Conflicted: flags&conflicted != 0}
+	var writer [4]byte
+	r.Fill(writer[:])
+	h.Writer = binary.LittleEndian.Uint32(writer[:])
+	h.Op, h.By.Account, h.By.AccessKey, h.By.Message = Op(r.Text()), r.Text(), r.Text(), r.Text()
+	h.Totals = Totals{Objects: int64(r.Uint()), Bytes: int64(r.Uint())}
+	if flags&hasSource != 0 {
+		h.Source = readPoint(r)
+	}
+	if flags&hasReplayed != 0 {
+		h.Replayed = readPoint(r)
+	}
+	return h, r.Err("commit")
+}
+
+func readPoint(r *codec.Reader) (p Point) {
+	r.Fill(p.Log[:])
+	p.LSN = r.Uint()
+	return p
+}
+
+// Valid reports whether the key can be stored.
+func (k Key) Valid() bool {
+	return k.Table.Valid() && len(k.Name) <= MaxName && len(k.Sub) <= MaxSub && strings.IndexByte(k.Name, 0) < 0
+}

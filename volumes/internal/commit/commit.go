@@ -1,0 +1,79 @@
+package commit
+
+import (
+	"iter"
+	"time"
+
+	"github.com/grove/grove/internal/content"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/logs"
+)
+
+// A Point is one state of one volume. The zero Point is none.
+type Point struct {
+	Log logs.ID `json:"log"`
+	LSN uint64  `json:"lsn"`
+}
+
+// An Op names the request behind a commit, for people to read.
+type Op string
+
+// The operations that the ledger itself makes or acts on.
+const (
+	OpCreate   Op = "create"
+	OpFork     Op = "fork"
+	OpDetach   Op = "detach"
+	OpSetAside Op = "set-aside"
+	OpDestroy  Op = "delete-bucket"
+)
+
+// Totals count what S3 calls can show of a volume.
+type Totals struct {
+	Objects int64 // keys with content
+	Bytes   int64 // in all versions
+}
+
+// A Header is all of a commit but its changes.
+type Header struct {
+	LSN    uint64 // known from the place in the log; not stored
+	Time   time.Time
+	Writer uint32 // the random tag of the gateway that wrote it
+	Op     Op
+	By     model.Author
+	Totals Totals // after the commit
+	// Source is the provenance: what was forked, merged or rolled back to.
+	Source Point
+	// Replayed is the set-aside commit that this one repeats.
+	Replayed Point
+	// Conflicted says that part of the set-aside commit could not be repeated.
+	Conflicted bool
+}
+
+// A Commit is one atomic change of a volume.
+type Commit struct {
+	Header
+	Changes []Change
+}
+
+// Contents yields the content that the commits' rows refer to.
+func Contents(commits ...*Commit) iter.Seq[content.Ref] {
+	return func(yield func(content.Ref) bool) {
+		for _, c := range commits {
+			for i := range c.Changes {
+				if ref, ok := c.Changes[i].Table.Content(c.Changes[i].Value); ok && !yield(ref) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Describes reports whether the commit changes the volume's state or settings.
+func (c *Commit) Describes() bool {
+	for i := range c.Changes {
+		if t := c.Changes[i].Table; t == State || t == Settings {
+			return true
+		}
+	}
+	return false
+}

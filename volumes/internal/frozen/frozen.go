@@ -1,0 +1,73 @@
+// Package frozen keeps sets of files that never change and depend on no point of
+// history: the files of a release, or the one version that an anchor pins. Their
+// rows keep their content from collection.
+package frozen
+
+import (
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/volumes/internal/commit"
+	"github.com/grove/grove/volumes/internal/index"
+	"github.com/grove/grove/volumes/internal/ledger"
+	"github.com/grove/grove/volumes/internal/listing"
+	"github.com/grove/grove/volumes/internal/record"
+	"github.com/grove/grove/volumes/internal/stack"
+)
+
+// A Set is the id of a set. It holds no slash. Its rows are named by it, a slash and the key.
+type Set string
+
+func (s Set) prefix() string { return string(s) + "/" }
+
+func (s Set) row(key string) commit.Key {
+	return commit.Key{Table: commit.Frozen, Name: s.prefix() + key}
+}
+
+// Put adds a version to the set under its key.
+func (s Set) Put(tx *ledger.Tx, o *model.Object) {
+	tx.Put(s.row(o.Key), stack.Read(&tx.View).Place.Encode(o))
+}
+
+// Drop removes the set.
+func (s Set) Drop(tx *ledger.Tx) error { return tx.DeleteAll(commit.Frozen, s.prefix()) }
+
+// Find returns a file of the set, as Reader.Find does. The view must be of the tip.
+func (s Set) Find(tip *ledger.View, key string, v model.Version) (*model.Object, error) {
+	o, err := stack.Read(tip).Row(s.row(key))
+	switch {
+	case err != nil:
+		return nil, err
+	case o == nil:
+		return nil, stack.NoKey(key)
+	case !v.IsCurrent() && v != o.Version():
+		return nil, fault.NoVersion.Errorf("the key %q has no version %s here", key, v)
+	}
+	o.Key = key
+	return o, nil
+}
+
+// List returns a page of the set's files.
+func (s Set) List(tip *ledger.View, l model.Listing) (model.Page[model.Entry], error) {
+	cursor := tip.Scan(commit.Frozen, s.prefix()+listing.Scannable(l.Prefix))
+	return listing.Page[model.Entry](source{cursor, s.prefix(), stack.Read(tip).Place}, l)
+}
+
+type source struct {
+	*index.Cursor
+	prefix string
+	place  record.Place
+}
+
+func (s source) Seek(key string) bool { return s.Cursor.Seek(s.prefix+key, "") }
+
+func (s source) SeekAfter(key, _ string) (bool, error) { return s.Seek(key + "\x01"), nil }
+
+func (s source) Key() []byte { return s.Name()[len(s.prefix):] }
+
+func (s source) Item(key string) (model.Entry, error) {
+	entry := model.Entry{Key: key, Latest: true}
+	err := s.place.DecodeEntry(&entry, s.Value())
+	return entry, err
+}
+
+func (source) ID(e model.Entry) string { return e.Version.String() }

@@ -1,0 +1,94 @@
+package identity
+
+import (
+	"encoding/json"
+
+	"github.com/grove/grove/internal/codec"
+	"github.com/grove/grove/internal/crypt"
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/logs"
+)
+
+const (
+	markerName  = "grove"
+	markerLimit = 64 << 10
+)
+
+var markerFormat = codec.Format{Name: "store marker", Magic: "GRVM", Version: 1}
+
+// A marker is the file that makes a folder or a remote a store: JSON between a
+// header and a CRC.
+type marker struct {
+	StoreID logs.ID `json:"store_id"`
+	// WrappedKey is the data key, sealed under the operator's key.
+	WrappedKey []byte `json:"wrapped_key,omitempty"`
+	// Rotations counts the changes of the operator's key. The higher count wins.
+	Rotations int `json:"rotations,omitempty"`
+	// Attached, in a folder, says that a remote holds this store.
+	Attached bool `json:"attached,omitempty"`
+}
+
+func newMarker(key *crypt.Key) marker {
+	m := marker{StoreID: logs.NewID()}
+	if key != nil {
+		m.wrap(crypt.NewKey(), key)
+	}
+	return m
+}
+
+func (m marker) encode() []byte {
+	body, err := json.Marshal(m)
+	if err != nil {
+		panic(err) // No field can fail.
+	}
+	return markerFormat.Wrap(body)
+}
+
+func decodeMarker(b []byte) (m marker, err error) {
+	body, err := markerFormat.Unwrap(b)
+	if err != nil {
+		return m, err
+	}
+	if err := json.Unmarshal(body, &m); err != nil {
+		return m, fault.Corrupt.Errorf("malformed store marker: %w", err)
+	}
+	return m, nil
+}
+
+func (m *marker) wrap(dataKey, key *crypt.Key) {
+	m.WrappedKey = key.Derive("key wrapping").Seal(nil, dataKey[:], m.StoreID[:])
+}
+
+// unlock returns the data key, nil for a plain store. If only the old key opens
+// it, the marker is wrapped anew.
+func (m *marker) unlock(key, oldKey *crypt.Key) (*crypt.Key, error) {
+	switch {
+	case m.WrappedKey == nil && key == nil:
+		return nil, nil
+	case m.WrappedKey == nil:
+		return nil, fault.WrongKey.Errorf("this store was made without encryption, which cannot be added later; " +
+			"unset GROVE_ENCRYPTION_KEY, or start a new store and copy the buckets to it")
+	case key == nil:
+		return nil, fault.WrongKey.Errorf("this store is encrypted; set GROVE_ENCRYPTION_KEY to its key")
+	}
+	if dataKey := m.unwrap(key); dataKey != nil {
+		return dataKey, nil
+	}
+	if dataKey := m.unwrap(oldKey); dataKey != nil {
+		m.wrap(dataKey, key)
+		m.Rotations++
+		return dataKey, nil
+	}
+	return nil, fault.WrongKey.Errorf("GROVE_ENCRYPTION_KEY is not this store's key; to change the key, give the present one in GROVE_OLD_ENCRYPTION_KEY")
+}
+
+func (m *marker) unwrap(key *crypt.Key) *crypt.Key {
+	if key == nil {
+		return nil
+	}
+	plain, err := key.Derive("key wrapping").Open(nil, m.WrappedKey, m.StoreID[:])
+	if err != nil || len(plain) != len(crypt.Key{}) {
+		return nil
+	}
+	return (*crypt.Key)(plain)
+}

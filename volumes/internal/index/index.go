@@ -1,0 +1,112 @@
+package index
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/grove/grove/internal/cachedb"
+	"github.com/grove/grove/logs"
+)
+
+// An Index holds the rows of all volumes.
+type Index struct {
+	db      *pebble.DB
+	options *pebble.Options
+	dir     string
+
+	compacting atomic.Bool
+	background sync.WaitGroup
+}
+
+// Open opens the index in dir, starting afresh if it is damaged. onDamage is
+// called when a later read finds damage; it must not block.
+func Open(files vfs.FS, dir string, logger *slog.Logger, onDamage func()) (*Index, error) {
+	options := cachedb.Options(files, logger, onDamage)
+	options.Comparer = comparer()
+	options.MemTableSize = 16 << 20
+	options.CacheSize = 64 << 20
+	db, err := cachedb.Open(dir, options, logger)
+	if err != nil {
+		return nil, err
+	}
+	options.EnsureDefaults()
+	return &Index{db: db, options: options, dir: dir}, nil
+}
+
+// Checkpoint makes all that was applied durable, so that a start need not replay it.
+func (x *Index) Checkpoint(ctx context.Context) error { return cachedb.Flush(ctx, x.db) }
+
+// Close closes the index without a checkpoint.
+func (x *Index) Close() error {
+	x.background.Wait()
+	return x.db.Close()
+}
+
+// Drop removes all that the index holds of one log.
+func (x *Index) Drop(log logs.ID) error {
+	bounds := logSpan(log)
+	return x.db.DeleteRange(bounds.Start, bounds.End, pebble.NoSync)
+}
+
+// Clear empties the index without reading any of it.
+func (x *Index) Clear(ctx context.Context) error { return cachedb.Clear(ctx, x.db) }
+
+// Check reads the whole index, so that any damage shows.
+func (x *Index) Check() error {
+	it, err := x.db.NewIter(nil)
+	if err != nil {
+		return err
+	}
+	for valid := it.First(); valid; {
+		valid = it.Next()
+	}
+	return cachedb.Classify(it.Close())
+}
+
+// Compact rewrites a log's part of the index, so that removed rows leave the disk.
+func (x *Index) Compact(ctx context.Context, log logs.ID) error {
+	if err := x.Checkpoint(ctx); err != nil {
+		return err
+	}
+	bounds := logSpan(log)
+	return x.db.Compact(ctx, bounds.Start, bounds.End, false)
+}
+
+// compactSoon drops the tombstones that a scan had to step over, so that the next one need not.
+func (x *Index) compactSoon(start, end []byte) {
+	if !x.compacting.CompareAndSwap(false, true) {
+		return
+	}
+	x.background.Go(func() {
+		defer x.compacting.Store(false)
+		ctx, cancel := context.WithTimeout(context.Background(), cachedb.Patience)
+		defer cancel()
+		if x.Checkpoint(ctx) == nil {
+			_ = x.db.Compact(ctx, start, end, false) // Only speed depends on it.
+		}
+	})
+}
+
+// Note returns what SetNote kept for a log, or nil.
+func (x *Index) Note(log logs.ID, name string) ([]byte, error) {
+	value, closer, err := x.db.Get(noteKey(log, name))
+	if errors.Is(err, pebble.ErrNotFound) {
+		return nil, nil
+	} else if err != nil {
+		return nil, cachedb.Classify(err)
+	}
+	return append([]byte{}, value...), closer.Close()
+}
+
+// SetNote keeps a value beside a log's rows. A crash may bring back an older one.
+func (x *Index) SetNote(log logs.ID, name string, value []byte) error {
+	return x.db.Set(noteKey(log, name), value, pebble.NoSync)
+}
+
+func noteKey(log logs.ID, name string) []byte { return append(appendSpace(nil, log, notes), name...) }

@@ -1,0 +1,99 @@
+package ledger
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/grove/grove/internal/fault"
+)
+
+const (
+	longestBackoff  = 5 * time.Second
+	checkpointEvery = 5 * time.Minute
+)
+
+func (l *Ledger) startBackground() {
+	l.background.Go(l.mendIndex)
+	interval := l.Options.Interval
+	if interval < 0 {
+		return
+	}
+	if l.Options.Remote != nil {
+		l.repeat(interval, l.Publish)
+		l.repeat(interval, l.follow)
+	}
+	var upkeep outcome
+	l.repeat(2*interval, func(ctx context.Context) error {
+		err := l.maintain(ctx, false)
+		if ctx.Err() == nil {
+			upkeep.record(l, "upkeep of the logs", err)
+		}
+		return err
+	})
+	l.repeat(checkpointEvery, l.Index.Checkpoint)
+}
+
+// repeat runs a job now and then once an interval, less often while it fails.
+func (l *Ledger) repeat(interval time.Duration, job func(context.Context) error) {
+	l.background.Go(func() {
+		for wait := interval; ; {
+			next := time.After(wait)
+			if job(l.life) == nil {
+				wait = interval
+			} else {
+				wait = max(interval, min(2*wait, longestBackoff))
+				next = time.After(wait)
+			}
+			select {
+			case <-next:
+			case <-l.life.Done():
+				return
+			}
+		}
+	})
+}
+
+// mendIndex rebuilds the index whenever a read finds it damaged.
+func (l *Ledger) mendIndex() {
+	for {
+		select {
+		case <-l.damaged:
+			l.Options.Logger.Warn("the index of the volumes is damaged; rebuilding it from the logs")
+			if err := l.Rebuild(l.life); err != nil {
+				l.Options.Logger.Error("the index could not be rebuilt", "error", err)
+			}
+		case <-l.life.Done():
+			return
+		}
+	}
+}
+
+// maintain carries out orders to forget, writes the images that are due, and
+// tries again with volumes in passing trouble. Unless eager, it spares a busy
+// volume the cost of an image for as long as it can.
+func (l *Ledger) maintain(ctx context.Context, eager bool) (err error) {
+	for _, v := range l.Volumes() {
+		switch trouble := v.Trouble(); {
+		case errors.Is(trouble, fault.Unavailable), errors.Is(trouble, fault.DiskFull):
+			err = errors.Join(err, v.retry(ctx))
+		case trouble == nil:
+			err = errors.Join(err, v.upkeep.with(ctx, func() error { return v.maintain(ctx, eager) }))
+		}
+	}
+	return err
+}
+
+func (v *Volume) maintain(ctx context.Context, eager bool) error {
+	head := v.Head()
+	switch {
+	case head.State.Deleted && head.State.Name == "" && v.Published() == 0:
+		return v.discard(ctx) // A branch that was replayed whole.
+	case v.owesForgetting():
+		if err := v.ledger.Survey(ctx); err != nil {
+			return err
+		}
+		return v.forget(ctx)
+	}
+	return v.imageIfDue(ctx, eager)
+}

@@ -1,0 +1,219 @@
+package ledger
+
+import (
+	"context"
+	"errors"
+	"math"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/logs"
+	"github.com/grove/grove/segments"
+	"github.com/grove/grove/volumes/internal/commit"
+	"github.com/grove/grove/volumes/internal/manifest"
+)
+
+// maxDepth is the most ancestors that a volume can have. One level is left for a branch.
+const maxDepth = math.MaxUint8
+
+// A Creation describes a new bucket.
+type Creation struct {
+	By       model.Author
+	Settings model.Settings
+	// Parent, if not nil, is the volume to fork, at ParentLSN.
+	Parent    *Volume
+	ParentLSN uint64
+}
+
+// Create makes a bucket.
+func (l *Ledger) Create(ctx context.Context, c Creation) (*Volume, error) {
+	name := c.Settings.Name
+	if err := model.CheckBucketName(name); err != nil {
+		return nil, err
+	}
+	if _, err := l.Bucket(ctx, name, 0); err == nil {
+		return nil, bucketExists(name)
+	} else if !errors.Is(err, fault.NoBucket) {
+		return nil, err
+	}
+	hold := l.Segments.NewHold()
+	defer hold.Release()
+	held, err := l.holdInheritance(ctx, c, hold)
+	if err != nil {
+		return nil, err
+	}
+	v, err := l.begin(ctx, c)
+	if err != nil {
+		return nil, err
+	}
+	if err := l.name(ctx, v, l.Options.RemoteDurable || !held); err != nil {
+		return nil, errors.Join(err, v.discard(context.WithoutCancel(ctx)))
+	}
+	return v, nil
+}
+
+func bucketExists(name string) error {
+	return fault.BucketExists.Errorf("the bucket %s already exists", name)
+}
+
+// holdInheritance reports whether a new bucket can be acknowledged from this disk
+// alone. Looking at all that a fork inherits is the last resort.
+func (l *Ledger) holdInheritance(ctx context.Context, c Creation, hold *segments.Hold) (held bool, err error) {
+	if c.Parent == nil || l.Options.Remote == nil || hold.KeepAll() {
+		return true, nil
+	}
+	if l.Options.RemoteDurable || l.RemoteError() == nil {
+		return false, nil
+	}
+	view, err := c.Parent.View(c.ParentLSN)
+	if err != nil {
+		return false, err
+	}
+	defer view.Close()
+	for _, table := range inheritedTables {
+		err := view.Each(table, "", func(_ commit.Key, value []byte) (err error) {
+			if ref, ok := table.Content(value); ok {
+				if held, err = hold.Keep(ctx, ref); err == nil && !held {
+					err = errNotHeld
+				}
+			}
+			return err
+		})
+		if errors.Is(err, errNotHeld) {
+			return false, nil
+		} else if err != nil {
+			return false, err
+		}
+	}
+	return true, l.Segments.Sync(hold)
+}
+
+// begin makes a volume with its first commit, on this disk and under no name yet.
+func (l *Ledger) begin(ctx context.Context, c Creation) (*Volume, error) {
+	state, op := State{Name: c.Settings.Name}, commit.OpCreate
+	var totals commit.Totals
+	if parent := c.Parent; parent != nil {
+		// The gate keeps the point from being swept or rewound before the fork is known.
+		parent.gate.RLock()
+		defer parent.gate.RUnlock()
+		view, err := parent.view(c.ParentLSN)
+		if err != nil {
+			return nil, err
+		}
+		defer view.Close()
+		header, err := view.Rows.Header(view.Point())
+		if err = errors.Join(err, parent.Trouble()); err != nil {
+			return nil, err
+		}
+		if view.Head.State.Depth >= maxDepth-1 {
+			return nil, fault.TooLarge.Errorf("a bucket may be at most %d forks away from its origin; copy it instead", maxDepth-1)
+		}
+		state.Parent, state.Depth, op, totals = view.Point(), view.Head.State.Depth+1, commit.OpFork, header.Totals
+	}
+	v, err := l.open(ctx, withRole(logs.NewID(), 0))
+	if err != nil {
+		return nil, err
+	}
+	err = v.writing.with(ctx, func() error {
+		return v.commitHere(Request{By: c.By, Op: op, Run: func(tx *Tx) error {
+			tx.Commit.Source, tx.Commit.Totals = state.Parent, totals
+			if err := tx.ChangeState(func(s *State) { *s = state }); err != nil {
+				return err
+			}
+			return tx.ChangeSettings(func(s *model.Settings) error {
+				*s = c.Settings
+				s.Created = tx.Commit.Time
+				return nil
+			})
+		}})
+	})
+	if err != nil {
+		return nil, errors.Join(err, v.discard(context.WithoutCancel(ctx)))
+	}
+	return v, nil
+}
+
+// name binds a new volume's name, on the remote first if so asked.
+func (l *Ledger) name(ctx context.Context, v *Volume, remoteFirst bool) error {
+	name := v.Head().State.Name
+	if remoteFirst {
+		if err := l.Publish(ctx); err != nil {
+			return err
+		}
+	}
+	detaching := false
+	err := l.catalog.nameLock(name).with(ctx, func() error {
+		if other, _ := l.catalog.lookup(name); other == v {
+			return nil
+		} else if other != nil && !other.Head().State.Deleted {
+			return bucketExists(name)
+		}
+		if remoteFirst {
+			rival, err := l.claimName(ctx, name, v)
+			if rival != nil {
+				err = bucketExists(name)
+			}
+			if err == nil {
+				detaching, err = v.confirmParent(ctx)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		defer l.exchange.dirty.Store(true)
+		return l.catalog.bind(name, manifest.Manifest{Log: v.ID, Settled: remoteFirst && !detaching})
+	})
+	if err == nil && detaching {
+		return l.Publish(ctx)
+	}
+	return err
+}
+
+// Destroy marks the volume as deleted. Its log stays for as long as a fork reads through it.
+func (tx *Tx) Destroy() error {
+	if empty, err := tx.empty(); err != nil {
+		return err
+	} else if !empty {
+		return fault.BucketNotEmpty.Errorf("the bucket %s still has objects, versions or delete markers", tx.Head.State.Name)
+	}
+	return tx.abandon()
+}
+
+func (tx *Tx) empty() (bool, error) {
+	for _, table := range []commit.Table{commit.Objects, commit.Markers, commit.Noncurrent} {
+		if found, err := tx.Any(table, ""); err != nil || found {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+// abandon marks the volume as deleted and lets go of all but its history.
+func (tx *Tx) abandon() error {
+	for _, table := range []commit.Table{commit.Uploads, commit.Parts, commit.Merges, commit.Names, commit.Pins, commit.Releases, commit.Frozen} {
+		if err := tx.DeleteAll(table, ""); err != nil {
+			return err
+		}
+	}
+	return tx.ChangeState(func(s *State) { s.Deleted, s.Aside, s.Divergence = true, nil, nil })
+}
+
+// discard removes a volume from this gateway, unless a name or a fork leads to it.
+func (v *Volume) discard(ctx context.Context) error {
+	l := v.ledger
+	return v.exclusively(ctx, func() error {
+		defer v.shutGate()()
+		name := v.Head().State.Name
+		if bound, _ := l.catalog.lookup(name); bound == v || len(v.Forks()) > 0 {
+			return nil
+		}
+		gone := noBucket(name)
+		v.trouble.Store(&gone)
+		l.catalog.remove(v)
+		// Rows without a log would pass for the log's if it were pulled again.
+		if err := l.Index.Drop(v.ID); err != nil {
+			return err
+		}
+		return errors.Join(l.Logs.Remove(v.ID), l.Logs.Remove(withRole(v.ID, imageRole)))
+	})
+}

@@ -1,0 +1,119 @@
+package ledger
+
+import (
+	"bytes"
+	"context"
+	"errors"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/volumes/internal/commit"
+)
+
+var inheritedTables = []commit.Table{commit.Objects, commit.Markers, commit.Noncurrent, commit.Nulls, commit.Receipts}
+
+// confirmParent is a fork's half of a handshake with pruning gateways. A pruner
+// publishes what it forgets and then looks for forks; a fork publishes its name
+// and then looks at what was forgotten. So one of them sees the other, and a
+// fork that may have been overlooked stops depending on its parent. It reports
+// whether that is yet to be published.
+func (v *Volume) confirmParent(ctx context.Context) (detaching bool, err error) {
+	state := v.Head().State
+	if !state.Inherits() {
+		return v.Published() < state.Detached, nil
+	}
+	parent, err := v.ledger.open(ctx, state.Parent.Log)
+	if err == nil {
+		err = parent.Pull(ctx, 0)
+	}
+	if err != nil {
+		return false, err
+	}
+	if theirs := parent.Head().State; !theirs.Deleted && theirs.Kept.Contains(state.Parent.LSN) {
+		return false, nil
+	}
+	return true, v.detach(ctx)
+}
+
+// detachForks detaches the forks whose points are about to leave the index.
+func (v *Volume) detachForks(ctx context.Context, stays func(lsn uint64) bool) error {
+	for _, fork := range v.Forks() {
+		if lsn := fork.Head().State.Parent.LSN; stays(lsn) || !v.holds(lsn) {
+			continue
+		}
+		if err := fork.detach(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// detachBatch is how many bytes of rows one commit copies.
+const detachBatch = 8 << 20
+
+// detach copies all that the volume inherits beneath its own rows. It costs as
+// much as the bucket has versions, and moves no content.
+func (v *Volume) detach(ctx context.Context) error {
+	return v.writing.with(ctx, func() error {
+		view, err := v.view(Tip)
+		if err != nil {
+			return err
+		}
+		defer view.Close()
+		if !view.Head.State.Inherits() {
+			return nil
+		}
+		inherited := &View{Head: view.Head, Layers: view.Layers[1:], Rows: view.Rows}
+		var copies []commit.Change
+		var size int
+		flush := func(last bool) error {
+			defer func() { copies, size = nil, 0 }()
+			return v.commitHere(Request{Op: commit.OpDetach, Run: func(tx *Tx) error { return tx.inherit(copies, last) }})
+		}
+		for _, table := range inheritedTables {
+			err := inherited.Each(table, "", func(key commit.Key, value []byte) error {
+				if keep, err := v.worthInheriting(ctx, view, key, value); err != nil || !keep {
+					return err
+				}
+				copies = append(copies, commit.Change{Key: key, Value: bytes.Clone(value), Base: true})
+				if size += len(key.Name) + len(value); size < detachBatch {
+					return nil
+				}
+				return flush(false)
+			})
+			if err != nil {
+				return err
+			}
+		}
+		return flush(true)
+	})
+}
+
+func (tx *Tx) inherit(copies []commit.Change, last bool) error {
+	for _, change := range copies {
+		tx.Apply(change)
+	}
+	if !last {
+		return nil
+	}
+	return tx.ChangeState(func(s *State) { s.Detached = tx.Commit.LSN })
+}
+
+// worthInheriting leaves out a row that a purge has masked. A branch of set-aside
+// commits was never promised its parent's content, so it also leaves out what
+// other gateways have collected.
+func (v *Volume) worthInheriting(ctx context.Context, view *View, key commit.Key, value []byte) (bool, error) {
+	if base, err := view.at(0).Get(key); err != nil || base == nil {
+		return false, err
+	}
+	ref, ok := key.Table.Content(value)
+	if state := view.Head.State; !ok || state.Aside == nil && state.Divergence == nil {
+		return true, nil
+	}
+	hold := v.ledger.Segments.NewHold()
+	defer hold.Release()
+	_, err := hold.Keep(ctx, ref)
+	if errors.Is(err, fault.Absent) {
+		return false, nil
+	}
+	return err == nil, err
+}

@@ -1,0 +1,154 @@
+package ledger
+
+import (
+	"bytes"
+	"encoding/json"
+	"time"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/logs"
+	"github.com/grove/grove/volumes/internal/commit"
+	"github.com/grove/grove/volumes/internal/index"
+)
+
+// State is what the ledger knows of a volume. It is stored as one row of JSON.
+type State struct {
+	Name    string `json:"name,omitempty"`
+	Deleted bool   `json:"deleted,omitempty"`
+
+	Parent commit.Point `json:"parent,omitzero"`
+	Depth  uint8        `json:"depth,omitempty"` // the number of its ancestors
+	// Detached is the LSN since which the volume holds a copy of all that it inherited.
+	Detached uint64 `json:"detached,omitempty"`
+
+	// Kept are the points that can still be read.
+	Kept commit.Points `json:"kept,omitzero"`
+	// Forgot is the last commit that ordered rows to be dropped.
+	Forgot uint64 `json:"forgot,omitempty"`
+
+	// Aside is set while the volume's commits wait to be replayed on another.
+	Aside *Aside `json:"aside,omitempty"`
+	// Divergence is set once they were, if some of them clashed.
+	Divergence *model.Divergence `json:"divergence,omitempty"`
+}
+
+// IsFork reports whether the volume began as a layer over another.
+func (s *State) IsFork() bool { return s.Parent.LSN != 0 }
+
+// Inherits reports whether reads fall through to the parent.
+func (s *State) Inherits() bool { return s.IsFork() && s.Detached == 0 }
+
+var stateKey = commit.Key{Table: commit.State, Name: "state"}
+
+// A Head describes a volume at its tip. It never changes.
+type Head struct {
+	LSN      uint64
+	Time     time.Time
+	Totals   commit.Totals
+	State    *State
+	Settings *model.Settings
+	// Serial counts the volume's heads in this process. Unlike the LSN it never repeats.
+	Serial uint64
+
+	replaced chan struct{}
+}
+
+func emptyHead() Head { return Head{State: new(State), Settings: new(model.Settings)} }
+
+// readHead describes a volume as of a point.
+func readHead(rows *index.Reader, at commit.Point) (Head, error) {
+	header, err := rows.Header(at)
+	if err != nil {
+		return Head{}, err
+	}
+	head := Head{LSN: at.LSN, Time: header.Time, Totals: header.Totals}
+	return head, head.describe(rows, at.Log)
+}
+
+func (h *Head) describe(rows *index.Reader, log logs.ID) (err error) {
+	layers := index.Layers{{Log: log, LSN: h.LSN}}
+	value, err := rows.Get(layers, stateKey)
+	if err == nil {
+		h.State, err = decodeState(value)
+	}
+	if err == nil {
+		h.Settings, err = readSettings(rows, layers, h.State.Name)
+	}
+	return err
+}
+
+func encodeState(state *State) []byte {
+	value, err := json.Marshal(state)
+	if err != nil {
+		panic(err) // No field can fail.
+	}
+	return value
+}
+
+func decodeState(value []byte) (*State, error) {
+	state := new(State)
+	if value == nil {
+		return state, nil
+	}
+	if err := json.Unmarshal(value, state); err != nil {
+		return nil, fault.Corrupt.Errorf("malformed volume state: %w", err)
+	}
+	return state, nil
+}
+
+// settingRows are settings as they are stored: one row of JSON for each field that is set.
+type settingRows map[string]json.RawMessage
+
+func readSettings(rows *index.Reader, layers index.Layers, name string) (*model.Settings, error) {
+	fields := settingRows{}
+	cursor := rows.Scan(layers, commit.Settings, "")
+	for ok := cursor.Seek("", ""); ok; ok = cursor.Next() {
+		fields[string(cursor.Name())] = bytes.Clone(cursor.Value())
+	}
+	if err := cursor.Close(); err != nil {
+		return nil, err
+	}
+	settings := &model.Settings{Name: name}
+	if err := recode(fields, settings); err != nil {
+		return nil, fault.Corrupt.Errorf("malformed bucket settings: %w", err)
+	}
+	return settings, nil
+}
+
+func recode(from, to any) error {
+	b, err := json.Marshal(from)
+	if err != nil {
+		return err
+	}
+	return json.Unmarshal(b, to)
+}
+
+// An extent says which of a volume's rows this gateway's index still holds.
+type extent struct {
+	Points commit.Points `json:"points"`
+	Swept  uint64        `json:"swept"` // the State.Forgot that was carried out
+}
+
+// The notes that the ledger keeps in the index.
+const (
+	extentNote  = "extent"
+	securedNote = "secured"
+	stubbedNote = "stubbed"
+)
+
+func (v *Volume) readNote(name string, into any) error {
+	value, err := v.ledger.Index.Note(v.ID, name)
+	if value == nil {
+		return err
+	}
+	return json.Unmarshal(value, into)
+}
+
+func (v *Volume) writeNote(name string, from any) error {
+	value, err := json.Marshal(from)
+	if err != nil {
+		return err
+	}
+	return v.ledger.Index.SetNote(v.ID, name, value)
+}

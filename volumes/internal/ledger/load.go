@@ -1,0 +1,116 @@
+package ledger
+
+import (
+	"context"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/volumes/internal/index"
+)
+
+// load opens the volume's logs and brings the index up to date with them.
+func (v *Volume) load(ctx context.Context) error {
+	main, err := v.ledger.Logs.Log(v.ID)
+	if err != nil {
+		return err
+	}
+	images, err := v.ledger.Logs.Log(withRole(v.ID, imageRole))
+	if err != nil {
+		return err
+	}
+	v.files.Store(&volumeLogs{main, images})
+	var held extent
+	var secured uint64
+	if err := v.readNote(extentNote, &held); err != nil {
+		return err
+	}
+	if err := v.readNote(securedNote, &secured); err != nil {
+		return err
+	}
+	v.extent.Store(&held)
+	v.secured.Store(min(secured, main.Published()))
+	return v.replayLog(ctx)
+}
+
+// catchUp applies the commits that the log has and the head lacks.
+func (v *Volume) catchUp(ctx context.Context) error {
+	if v.Head().LSN == v.log().Tip() {
+		return nil
+	}
+	return v.replayLog(ctx)
+}
+
+func (v *Volume) replayLog(ctx context.Context) error {
+	head, err := v.indexedHead()
+	if err == nil && head.LSN+1 < v.log().First() {
+		if err = v.restoreImage(ctx); err == nil {
+			head, err = v.indexedHead()
+		}
+	}
+	if err != nil {
+		return err
+	}
+	tip := v.log().Tip()
+	if head.LSN > tip {
+		return fault.Corrupt.Errorf("log %s ends at LSN %d but once reached %d; run `grove verify --repair`", v.ID, tip, head.LSN)
+	}
+	if head.LSN == tip {
+		v.setHead(head)
+		return nil
+	}
+	if err := v.applyCommits(head.LSN+1, tip, head.State.IsFork()); err != nil {
+		return err
+	}
+	return v.refreshHead()
+}
+
+// replayBatch is how many bytes of rows are applied at once.
+const replayBatch = 1 << 20
+
+func (v *Volume) applyCommits(first, last uint64, fork bool) error {
+	var batch *index.Batch
+	defer func() {
+		if batch != nil {
+			batch.Close()
+		}
+	}()
+	for c, err := range v.commits(first, last) {
+		if err == nil && batch == nil {
+			fork = fork || c.LSN == 1 && c.Source.LSN != 0
+			batch, err = v.ledger.Index.NewBatch(v.ID, fork)
+		}
+		if err == nil {
+			err = batch.Add(c)
+		}
+		if err == nil && (c.LSN == last || batch.Size() > replayBatch) {
+			err = batch.Apply(c.LSN)
+			batch.Close()
+			batch = nil
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// indexedHead describes the last commit that the index holds.
+func (v *Volume) indexedHead() (Head, error) {
+	rows, err := v.ledger.Index.Read()
+	if err != nil {
+		return Head{}, err
+	}
+	defer rows.Close()
+	applied, err := rows.Applied(v.ID)
+	if err != nil {
+		return Head{}, err
+	}
+	return readHead(rows, v.point(applied))
+}
+
+func (v *Volume) refreshHead() error {
+	head, err := v.indexedHead()
+	if err == nil {
+		v.setHead(head)
+	}
+	return err
+}

@@ -1,0 +1,140 @@
+package ledger
+
+import (
+	"bytes"
+	"context"
+	"slices"
+	"sync"
+
+	"github.com/grove/grove/internal/codec"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/logs"
+	"github.com/grove/grove/segments"
+)
+
+// news tells other gateways where to look, so that an idle one polls one feed
+// and not every bucket. It is only a hint: what is never announced is found by
+// the slow patrol, or by Sync.
+//
+//	"GRVN" version, then three counted lists: log ids(16), bucket names, segment names(32); CRC
+type news struct {
+	Logs     []logs.ID
+	Names    []string
+	Segments []segments.Name
+}
+
+var newsFormat = codec.Format{Name: "feed note", Magic: "GRVN", Version: 1}
+
+func (n news) encode() []byte {
+	b := codec.AppendUint(nil, len(n.Logs))
+	for _, id := range n.Logs {
+		b = append(b, id[:]...)
+	}
+	b = codec.AppendUint(b, len(n.Names))
+	for _, name := range n.Names {
+		b = codec.AppendBytes(b, name)
+	}
+	b = codec.AppendUint(b, len(n.Segments))
+	return newsFormat.Wrap(append(b, encodeHints(n.Segments)...))
+}
+
+func decodeNews(b []byte) (n news, err error) {
+	body, err := newsFormat.Unwrap(b)
+	if err != nil {
+		return n, err
+	}
+	r := codec.NewReader(body)
+	n.Logs = make([]logs.ID, r.Count(len(logs.ID{})))
+	for i := range n.Logs {
+		r.Fill(n.Logs[i][:])
+	}
+	for range r.Count(1) {
+		if name := r.Text(); model.CheckBucketName(name) == nil {
+			n.Names = append(n.Names, name)
+		}
+	}
+	n.Segments = decodeHints(r.Take(r.Count(hintSize) * hintSize))
+	return n, r.Finish(newsFormat.Name)
+}
+
+const (
+	hintSize = len(segments.Name{})
+	maxHints = 1024
+)
+
+// encodeHints makes a run's note: the names of new segments that its commits may refer to.
+func encodeHints(names []segments.Name) (note []byte) {
+	for _, name := range distinctSegments(names) {
+		note = append(note, name[:]...)
+	}
+	return note
+}
+
+func decodeHints(note []byte) (names []segments.Name) {
+	for ; len(note) >= hintSize; note = note[hintSize:] {
+		names = append(names, segments.Name(note))
+	}
+	return names
+}
+
+// distinctSegments keeps at most maxHints. A reader finds the others by listing.
+func distinctSegments(names []segments.Name) []segments.Name {
+	names = slices.Compact(slices.SortedFunc(slices.Values(names), func(a, b segments.Name) int { return bytes.Compare(a[:], b[:]) }))
+	return names[:min(len(names), maxHints)]
+}
+
+func compareIDs(a, b logs.ID) int { return bytes.Compare(a[:], b[:]) }
+
+// A newsroom gathers news until it is taken.
+type newsroom struct {
+	mu   sync.Mutex
+	news news
+}
+
+func (r *newsroom) add(more news) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	n := &r.news
+	n.Logs = slices.Compact(slices.SortedFunc(slices.Values(append(n.Logs, more.Logs...)), compareIDs))
+	n.Names = slices.Compact(slices.Sorted(slices.Values(append(n.Names, more.Names...))))
+	n.Segments = distinctSegments(append(n.Segments, more.Segments...))
+}
+
+func (r *newsroom) take() (n news, ok bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if len(r.news.Logs)+len(r.news.Names) == 0 {
+		return n, false // Segments alone can wait for the commits that need them.
+	}
+	n, r.news = r.news, news{}
+	return n, true
+}
+
+// announce posts the news since the last time.
+func (l *Ledger) announce(ctx context.Context) error {
+	x := &l.exchange
+	n, ok := x.news.take()
+	if !ok {
+		return nil
+	}
+	err := l.withFeed(ctx, func(feed *logs.Feed) error { return feed.Post(ctx, n.encode()) })
+	if err != nil {
+		x.news.add(n)
+	}
+	return err
+}
+
+// withFeed lends the feed, at the tip that it had when this gateway first reached it.
+func (l *Ledger) withFeed(ctx context.Context, do func(*logs.Feed) error) error {
+	x := &l.exchange
+	return x.feeding.with(ctx, func() error {
+		if x.feed == nil {
+			feed := l.Logs.Feed(withRole(l.Identity.ID, feedRole))
+			if err := feed.Seek(ctx); err != nil {
+				return err
+			}
+			x.feed = feed
+		}
+		return do(x.feed)
+	})
+}

@@ -1,0 +1,185 @@
+package ledger
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/segments"
+	"github.com/grove/grove/volumes/internal/commit"
+)
+
+// A Request asks for one commit.
+type Request struct {
+	By model.Author
+	Op commit.Op
+	// Bucket, if set, is the name under which the volume must be live.
+	Bucket string
+	// Hold has the content that the commit refers to. It may be nil.
+	Hold *segments.Hold
+	// Reuses says that the commit refers to content outside Hold, which other
+	// rows keep but which may not be on this disk.
+	Reuses bool
+	// RemoteFirst has the commit acknowledged only once the remote, if there is one, has it.
+	RemoteFirst bool
+	// Run makes the changes. It runs again whenever another gateway commits first.
+	Run func(*Tx) error
+}
+
+// A pending request waits for its group.
+type pending struct {
+	Request
+	ctx      context.Context
+	segments []segments.Name // that it had uploaded
+	always   bool            // a commit is made even if nothing changes
+	wake     chan bool       // true makes it the leader
+
+	lsn uint64
+	err error
+}
+
+// errNotHeld says that a commit needs content that only the remote has. It must
+// not be acknowledged here alone, as another gateway could collect that content
+// while this one is cut off.
+var errNotHeld = errors.New("the commit refers to content that is not on this disk")
+
+// Commit makes a commit durable and visible. It returns its LSN, or the tip's
+// if the request changed nothing. Concurrent requests share one fsync or one
+// remote write.
+func (v *Volume) Commit(ctx context.Context, r Request) (uint64, error) {
+	o := &v.ledger.Options
+	r.RemoteFirst = o.Remote != nil && (r.RemoteFirst || o.RemoteDurable || r.Hold != nil && !r.Hold.Local())
+	p := &pending{Request: r, ctx: ctx}
+	if r.RemoteFirst {
+		if p.err = v.prepareRemote(ctx, p); p.err != nil {
+			return 0, p.err
+		}
+	}
+	v.submit(p)
+	if errors.Is(p.err, errNotHeld) {
+		r.RemoteFirst = true
+		return v.Commit(ctx, r)
+	}
+	return p.lsn, p.err
+}
+
+// A queue groups requests. One of their goroutines, the leader, commits a group
+// and hands over to the first that is still waiting, so nothing waits for a timer.
+type queue struct {
+	mu      sync.Mutex
+	waiting []*pending
+	led     bool
+}
+
+func (v *Volume) submit(p *pending) {
+	q := &v.queue
+	q.mu.Lock()
+	q.waiting = append(q.waiting, p)
+	follows := q.led
+	if q.led = true; follows {
+		p.wake = make(chan bool, 1)
+	}
+	q.mu.Unlock()
+	if follows && !<-p.wake {
+		return
+	}
+
+	if p.RemoteFirst {
+		time.Sleep(v.turns.pause())
+	}
+	group := q.take(v.room())
+	defer q.handOver(group)
+	for _, member := range group {
+		member.err = errUnfinished
+	}
+	if err := v.commitGroup(group); err != nil {
+		for _, member := range group {
+			member.lsn, member.err = 0, err
+		}
+	}
+}
+
+// errUnfinished is what a group's requests are left with if their leader panics.
+var errUnfinished = errors.New("the commit was not finished")
+
+func (v *Volume) room() int {
+	if files := v.files.Load(); files != nil {
+		return files.main.Room()
+	}
+	return 1
+}
+
+// take removes the next group: requests of one durability, or one that may be large.
+func (q *queue) take(limit int) []*pending {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	first, n := q.waiting[0], 1
+	for !first.Reuses && n < min(limit, len(q.waiting)) && !q.waiting[n].Reuses && q.waiting[n].RemoteFirst == first.RemoteFirst {
+		n++
+	}
+	group := slices.Clone(q.waiting[:n])
+	q.waiting = slices.Delete(q.waiting, 0, n)
+	return group
+}
+
+func (q *queue) handOver(group []*pending) {
+	for _, member := range group[1:] {
+		member.wake <- false
+	}
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.led = len(q.waiting) > 0; q.led {
+		q.waiting[0].wake <- true
+	}
+}
+
+// groupTimeout bounds a group's wait for the remote.
+const groupTimeout = time.Minute
+
+func (v *Volume) commitGroup(group []*pending) error {
+	l := v.ledger
+	if l.life.Err() != nil {
+		return fault.Unavailable.Errorf("the gateway is stopping")
+	}
+	if group[0].RemoteFirst {
+		ctx, cancel := context.WithTimeout(l.life, groupTimeout)
+		defer cancel()
+		return v.exclusively(ctx, func() error {
+			if err := v.ready(ctx); err != nil {
+				return err
+			}
+			return v.commitRemotely(ctx, group)
+		})
+	}
+	holds := make([]*segments.Hold, 0, len(group))
+	for _, p := range group {
+		if p.Hold != nil {
+			holds = append(holds, p.Hold)
+		}
+	}
+	if err := l.Segments.Sync(holds...); err != nil {
+		return err
+	}
+	return v.writing.with(l.life, func() error {
+		if err := v.ready(l.life); err != nil {
+			return err
+		}
+		v.commitLocally(group)
+		return nil
+	})
+}
+
+// ready finishes what an earlier failure left undone, so that the volume can take a commit.
+func (v *Volume) ready(ctx context.Context) error {
+	if v.unreplayed != nil {
+		return v.replayBranch(ctx, false)
+	}
+	if err := v.Trouble(); err != nil {
+		return err
+	}
+	return v.catchUp(ctx)
+}

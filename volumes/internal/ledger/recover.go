@@ -1,0 +1,195 @@
+package ledger
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/logs"
+	"github.com/grove/grove/volumes/internal/manifest"
+)
+
+// recover loads every volume and finishes what a crash cut short. A damaged
+// volume is kept with its Trouble, so that the others are served and it can be repaired.
+func (l *Ledger) recover(ctx context.Context) (err error) {
+	c := &l.catalog
+	c.init()
+	if c.names, err = c.folder.Load(); err != nil {
+		return err
+	}
+	ids, err := l.Logs.IDs()
+	if err != nil {
+		return err
+	}
+	ids = append(slices.DeleteFunc(ids, func(id logs.ID) bool { return !IsMainLog(id) }), withRole(l.Identity.ID, 0))
+	for _, m := range c.names {
+		ids = append(ids, m.Log)
+	}
+	for _, id := range ids {
+		c.add(l.newVolume(id))
+	}
+	l.System = l.Volume(withRole(l.Identity.ID, 0))
+	if err := l.loadAll(ctx, l.Volumes()); err != nil {
+		return err
+	}
+	for _, mend := range []func(*Volume, context.Context) error{(*Volume).resumeReplay, (*Volume).mendName} {
+		for _, v := range l.Volumes() {
+			if v.Trouble() == nil && v != l.System {
+				if err := mend(v, ctx); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	if l.System.Trouble() != nil {
+		return nil
+	}
+	return l.tellCondemned(ctx, false)
+}
+
+func (l *Ledger) loadAll(ctx context.Context, volumes []*Volume) error {
+	return inParallel(volumes, func(v *Volume) error {
+		err := v.load(ctx)
+		if errors.Is(err, fault.NewerFormat) {
+			return err
+		}
+		if v.unreplayed == nil || err != nil {
+			v.setTrouble(err)
+		}
+		return nil
+	})
+}
+
+// resumeReplay goes on with a branch. One that was never finished is dropped:
+// its commits are still in the log that they were copied from.
+func (v *Volume) resumeReplay(ctx context.Context) error {
+	l, head := v.ledger, v.Head()
+	aside := head.State.Aside
+	if aside == nil {
+		if head.LSN > 0 && !head.isPublishable(v) {
+			return v.discard(ctx)
+		}
+		return nil
+	}
+	target, err := l.open(ctx, aside.Onto.Log)
+	if err != nil {
+		return err
+	}
+	if bound, _ := l.catalog.lookup(aside.Bucket); bound == v {
+		if err := l.catalog.bind(aside.Bucket, manifest.Manifest{Log: target.ID, Settled: true}); err != nil {
+			return err
+		}
+	}
+	if target.Trouble() == nil {
+		target.unreplayed = v
+		_ = target.ready(ctx) // A failure is its Trouble, and is tried again.
+	}
+	return nil
+}
+
+// mendName binds a live volume whose manifest was never written or was damaged,
+// and finds a name whose log is gone.
+func (v *Volume) mendName(ctx context.Context) error {
+	l, head := v.ledger, v.Head()
+	if head.LSN == 0 {
+		return v.mendLostLog()
+	}
+	if head.State.Deleted || head.State.Name == "" {
+		return nil
+	}
+	switch bound, _ := l.catalog.lookup(head.State.Name); {
+	case bound == nil || bound.Head().State.Deleted:
+		return l.catalog.bind(head.State.Name, manifest.Manifest{Log: v.ID, Loading: v.Published() > 0})
+	case bound != v && head.LSN == 1:
+		return v.discard(ctx)
+	}
+	return nil
+}
+
+func (v *Volume) mendLostLog() error {
+	c := &v.ledger.catalog
+	for name, m := range c.bindings() {
+		switch {
+		case m.Log != v.ID || m.Loading:
+		case m.Settled:
+			return c.bind(name, manifest.Manifest{Log: v.ID, Settled: true, Loading: true})
+		default:
+			v.setTrouble(fault.Corrupt.Errorf("the log %s of bucket %s is missing from the data folder", v.ID, name))
+		}
+	}
+	return nil
+}
+
+// retry tries again to load a volume in trouble.
+func (v *Volume) retry(ctx context.Context) error {
+	return v.exclusively(ctx, func() error {
+		if v.unreplayed != nil {
+			return v.ready(ctx)
+		}
+		defer v.shutGate()()
+		err := v.load(ctx)
+		v.trouble.Store(&err)
+		return err
+	})
+}
+
+// Rebuild empties the index and fills it again from the logs. Requests wait for it.
+func (l *Ledger) Rebuild(ctx context.Context) error {
+	return l.Pause(ctx, func() error {
+		volumes := l.Volumes()
+		for _, v := range volumes {
+			defer v.shutGate()()
+			v.sweeping.Lock()
+			v.rewinds.Add(1)
+			v.sweeping.Unlock()
+		}
+		if err := l.Index.Clear(ctx); err != nil {
+			return err
+		}
+		return l.loadAll(ctx, volumes)
+	})
+}
+
+// Pause runs do while no volume is written or opened.
+func (l *Ledger) Pause(ctx context.Context, do func() error) error {
+	for {
+		volumes := l.Volumes()
+		slices.SortStableFunc(volumes, func(a, b *Volume) int { return cmp.Compare(a.lockRank(), b.lockRank()) })
+		if ran, err := l.pause(ctx, volumes, do); ran || ctx.Err() != nil {
+			return err
+		}
+	}
+}
+
+func (v *Volume) lockRank() int {
+	switch state := v.Head().State; {
+	case v == v.ledger.System:
+		return maxDepth + 2
+	case state.Aside != nil:
+		return maxDepth + 1
+	default:
+		return int(state.Depth)
+	}
+}
+
+// pause gives up after a while, in case a holder of a later lock waits for an earlier one.
+func (l *Ledger) pause(ctx context.Context, volumes []*Volume, do func() error) (ran bool, err error) {
+	waiting, cancel := context.WithTimeout(ctx, longestBackoff)
+	defer cancel()
+	for _, v := range volumes {
+		for _, each := range []lock{v.publishing, v.writing} {
+			if err := each.acquire(waiting); err != nil {
+				return false, err
+			}
+			defer each.release()
+		}
+	}
+	l.catalog.opening.Lock()
+	defer l.catalog.opening.Unlock()
+	if slices.ContainsFunc(l.Volumes(), func(v *Volume) bool { return !slices.Contains(volumes, v) }) {
+		return false, ctx.Err()
+	}
+	return true, do()
+}

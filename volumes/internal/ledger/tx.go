@@ -1,0 +1,135 @@
+package ledger
+
+import (
+	"bytes"
+	"maps"
+	"slices"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/volumes/internal/commit"
+	"github.com/grove/grove/volumes/internal/index"
+)
+
+// MaxCommitSize bounds the rows of one commit, in bytes.
+const MaxCommitSize = 512 << 20
+
+// A Tx builds one commit. Its View shows the tip with the changes made so far;
+// its Head is the tip before them. A Tx that changes nothing makes no commit.
+type Tx struct {
+	View
+	// Commit's LSN, Time and By are given. Its Totals and Source are the caller's to keep.
+	Commit commit.Commit
+
+	batch  *index.Batch
+	places map[rowPlace]int // of the changes, once there are many
+	size   int
+	err    error
+}
+
+type rowPlace struct {
+	commit.Key
+	base bool
+}
+
+// VersionID returns the id of the versions that this commit makes.
+func (tx *Tx) VersionID() model.VersionID {
+	return model.NewVersionID(tx.Head.State.Depth, tx.Commit.LSN, tx.Commit.Writer)
+}
+
+// Put writes a row. The value must not be empty, and must not change afterwards.
+// If the write fails, the commit does.
+func (tx *Tx) Put(key commit.Key, value []byte) { tx.Apply(commit.Change{Key: key, Value: value}) }
+
+// Delete removes a row.
+func (tx *Tx) Delete(key commit.Key) { tx.Apply(commit.Change{Key: key}) }
+
+// Apply makes one change.
+func (tx *Tx) Apply(change commit.Change) {
+	tx.size += len(change.Name) + len(change.Sub) + len(change.Value)
+	switch {
+	case tx.err != nil:
+	case !change.Valid():
+		tx.err = fault.Invalid.Errorf("the name %.100q is too long or holds a NUL", change.Name)
+	case tx.size > MaxCommitSize:
+		tx.err = fault.TooLarge.Errorf("one commit may describe at most %d MiB of changes; do it a prefix at a time", MaxCommitSize>>20)
+	default:
+		tx.record(change)
+		tx.err = tx.batch.Put(tx.Commit.LSN, change)
+	}
+}
+
+// record lists the change, in place of an earlier one to the same row.
+func (tx *Tx) record(change commit.Change) {
+	const few = 16
+	changes, place := tx.Commit.Changes, rowPlace{change.Key, change.Base}
+	if tx.places == nil && len(changes) >= few {
+		tx.places = make(map[rowPlace]int)
+		for i, c := range changes {
+			tx.places[rowPlace{c.Key, c.Base}] = i
+		}
+	}
+	at, seen := tx.places[place]
+	if tx.places == nil {
+		at = slices.IndexFunc(changes, func(c commit.Change) bool { return rowPlace{c.Key, c.Base} == place })
+		seen = at >= 0
+	}
+	if seen {
+		changes[at] = change
+		return
+	}
+	if tx.places != nil {
+		tx.places[place] = len(changes)
+	}
+	tx.Commit.Changes = append(changes, change)
+}
+
+// DeleteAll removes the rows whose names have the prefix.
+func (tx *Tx) DeleteAll(table commit.Table, prefix string) error {
+	return tx.Each(table, prefix, func(key commit.Key, _ []byte) error {
+		tx.Delete(key)
+		return nil
+	})
+}
+
+// ChangeState lets change edit a copy of the volume's state, and stores it.
+func (tx *Tx) ChangeState(change func(*State)) error {
+	value, err := tx.Get(stateKey)
+	if err != nil {
+		return err
+	}
+	state, err := decodeState(value)
+	if err != nil {
+		return err
+	}
+	change(state)
+	tx.batch.Fork = state.IsFork()
+	tx.Put(stateKey, encodeState(state))
+	return nil
+}
+
+// ChangeSettings lets change edit a copy of the settings, and stores the fields that differ.
+func (tx *Tx) ChangeSettings(change func(*model.Settings) error) error {
+	settings, err := readSettings(tx.Rows, tx.Layers, tx.Head.State.Name)
+	if err != nil {
+		return err
+	}
+	var before, after settingRows
+	if err := recode(settings, &before); err != nil {
+		return err
+	}
+	if err := change(settings); err != nil {
+		return err
+	}
+	if err := recode(settings, &after); err != nil {
+		return fault.Invalid.Errorf("the settings cannot be stored: %w", err)
+	}
+	either := maps.Clone(before)
+	maps.Copy(either, after)
+	for _, name := range slices.Sorted(maps.Keys(either)) {
+		if !bytes.Equal(before[name], after[name]) {
+			tx.Put(commit.Key{Table: commit.Settings, Name: name}, after[name])
+		}
+	}
+	return nil
+}

@@ -1,0 +1,98 @@
+// Package replay repeats a set-aside commit on the history that another gateway
+// published. Versions keep their ids. Where both sides changed one thing, the
+// published side stands.
+package replay
+
+import (
+	"bytes"
+	"errors"
+
+	"github.com/grove/grove/internal/codec"
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/volumes/internal/commit"
+	"github.com/grove/grove/volumes/internal/ledger"
+	"github.com/grove/grove/volumes/internal/stack"
+	"github.com/grove/grove/volumes/internal/uploads"
+)
+
+// Replayer is the ledger's Replayer.
+type Replayer struct{}
+
+// Replay repeats one commit.
+func (Replayer) Replay(tx *ledger.Tx, s ledger.SetAside) (clashed bool, err error) {
+	var keys []string
+	versions := map[string][]commit.Change{}
+	for _, change := range s.Commit.Changes {
+		if change.Table.HoldsVersions() {
+			if versions[change.Name] == nil {
+				keys = append(keys, change.Name)
+			}
+			versions[change.Name] = append(versions[change.Name], change)
+		} else if err := tolerate(replayRow(tx, s, change), &clashed); err != nil {
+			return false, err
+		}
+	}
+	for _, key := range keys {
+		if err := tolerate(replayKey(tx, s.Before, versions[key]), &clashed); err != nil {
+			return false, err
+		}
+	}
+	return clashed, nil
+}
+
+var errClash = errors.New("both sides changed it")
+
+func tolerate(err error, clashed *bool) error {
+	if errors.Is(err, errClash) || errors.Is(err, fault.Locked) || errors.Is(err, fault.BucketState) {
+		*clashed = true
+		return nil
+	}
+	return err
+}
+
+// Differ reports whether a key's current content differs between two views.
+func (Replayer) Differ(a, b *ledger.View, key string) (bool, error) {
+	ours, err := stack.Read(a).Live(key)
+	if err != nil {
+		return false, err
+	}
+	theirs, err := stack.Read(b).Live(key)
+	return !stack.SameContent(ours, theirs), err
+}
+
+// replayRow changes a row if the other side has left it alone.
+func replayRow(tx *ledger.Tx, s ledger.SetAside, change commit.Change) error {
+	before, err := s.Before.Get(change.Key)
+	if err != nil {
+		return err
+	}
+	before = bytes.Clone(before)
+	if change.Table == commit.Names {
+		before, change.Value = moveLSN(before, s.Moved), moveLSN(change.Value, s.Moved)
+	}
+	theirs, err := tx.Get(change.Key)
+	switch {
+	case err != nil || bytes.Equal(theirs, change.Value):
+		return err
+	case !bytes.Equal(theirs, before):
+		return errClash
+	case change.Table == commit.Uploads && len(change.Value) == 0:
+		return uploads.Remove(tx, change.Name, change.Sub) // With the parts that the other side added.
+	case change.Table == commit.Parts && len(change.Value) > 0:
+		if open, err := uploads.Open(&tx.View, change.Name); err != nil || !open {
+			return err
+		}
+	}
+	tx.Apply(change)
+	return nil
+}
+
+// moveLSN rewrites the LSN that the value of every name starts with.
+func moveLSN(value []byte, moved func(uint64) uint64) []byte {
+	r := codec.NewReader(value)
+	lsn := r.Uint()
+	if lsn == 0 {
+		return value
+	}
+	return append(codec.AppendUint(nil, moved(lsn)), r.Take(r.Len())...)
+}

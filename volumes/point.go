@@ -1,0 +1,86 @@
+package volumes
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/volumes/internal/frozen"
+	"github.com/grove/grove/volumes/internal/ledger"
+	"github.com/grove/grove/volumes/internal/names"
+)
+
+// A point is what a view shows. The zero point is the live bucket.
+type point struct {
+	ref        string
+	lsn        uint64
+	versioning model.Versioning
+	set        frozen.Set // shown in place of a point
+	release    bool       // the set is a release
+}
+
+// IsView reports whether the handle is on a read-only view.
+func (b *Bucket) IsView() bool { return b.point.ref != "" }
+
+// IsRelease reports whether the view shows a release rather than the past.
+func (b *Bucket) IsRelease() bool { return b.point.release }
+
+// At returns a handle on the bucket as it was at a REF: a decimal LSN, a time,
+// or the name of an anchor, release or alias.
+func (b *Bucket) At(ref string) (*Bucket, error) {
+	at := *b
+	at.point = point{}
+	p, err := read(&at, func(tip *ledger.View) (point, error) { return resolve(tip, ref) })
+	if err != nil {
+		return nil, err
+	}
+	if at.point = p; p.lsn != ledger.Tip {
+		at.lsn = p.lsn
+	}
+	return &at, nil
+}
+
+func resolve(tip *ledger.View, ref string) (point, error) {
+	var lsn uint64
+	named, err := names.Get(tip, ref)
+	switch {
+	case err != nil:
+	case named == nil:
+		lsn, err = resolveLSN(tip, ref)
+	case named.LSN == 0:
+		return point{ref: ref, set: frozen.Set(named.Set), release: named.Kind != names.Anchor}, nil
+	default:
+		lsn = named.LSN
+	}
+	if err != nil {
+		return point{}, err
+	}
+	view, err := tip.At(lsn)
+	if err != nil {
+		return point{}, err
+	}
+	settings, err := view.Settings()
+	if err != nil {
+		return point{}, err
+	}
+	return point{ref: ref, lsn: lsn, versioning: settings.Versioning}, nil
+}
+
+func resolveLSN(tip *ledger.View, ref string) (uint64, error) {
+	if lsn, err := strconv.ParseUint(ref, 10, 64); err == nil {
+		return lsn, nil
+	}
+	name := tip.Head.State.Name
+	t, isTime := names.ParseTime(ref)
+	if !isTime {
+		return 0, fault.NoPoint.Errorf("bucket %s has no point %q; give an LSN such as 42, a time such as 20261220t040000z, "+
+			"or the name of an anchor, release or alias", name, ref)
+	}
+	lsn, err := tip.LSNAt(t)
+	if err == nil && lsn == 0 {
+		err = fault.NoPoint.Errorf("bucket %s did not exist at %s; it was made at %s",
+			name, t.Format(time.RFC3339), tip.Head.Settings.Created.Format(time.RFC3339))
+	}
+	return lsn, err
+}

@@ -1,0 +1,124 @@
+// Package volumes says what a bucket means: objects, versions, history and
+// forks, over durable logs and a deduplicating content store. It knows no HTTP.
+package volumes
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/grove/grove/internal/crypt"
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/remote"
+	"github.com/grove/grove/volumes/internal/ledger"
+	"github.com/grove/grove/volumes/internal/lifecycle"
+	"github.com/grove/grove/volumes/internal/replay"
+	"github.com/grove/grove/volumes/internal/sse"
+)
+
+// Options configure a Store. Only Dir is required.
+type Options struct {
+	FS     vfs.FS // nil: the real one
+	Dir    string
+	Remote remote.Store
+
+	Durability model.Durability
+	// MaxStaleness is how old a read may be under remote durability.
+	MaxStaleness time.Duration
+	// CacheSize bounds the content on this disk. 0 is no bound.
+	CacheSize int64
+	// Grace is how long collected content stays on the remote; a day by default.
+	// All gateways of a store must use the same.
+	Grace time.Duration
+
+	// OldEncryptionKey, if the store is still under it, is replaced by EncryptionKey.
+	EncryptionKey, OldEncryptionKey *crypt.Key
+
+	// SyncInterval is how often the remote is written and polled; a second by
+	// default. If negative, only Sync and Close exchange with it.
+	SyncInterval time.Duration
+	// SegmentSize is the size at which a segment is sealed. 0 is the default.
+	SegmentSize int64
+
+	Now    func() time.Time
+	Logger *slog.Logger
+	// OnSync hears how long each fsync of a log took.
+	OnSync func(time.Duration)
+}
+
+// A Store is a set of buckets in one data folder. It is safe for concurrent use.
+type Store struct {
+	ledger       *ledger.Ledger
+	keys         sse.Keys
+	maxStaleness time.Duration
+}
+
+// Open opens the store in a folder, making it if need be. It publishes to the
+// remote and follows it in the background.
+func Open(ctx context.Context, o Options) (*Store, error) {
+	if err := o.check(); err != nil {
+		return nil, err
+	}
+	if o.Now == nil {
+		o.Now = time.Now
+	}
+	l, err := ledger.Open(ctx, ledger.Options{
+		FS: cmp.Or(o.FS, vfs.Default), Dir: o.Dir, Remote: o.Remote, RemoteDurable: o.Durability == model.DurableRemotely,
+		CacheSize: o.CacheSize, SegmentSize: o.SegmentSize, Key: o.EncryptionKey, OldKey: o.OldEncryptionKey,
+		Grace: cmp.Or(o.Grace, 24*time.Hour), Interval: cmp.Or(o.SyncInterval, time.Second),
+		Now: o.Now, Logger: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), OnSync: o.OnSync, Replayer: replay.Replayer{},
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &Store{ledger: l, keys: sse.Keys{DataKey: l.Identity.DataKey}, maxStaleness: o.MaxStaleness}, nil
+}
+
+func (o Options) check() error {
+	switch {
+	case o.Dir == "":
+		return fault.Invalid.Errorf("no data folder was given")
+	case o.Durability != "" && o.Durability != model.DurableLocally && o.Durability != model.DurableRemotely:
+		return fault.Invalid.Errorf("the durability %q is neither local nor remote", o.Durability)
+	case o.Durability == model.DurableRemotely && o.Remote == nil:
+		return fault.Invalid.Errorf("remote durability needs a --remote")
+	case o.CacheSize > 0 && o.Remote == nil:
+		return fault.Invalid.Errorf("a --cache-size needs a --remote to hold the rest")
+	case o.CacheSize < 0 || o.MaxStaleness < 0 || o.Grace < 0:
+		return fault.Invalid.Errorf("a size or a duration is negative")
+	}
+	return nil
+}
+
+// Close publishes what is left until ctx ends, and closes the store. No other
+// call may be under way.
+func (s *Store) Close(ctx context.Context) error { return s.ledger.Close(ctx) }
+
+// Sync returns once all that was committed here is published, and all that was
+// published elsewhere is here.
+func (s *Store) Sync(ctx context.Context) error { return s.ledger.Sync(ctx) }
+
+// Status describes the store without asking the remote.
+func (s *Store) Status() model.Status { return s.ledger.Status() }
+
+// Encrypted reports whether the store is encrypted at rest.
+func (s *Store) Encrypted() bool { return s.keys.DataKey != nil }
+
+// Now returns the time by the store's clock.
+func (s *Store) Now() time.Time { return s.ledger.Now() }
+
+// RunLifecycle expires what the buckets' lifecycle rules say is due.
+func (s *Store) RunLifecycle(ctx context.Context) error {
+	buckets, err := s.ledger.Buckets(ctx, time.Minute)
+	for _, v := range buckets {
+		if runErr := lifecycle.Run(ctx, v, s.Now()); !errors.Is(runErr, fault.NoBucket) {
+			err = errors.Join(err, runErr)
+		}
+	}
+	return err
+}
