@@ -7,6 +7,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"iter"
 	"maps"
 	"math/rand/v2"
 	"slices"
@@ -269,4 +270,64 @@ func eventually(t failer, what string, done func() bool) {
 			t.Fatalf("still waiting until %s", what)
 		}
 	}
+}
+
+// mark begins a collection and marks the contents. The caller closes it.
+func (n *node) mark(options segments.CollectOptions, live ...content.Ref) (*segments.Collection, error) {
+	c, err := n.BeginCollection(n.t.Context(), options)
+	for i := 0; i < len(live) && err == nil; i++ {
+		if err = c.Mark(n.t.Context(), live[i]); err != nil {
+			c.Close()
+		}
+	}
+	return c, err
+}
+
+func (n *node) sweep(options segments.CollectOptions, live ...content.Ref) segments.Swept {
+	n.t.Helper()
+	c, err := n.mark(options, live...)
+	check(n.t, err)
+	defer c.Close()
+	swept, err := c.Sweep(n.t.Context())
+	check(n.t, err)
+	return swept
+}
+
+// deleteDue deletes condemned segments after a second marking.
+func (n *node) deleteDue(due []segments.Name, live ...content.Ref) {
+	n.t.Helper()
+	c, err := n.mark(segments.CollectOptions{}, live...)
+	check(n.t, err)
+	defer c.Close()
+	deleted, err := c.Delete(n.t.Context(), due)
+	if check(n.t, err); len(deleted) != len(due) {
+		n.t.Fatalf("deleted %d of %d segments", len(deleted), len(due))
+	}
+}
+
+// prune collects both tiers, with no grace period.
+func (n *node) prune(options segments.CollectOptions, live ...content.Ref) segments.Swept {
+	n.t.Helper()
+	n.publish(live...)
+	swept := n.sweep(options, live...)
+	n.SetCondemned(swept.Condemn)
+	n.deleteDue(swept.Condemn, live...)
+	n.SetCondemned(nil)
+	return swept
+}
+
+// repack takes the contents as cold, the newest first.
+func (n *node) repack(refs ...content.Ref) segments.Repacked {
+	n.t.Helper()
+	result, err := n.Repack(n.t.Context(), coldItems(refs), nil)
+	check(n.t, err)
+	return result
+}
+
+func coldItems(refs []content.Ref) iter.Seq[segments.RepackItem] {
+	var items []segments.RepackItem
+	for _, ref := range refs {
+		items = append(items, segments.RepackItem{Ref: ref, Cold: true})
+	}
+	return slices.Values(items)
 }

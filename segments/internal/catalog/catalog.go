@@ -135,14 +135,18 @@ func (c *Catalog) Load(record index.Record, file *local.File, tier State) *Segme
 	return s
 }
 
-// Import adds a sealed segment with its entries, or returns the one of that name.
-func (c *Catalog) Import(info pack.Info, entries []pack.Entry, file *local.File, state State) (*Segment, error) {
+// Import adds a sealed segment with its entries, or returns the one of that
+// name. It inherits the protection of the segments that it replaces.
+func (c *Catalog) Import(info pack.Info, entries []pack.Entry, file *local.File, state State, replaces ...*Segment) (*Segment, error) {
 	c.mu.Lock()
 	s := c.byName[info.Name]
 	if s == nil {
 		s = &Segment{ID: c.takeID(), Class: info.Class, File: file}
 		c.insert(s, state|Unindexed)
 		c.name(s, info)
+	}
+	for _, old := range replaces {
+		s.epoch = max(s.epoch, old.epoch)
 	}
 	c.mu.Unlock()
 	return s, c.Index(s, entries)

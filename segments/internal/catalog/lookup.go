@@ -2,7 +2,6 @@ package catalog
 
 import (
 	"context"
-	"slices"
 
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/segments/internal/pack"
@@ -91,85 +90,7 @@ func (c *Catalog) Untidy() bool {
 
 // Tidy reads the whole index and removes the entries of forgotten segments.
 func (c *Catalog) Tidy(ctx context.Context) error {
-	return c.index.Tidy(ctx, func(id uint32) bool {
-		c.mu.RLock()
-		defer c.mu.RUnlock()
-		return c.byID[id] == nil
-	})
-}
-
-// MaxChain is the longest chain of deltas that is followed. Repacking stays far below it.
-const MaxChain = 256
-
-// A Resolver chooses a place for a chunk and, if that is a delta, for its bases
-// in turn, without cycles. It is for one goroutine.
-type Resolver struct {
-	// Lookup appends the places of a chunk.
-	Lookup func(content.Hash, []Place) ([]Place, error)
-	// Order returns the acceptable places, best first. It may reuse its argument.
-	Order func([]Place) []Place
-	// Take is offered a place whose bases are resolved, and reports whether it accepts.
-	Take func(p Place, all []Place) bool
-	// Taken, if set, reports whether a place was accepted before.
-	Taken func(Place) bool
-
-	path  []content.Hash
-	bases map[content.Hash]bool // resolved lately: chains share most of their bases
-}
-
-// Resolve returns the chosen place, whose Segment is nil if there is none.
-func (r *Resolver) Resolve(hash content.Hash) (Place, error) {
-	places, err := r.Lookup(hash, nil)
-	if err != nil {
-		return Place{}, err
-	}
-	places = r.Order(places)
-	if r.Taken != nil {
-		if i := slices.IndexFunc(places, r.Taken); i >= 0 {
-			return places[i], nil
-		}
-	}
-	for _, p := range places {
-		ok, err := r.ResolveBases(p)
-		if err != nil {
-			return Place{}, err
-		}
-		if ok && r.Take(p, places) {
-			return p, nil
-		}
-	}
-	return Place{}, nil
-}
-
-// ResolveBases reports whether every base of a place has one that does not lead back to it.
-func (r *Resolver) ResolveBases(p Place) (bool, error) {
-	const remember = 1 << 15
-	if p.Bases == nil {
-		return true, nil
-	}
-	if r.bases == nil || len(r.path) == 0 && len(r.bases) > remember {
-		r.bases = make(map[content.Hash]bool)
-	}
-	r.path = append(r.path, p.Hash)
-	defer func() { r.path = r.path[:len(r.path)-1] }()
-	for _, base := range p.Bases {
-		if len(r.path) > MaxChain || slices.Contains(r.path, base) {
-			return false, nil
-		}
-		if r.bases[base] {
-			continue
-		}
-		if chosen, err := r.Resolve(base); chosen.Segment == nil {
-			return false, err
-		}
-		r.bases[base] = true
-	}
-	return true, nil
-}
-
-// Filter returns the places in segments that pass a test, reusing the slice.
-func Filter(places []Place, test func(*Segment) bool) []Place {
-	return slices.DeleteFunc(places, func(p Place) bool { return !test(p.Segment) })
+	return c.index.Tidy(ctx, func(id uint32) bool { return !c.knows(id) })
 }
 
 // Heal records that every copy of a segment is sound again, with what its footer says.
@@ -182,6 +103,21 @@ func (c *Catalog) Heal(s *Segment, info pack.Info, entries []pack.Entry) error {
 		c.rebuilds.Add(1)
 	}
 	c.mu.Unlock()
-	c.Set(s, 0, Damaged)
+	c.Set(s, 0, Damaged|Ailing)
 	return c.Index(s, entries)
+}
+
+// Deltas visits every indexed delta, dead ones too.
+func (c *Catalog) Deltas(visit func(*pack.Entry)) error {
+	return c.index.Deltas(func(id uint32, e *pack.Entry) {
+		if c.knows(id) {
+			visit(e)
+		}
+	})
+}
+
+func (c *Catalog) knows(id uint32) bool {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	return c.byID[id] != nil
 }

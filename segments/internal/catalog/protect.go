@@ -81,15 +81,6 @@ func (c *Catalog) unsettle(s *Segment) {
 	}
 }
 
-// Succeed hands the protection of some segments on to one that takes their place.
-func (c *Catalog) Succeed(heir *Segment, predecessors []*Segment) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for _, s := range predecessors {
-		heir.epoch = max(heir.epoch, s.epoch)
-	}
-}
-
 // HoldAll holds everything, if all of it is on this disk for good and no collection runs.
 func (c *Catalog) HoldAll() bool {
 	c.mu.Lock()
@@ -175,6 +166,17 @@ func (c *Catalog) Retire(s *Segment) bool {
 		return false
 	}
 	c.change(s, Retiring, 0)
+	return true
+}
+
+// Discard takes a cache segment off this disk's list, unless a hold or an unpublished commit needs it.
+func (c *Catalog) Discard(s *Segment) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if s.holds > 0 || !c.settled(s) {
+		return false
+	}
+	c.change(s, 0, Local)
 	return true
 }
 

@@ -1,7 +1,6 @@
 package catalog
 
 import (
-	"slices"
 	"sync/atomic"
 
 	"github.com/grove/grove/segments/internal/gate"
@@ -18,6 +17,7 @@ const (
 	Condemned                   // it is due to be deleted from the remote, or was
 	Vanished                    // it was on the remote and no longer is
 	Damaged                     // a copy of it failed a check
+	Ailing                      // a read has found damage, and no repair has been tried yet
 	Local                       // it is on this disk
 	Sealed                      // it has its name
 	Retiring                    // a collection is giving it up
@@ -84,29 +84,3 @@ func (s *Segment) Unpublished() bool { return s.Class != pack.Cache && !s.Is(Rem
 
 // OnRemote reports whether the remote is believed to hold the segment.
 func (s *Segment) OnRemote() bool { return s.Is(Remote) && !s.Is(Vanished) }
-
-// A Place is one stored copy of a chunk.
-type Place struct {
-	Segment *Segment
-	pack.Entry
-}
-
-// Nearest orders places by the cost of reading them: local before remote, and whole before delta.
-func Nearest(places []Place) []Place {
-	cost := func(p *Place) (n int) {
-		if !p.Segment.Is(Local) {
-			n += 4
-		}
-		if p.Segment.Is(Damaged) {
-			n += 2
-		}
-		if p.Bases != nil {
-			n++
-		}
-		return n
-	}
-	if len(places) > 1 {
-		slices.SortStableFunc(places, func(a, b Place) int { return cost(&a) - cost(&b) })
-	}
-	return places
-}

@@ -220,8 +220,10 @@ func (o *Output) Commit(replaces []*catalog.Segment) (*catalog.Segment, []pack.E
 	}
 	entries, file := o.draft.Entries(), o.draft.File
 	o.draft = nil
-	s, err := d.Catalog.Import(info, entries, file, catalog.Local)
-	d.Catalog.Succeed(s, replaces)
+	s, err := d.Catalog.Import(info, entries, file, catalog.Local, replaces...)
+	if err != nil {
+		_, _ = d.mend(err) // The caller's work is void either way.
+	}
 	return s, entries, err
 }
 

@@ -63,7 +63,7 @@ func (d *Depot) Read(ctx context.Context, s *catalog.Segment, tier catalog.State
 func (d *Depot) Blame(s *catalog.Segment, err error) {
 	if errors.Is(err, fault.Corrupt) && !s.Is(catalog.Damaged|catalog.Gone) {
 		d.Logger.Error("a segment is damaged; run `grove verify --repair`", "segment", s.Info().Name, "error", err)
-		d.Catalog.Set(s, catalog.Damaged, 0)
+		d.Catalog.Set(s, catalog.Damaged|catalog.Ailing, 0)
 		d.Attention.Ring()
 	}
 }

@@ -88,6 +88,9 @@ func (l *Loader) tryPlaces(ctx context.Context, w *Want, path []content.Hash, ke
 	return err
 }
 
+// IsLoss reports whether an error says that no place has the bytes, rather than that one was out of reach.
+func IsLoss(err error) bool { return errors.Is(err, fault.Absent) || errors.Is(err, fault.Corrupt) }
+
 // graver returns the error that says more: a failure that may pass, then damage, then absence.
 func graver(a, b error) error {
 	if a == nil || errors.Is(a, fault.Absent) || errors.Is(a, fault.Corrupt) && !errors.Is(b, fault.Absent) {
@@ -223,6 +226,20 @@ func (l *Loader) isLocal(hash content.Hash) bool {
 	var few [4]catalog.Place
 	places, _ := l.depot.Lookup(hash, few[:0]) // The read that follows reports a failure.
 	return slices.ContainsFunc(places, func(p catalog.Place) bool { return p.Segment.Is(catalog.Local) })
+}
+
+// Chunk loads a chunk or a list, of which only the hash is known.
+func (l *Loader) Chunk(ctx context.Context, hash content.Hash) (frame.Chunk, error) {
+	w := Want{Hash: hash}
+	if err := l.One(ctx, &w, false); err != nil {
+		return frame.Chunk{}, err
+	}
+	for _, list := range []bool{false, true} {
+		if chunk := frame.NewChunk(w.Plain, list); chunk.Hash == hash {
+			return chunk, nil
+		}
+	}
+	return frame.Chunk{}, fault.Corrupt.Errorf("the bytes of chunk %v do not have its hash", hash)
 }
 
 // Forget empties the memory of recently read chunks.

@@ -63,8 +63,8 @@ func (l *Loader) bulk(ctx context.Context, wants []Want, depth int, keep bool) e
 			tier, gap = catalog.Remote, remoteGap
 		}
 		n := 1
-		for n < len(placed) && placed[n].place.Segment == s && int64(placed[n].place.Offset)-placed[n-1].place.End() <= gap &&
-			placed[n].place.End()-int64(placed[0].place.Offset) <= maxExtent {
+		for n < len(placed) && placed[n].place.Segment == s &&
+			pack.Joins(&placed[0].place.Entry, &placed[n-1].place.Entry, &placed[n].place.Entry, gap, maxExtent) {
 			n++
 		}
 		extent := placed[:n]

@@ -3,13 +3,11 @@ package hold
 import (
 	"cmp"
 	"context"
-	"errors"
 	"iter"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/grove/grove/internal/content"
-	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/segments/internal/catalog"
 	"github.com/grove/grove/segments/internal/fetch"
 	"github.com/grove/grove/segments/internal/frame"
@@ -205,7 +203,7 @@ func (k *Keeper) Secure(ctx context.Context, refs iter.Seq[content.Ref]) ([]pack
 	}
 	var lost error
 	for ref := range refs {
-		if _, err := h.Keep(ctx, ref); errors.Is(err, fault.Absent) || errors.Is(err, fault.Corrupt) {
+		if _, err := h.Keep(ctx, ref); fetch.IsLoss(err) {
 			lost = cmp.Or(lost, err)
 		} else if err != nil {
 			return nil, err

@@ -2,7 +2,6 @@ package index
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"sync/atomic"
@@ -47,7 +46,7 @@ var comparer = func() *pebble.Comparer {
 	return &c
 }()
 
-func openDatabase(files vfs.FS, dir string, logger *slog.Logger, damaged *atomic.Bool) (db *database, err error) {
+func openDatabase(files vfs.FS, dir string, logger *slog.Logger, damaged *atomic.Bool) (*database, error) {
 	if err := disk.MakeDir(files, dir); err != nil {
 		return nil, err
 	}
@@ -77,17 +76,19 @@ func openDatabase(files vfs.FS, dir string, logger *slog.Logger, damaged *atomic
 		options.Levels[i].Compression = func() *sstable.CompressionProfile { return sstable.NoCompression }
 		options.TargetFileSizes[i] = 4 << 20 // Each table's filter must be a small part of the cache.
 	}
-	defer func() {
-		// Pebble treats some failures to write, and some damage, as fatal.
-		if fatal := recover(); fatal != nil {
-			db, err = nil, errors.Join(fmt.Errorf("opening the chunk index: %v", fatal), patient.lastFailure())
-		}
-	}()
-	opened, err := pebble.Open(dir, options)
+	var opened *pebble.DB
+	err := patient.unlessStalled(func() (err error) {
+		defer func() {
+			if fatal := recover(); fatal != nil { // Pebble treats some damage as fatal.
+				err = fmt.Errorf("opening the chunk index: %v", fatal)
+			}
+		}()
+		opened, err = pebble.Open(dir, options)
+		return err
+	})
 	if err != nil {
-		return nil, err
+		return nil, disk.Classify(err)
 	}
-	patient.waits.Store(true)
 	return &database{DB: opened, files: patient, damaged: damaged}, nil
 }
 
@@ -115,19 +116,10 @@ func (db *database) compact(ctx context.Context) error {
 // close leaves the database behind, as a crash would, if it cannot write.
 func (db *database) close() error {
 	db.flush()
-	closed := make(chan error, 1)
-	go func() { closed <- db.Close() }()
-	for {
-		select {
-		case err := <-closed:
-			return err
-		case <-time.After(retryPause):
-			if db.files.stalled.Load() > 0 {
-				db.files.abandoned.Store(true)
-				return nil
-			}
-		}
+	if err := db.files.unlessStalled(db.Close); !db.files.abandoned.Load() {
+		return err
 	}
+	return nil
 }
 
 type pebbleLogger struct{ *slog.Logger }

@@ -12,7 +12,6 @@ package index
 
 import (
 	"cmp"
-	"context"
 	"encoding/binary"
 	"errors"
 	"log/slog"
@@ -25,7 +24,6 @@ import (
 
 	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/content"
-	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/segments/internal/pack"
 )
@@ -66,7 +64,7 @@ var errClosed = errors.New("the content store is closed")
 func Open(files vfs.FS, dir string, logger *slog.Logger) (*Index, []Record, error) {
 	x := &Index{files: files, dir: dir, logger: logger}
 	var records []Record
-	err := x.open(files)
+	err := x.open()
 	if err == nil {
 		records, err = x.load()
 	}
@@ -77,7 +75,7 @@ func Open(files vfs.FS, dir string, logger *slog.Logger) (*Index, []Record, erro
 	return x, nil, x.Reset()
 }
 
-// Reset empties the index. If the disk has no room for a new one, it is kept in memory.
+// Reset empties the index.
 func (x *Index) Reset() error {
 	x.life.Lock()
 	defer x.life.Unlock()
@@ -87,19 +85,18 @@ func (x *Index) Reset() error {
 	}
 	x.damaged.Store(false)
 	x.orphans = 0
-	err := x.files.RemoveAll(x.dir)
-	if err == nil {
-		err = x.open(x.files)
+	if err := x.files.RemoveAll(x.dir); err != nil {
+		return err
 	}
-	if errors.Is(disk.Classify(err), fault.DiskFull) {
-		x.logger.Warn("the disk is full: the chunk index stays in memory until the next start")
-		return x.open(vfs.NewMem())
-	}
-	return err
+	return x.open()
 }
 
-func (x *Index) open(files vfs.FS) (err error) {
-	x.db, err = openDatabase(files, x.dir, x.logger, &x.damaged)
+// open keeps the index in memory if the disk has no room to open it.
+func (x *Index) open() (err error) {
+	if x.db, err = openDatabase(x.files, x.dir, x.logger, &x.damaged); errors.Is(err, fault.DiskFull) {
+		x.logger.Warn("the disk is full: the chunk index stays in memory until the next start")
+		x.db, err = openDatabase(vfs.NewMem(), x.dir, x.logger, &x.damaged)
+	}
 	return err
 }
 
@@ -230,69 +227,6 @@ func (x *Index) Orphans() int64 {
 	x.writing.Lock()
 	defer x.writing.Unlock()
 	return x.orphans
-}
-
-var (
-	lookupOptions = pebble.IterOptions{UseL6Filters: true}
-	lookupKeys    = sync.Pool{New: func() any { return new([prefixSize]byte) }}
-)
-
-// Lookup calls found for each place of a chunk, some of which may be in removed segments.
-func (x *Index) Lookup(hash content.Hash, found func(segment uint32, e pack.Entry)) error {
-	return x.use(func(db *database) error {
-		it, err := db.NewIter(&lookupOptions)
-		if err != nil {
-			return err
-		}
-		key := lookupKeys.Get().(*[prefixSize]byte)
-		defer lookupKeys.Put(key)
-		key[0] = chunkTag
-		copy(key[1:], hash[:])
-		for ok := it.SeekPrefixGE(key[:]); ok; ok = it.Next() {
-			r := codec.NewReader(it.Value())
-			e := pack.Entry{Hash: hash, Offset: uint32(r.Uint()), Length: uint32(r.Uint()), Size: uint32(r.Uint())}
-			for r.Len() >= len(hash) {
-				e.Bases = append(e.Bases, content.Hash(r.Take(len(hash))))
-			}
-			if err = r.Finish("index entry"); err != nil {
-				break
-			}
-			found(segmentOf(it.Key()), e)
-		}
-		return errors.Join(err, it.Close())
-	})
-}
-
-// Tidy reads the whole index, which finds any damage, and deletes the entries of segments that are gone.
-func (x *Index) Tidy(ctx context.Context, gone func(segment uint32) bool) error {
-	const batchBytes = 256 << 10
-	before, deleted := x.Orphans(), false
-	err := x.use(func(db *database) error {
-		batch := db.NewBatch()
-		defer batch.Close()
-		err := db.scan(chunkTag, func(key, _ []byte) error {
-			if !gone(segmentOf(key)) {
-				return ctx.Err()
-			}
-			deleted = true
-			if err := batch.Delete(key, nil); err != nil || batch.Len() < batchBytes {
-				return err
-			}
-			defer batch.Reset()
-			return batch.Commit(pebble.NoSync)
-		})
-		if err = errors.Join(err, batch.Commit(pebble.NoSync)); err != nil || !deleted {
-			return err
-		}
-		return db.compact(ctx)
-	})
-	if err != nil {
-		return err
-	}
-	return x.write(func(*pebble.Batch) error {
-		x.orphans = max(x.orphans-before, 0)
-		return nil
-	})
 }
 
 // Close saves the index, if the disk allows.

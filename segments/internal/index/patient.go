@@ -17,7 +17,6 @@ const retryPause = 50 * time.Millisecond
 type patientFS struct {
 	vfs.FS
 	logger  *slog.Logger
-	waits   atomic.Bool // false while the database opens
 	stalled atomic.Int32
 	failure atomic.Pointer[error]
 	// abandoned stops all further changes, so that another database can take the folder.
@@ -34,9 +33,6 @@ func (p *patientFS) retry(change func() error) error {
 			return nil
 		}
 		p.failure.Store(&err)
-		if !p.waits.Load() {
-			return err
-		}
 		if attempt == 0 {
 			p.logger.Warn("the chunk index waits for the disk", "error", err)
 		}
@@ -46,11 +42,21 @@ func (p *patientFS) retry(change func() error) error {
 	}
 }
 
-func (p *patientFS) lastFailure() error {
-	if err := p.failure.Load(); err != nil {
-		return *err
+// unlessStalled runs work. If that comes to wait for the disk, it abandons the database and returns why.
+func (p *patientFS) unlessStalled(work func() error) error {
+	done := make(chan error, 1)
+	go func() { done <- work() }()
+	for {
+		select {
+		case err := <-done:
+			return err
+		case <-time.After(retryPause):
+			if p.stalled.Load() > 0 {
+				p.abandoned.Store(true)
+				return *p.failure.Load()
+			}
+		}
 	}
-	return nil
 }
 
 // Lock takes no lock: the data folder has one of its own, and an abandoned database would keep this one.

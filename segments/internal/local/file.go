@@ -197,11 +197,11 @@ func (f *File) Remove() error {
 	f.uncache()
 	err := f.dir.files.Remove(f.path)
 	f.mu.Unlock()
+	if err == nil {
+		err = f.Anchor()
+	}
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
-	if err != nil {
-		return err
-	}
-	return f.Anchor()
+	return err
 }

@@ -39,7 +39,6 @@ type Mirror struct {
 	failure   error // of the last listing that failed
 	importing gate.Gate
 	uploads   uploads
-	hopeless  map[uint32]bool // damaged segments that Serve found no sound copy of
 
 	mu       sync.Mutex
 	wanted   map[pack.Name]int64 // sizes of the segments to import
@@ -52,7 +51,7 @@ func New(d *depot.Depot) *Mirror {
 	d.Attention.Ring()
 	return &Mirror{
 		depot: d, listing: gate.New(1), importing: gate.New(1), uploads: newUploads(),
-		wanted: make(map[pack.Name]int64), hopeless: make(map[uint32]bool), doubtAt: time.Now(),
+		wanted: make(map[pack.Name]int64), doubtAt: time.Now(),
 	}
 }
 

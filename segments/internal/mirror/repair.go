@@ -81,15 +81,12 @@ func (m *Mirror) Repair(ctx context.Context, s *catalog.Segment) error {
 
 // repairDamaged tries once to repair each published segment in which a read found damage.
 func (m *Mirror) repairDamaged(ctx context.Context) error {
-	for _, s := range m.depot.Catalog.Select(func(s *catalog.Segment) bool { return s.Is(catalog.Damaged) && s.OnRemote() }) {
-		if m.hopeless[s.ID] {
-			continue
-		}
+	for _, s := range m.depot.Catalog.Select(func(s *catalog.Segment) bool { return s.Is(catalog.Ailing) && s.OnRemote() }) {
 		switch err := m.Repair(ctx, s); {
 		case err == nil:
 			m.depot.Logger.Info("repaired a segment", "segment", s.Info().Name)
 		case errors.Is(err, fault.Corrupt):
-			m.hopeless[s.ID] = true
+			m.depot.Catalog.Set(s, 0, catalog.Ailing)
 		default:
 			return err
 		}

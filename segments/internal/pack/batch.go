@@ -38,3 +38,17 @@ func (b *Batch) Has(hash content.Hash) bool {
 
 // Reset empties the batch and keeps its memory.
 func (b *Batch) Reset() { b.Bytes, b.Entries = b.Bytes[:0], b.Entries[:0] }
+
+// Extent returns how many of the entries, which are in order, make one read with no wider gap and no greater length.
+func Extent(entries []Entry, gap, length int64) int {
+	n := 1
+	for n < len(entries) && Joins(&entries[0], &entries[n-1], &entries[n], gap, length) {
+		n++
+	}
+	return n
+}
+
+// Joins reports whether next can be added to a read that goes from first to last.
+func Joins(first, last, next *Entry, gap, length int64) bool {
+	return int64(next.Offset)-last.End() <= gap && next.End()-int64(first.Offset) <= length
+}

@@ -1,0 +1,263 @@
+package segments_test
+
+import (
+	"bytes"
+	"errors"
+	"sync/atomic"
+	"syscall"
+	"testing"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
+
+	"github.com/grove/grove/internal/content"
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/testbed/memremote"
+	"github.com/grove/grove/segments"
+)
+
+func (n *node) verify(options segments.VerifyOptions) *segments.Verification {
+	n.t.Helper()
+	v, err := n.Verify(n.t.Context(), options)
+	check(n.t, err)
+	return v
+}
+
+func (n *node) expectSound(options segments.VerifyOptions, refs ...content.Ref) {
+	n.t.Helper()
+	v := n.verify(options)
+	if len(v.Damage) > 0 {
+		n.t.Fatalf("damage: %+v", v.Damage)
+	}
+	for _, ref := range refs {
+		_, err := v.Check(n.t.Context(), ref)
+		check(n.t, err)
+	}
+}
+
+func TestEveryFlippedByteIsFoundAndNoneServed(t *testing.T) {
+	n := newNode(t, segments.Options{})
+	contents := [][]byte{noise(1, 60), bytes.Repeat([]byte("grove "), 50)}
+	refs := []content.Ref{n.put(contents[0]), n.put(contents[1])}
+	check(t, n.Seal(t.Context()))
+	files := n.files(segmentDir)
+	path := largest(files)
+	for offset := range files[path] {
+		n.flip(path, offset)
+		if offset%16 == 0 {
+			n.restart(func() { check(t, n.disk.RemoveAll(indexDir)) })
+		}
+		v := n.verify(segments.VerifyOptions{})
+		if len(v.Damage) != 1 {
+			t.Fatalf("offset %d: %+v", offset, v.Damage)
+		}
+		lost := 0
+		for i, ref := range refs {
+			got, err := n.read(ref, 0, ref.Size)
+			if _, named := v.Check(t.Context(), ref); (named == nil) != (err == nil) {
+				t.Fatalf("offset %d: reading says %v, and checking %v", offset, err, named)
+			}
+			if err != nil {
+				wantKind(t, err, fault.Corrupt)
+				lost++
+			} else if !bytes.Equal(got, contents[i]) {
+				t.Fatalf("offset %d: wrong bytes", offset)
+			}
+		}
+		if lost > 1 {
+			t.Fatalf("offset %d cost both contents", offset)
+		}
+		n.flip(path, offset)
+	}
+}
+
+func TestReadsRepairLocalDamage(t *testing.T) {
+	far := memremote.New()
+	n := newNode(t, segments.Options{Remote: far})
+	ref := n.put(noise(1, mib))
+	n.publish()
+	sound := n.files(segmentDir)
+	path := largest(sound)
+	n.flip(path, mib/2)
+	n.expect(ref, noise(1, mib))
+	eventually(t, "the file is restored", func() bool { return bytes.Equal(n.files(segmentDir)[path], sound[path]) })
+}
+
+func TestWritingAgainHealsDamage(t *testing.T) {
+	n := newNode(t, segments.Options{})
+	ref := n.put(noise(1, mib))
+	check(t, n.Seal(t.Context()))
+	n.flip(largest(n.files(segmentDir)), mib/2)
+	_, err := n.read(ref, 0, ref.Size)
+	wantKind(t, err, fault.Corrupt)
+	n.put(noise(1, mib))
+	n.sweep(segments.CollectOptions{}, ref)
+	n.expect(ref, noise(1, mib))
+	n.expectSound(segments.VerifyOptions{}, ref)
+}
+
+func TestVerifyRepairsEitherTier(t *testing.T) {
+	flipRemote := func(far *memremote.Store, offset int) {
+		objects := far.Objects("")
+		key := largest(objects)
+		objects[key][offset] ^= 1
+		far.Set(key, objects[key])
+	}
+	for name, c := range map[string]struct {
+		remote bool
+		harm   func(*node, *memremote.Store)
+	}{
+		"local bit":     {false, func(n *node, _ *memremote.Store) { n.flip(largest(n.files(segmentDir)), mib/2) }},
+		"local file":    {false, func(n *node, _ *memremote.Store) { check(t, n.disk.Remove(largest(n.files(segmentDir)))) }},
+		"remote bit":    {true, func(_ *node, far *memremote.Store) { flipRemote(far, mib/2) }},
+		"remote length": {true, func(_ *node, far *memremote.Store) { far.Set(largest(far.Objects("")), []byte("short")) }},
+		"remote object": {true, func(_ *node, far *memremote.Store) { check(t, far.Delete(t.Context(), largest(far.Objects("")))) }},
+		"both tiers": {true, func(n *node, far *memremote.Store) {
+			n.flip(largest(n.files(segmentDir)), mib/4)
+			flipRemote(far, mib/2)
+		}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			far := memremote.New()
+			n := newNode(t, segments.Options{Remote: far})
+			ref, bystander := n.put(noise(1, mib)), n.put(noise(2, kib))
+			n.publish()
+			c.harm(n, far)
+			options := segments.VerifyOptions{Remote: c.remote}
+			v := n.verify(options)
+			_, err := v.Check(t.Context(), ref)
+			wantKind(t, err, fault.Corrupt)
+			_, err = v.Check(t.Context(), bystander)
+			check(t, err)
+
+			_, err = n.verify(segments.VerifyOptions{Remote: c.remote, Repair: true}).Check(t.Context(), ref)
+			check(t, err)
+			if name == "both tiers" {
+				n.prune(segments.CollectOptions{}, ref) // Neither copy of the old segment can be made sound.
+			}
+			n.expectSound(options, ref)
+			newNode(t, n.options).expect(ref, noise(1, mib))
+		})
+	}
+}
+
+func TestIndexIsRebuilt(t *testing.T) {
+	far := memremote.New()
+	first := newNode(t, segments.Options{Remote: far})
+	distant := first.put(noise(1, 200*kib))
+	first.publish()
+	n := newNode(t, first.options)
+	n.publish()
+	var refs []content.Ref
+	for i := range uint64(300) {
+		refs = append(refs, n.put(noise(i, 10)))
+	}
+	check(t, n.Close())
+	saved := n.powerCut(100, 0)
+	expect := func() {
+		t.Helper()
+		for i, ref := range refs {
+			n.expect(ref, noise(uint64(i), 10))
+		}
+		n.expect(distant, noise(1, 200*kib))
+	}
+	for path, data := range n.files(indexDir) {
+		for step := 0; step < 8 && len(data) > 0; step++ {
+			n.restart(func() {
+				n.disk = saved.CrashClone(vfs.CrashCloneCfg{})
+				if step == 7 {
+					check(t, n.disk.Remove(path))
+				} else {
+					n.flip(path, (len(data)-1)*step/6)
+				}
+			})
+			expect()
+		}
+	}
+	n.restart(func() { check(t, n.disk.RemoveAll(indexDir)) })
+	expect()
+}
+
+func TestRecoveryGoesOnPastADamagedFrame(t *testing.T) {
+	n := newNode(t, segments.Options{})
+	refs := []content.Ref{n.put(noise(1, kib)), n.put(noise(2, kib)), n.put(noise(3, kib))}
+	n.flip(largest(n.files(segmentDir)), kib+kib/2)
+	n.crash(0, 0)
+	n.expect(refs[0], noise(1, kib))
+	n.expect(refs[2], noise(3, kib))
+	_, err := n.read(refs[1], 0, kib)
+	wantKind(t, err, fault.Absent)
+}
+
+func TestFailedFsyncAcknowledgesNothingMoreOnThatFile(t *testing.T) {
+	far := memremote.New()
+	n := newNode(t, segments.Options{Remote: far})
+	before := n.put(noise(1, kib))
+	waiting := n.NewHold()
+	defer waiting.Release()
+	_, err := n.write(waiting, noise(2, kib))
+	check(t, err)
+
+	var failed atomic.Pointer[string]
+	n.faults.set(func(op errorfs.Op) error {
+		if isSync(op) && failed.CompareAndSwap(nil, &op.Path) {
+			return syscall.EIO
+		}
+		if isSync(op) && op.Path == *failed.Load() {
+			t.Error("the file was synced again")
+		}
+		return nil
+	})
+	if _, err := n.tryPut(noise(3, kib)); !errors.Is(err, syscall.EIO) {
+		t.Fatalf("got %v", err)
+	}
+	after := n.put(noise(2, kib))
+	n.publish()
+	if _, err := n.Upload(t.Context(), waiting); n.Sync(waiting) == nil || err == nil {
+		t.Error("a write on the failed file was acknowledged")
+	}
+	n.crash(0, 0)
+	for _, n := range []*node{n, newNode(t, n.options)} {
+		n.expect(before, noise(1, kib))
+		n.expect(after, noise(2, kib))
+		n.expectSound(segments.VerifyOptions{})
+	}
+}
+
+// nearlyFull reports little free space.
+type nearlyFull struct{ vfs.FS }
+
+func (nearlyFull) GetDiskUsage(string) (vfs.DiskUsage, error) {
+	return vfs.DiskUsage{TotalBytes: 1 << 30, AvailBytes: 10 * mib}, nil
+}
+
+func TestWritesLeaveHeadroom(t *testing.T) {
+	store, err := segments.Open(segments.Options{FS: nearlyFull{vfs.NewMem()}, Dir: segmentDir, IndexDir: indexDir})
+	check(t, err)
+	defer store.Close()
+	_, err = (&node{Store: store, t: t}).tryPut(noise(1, kib))
+	wantKind(t, err, fault.DiskFull)
+}
+
+func TestStoreStartsAndStopsOnAFullDisk(t *testing.T) {
+	n := newNode(t, segments.Options{SegmentSize: 64 * kib})
+	ref := n.put(noise(1, 300*kib))
+	full := func(op errorfs.Op) error {
+		if takesRoom(op) {
+			return syscall.ENOSPC
+		}
+		return nil
+	}
+	n.faults.set(full)
+	check(t, n.Close())
+	store, err := segments.Open(n.options)
+	check(t, err)
+	n.Store = store
+	n.expect(ref, noise(1, 300*kib))
+	n.faults.set(nil)
+	more := n.put(noise(2, kib))
+	check(t, n.Seal(t.Context()))
+	n.crash(0, 0)
+	n.expect(ref, noise(1, 300*kib))
+	n.expect(more, noise(2, kib))
+}
