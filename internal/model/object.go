@@ -22,10 +22,18 @@ type Object struct {
 	Content  content.Ref
 	ETag     ETag
 	Checksum Checksum
-	Parts    []Part // the boundaries of a multipart upload, without their Content, ETag and Modified
-	Receipt  string // names the run that derived the object, if one did
+	Parts    []Part      // the boundaries of a multipart upload, without their Content, ETag and Modified
+	Receipt  *ReceiptRef // of the run that derived the object, if one did
 
 	Attributes
+}
+
+// A ReceiptRef leads from a derived version to the run that made it. It never changes.
+type ReceiptRef struct {
+	// Content is the receipt followed by the run's inputs, so whatever keeps the version keeps them.
+	Content content.Ref
+	LSN     uint64 // of the run's commit
+	Output  uint64 // which of the run's outputs the version is
 }
 
 // Attributes are what a writer says about an object.

@@ -60,8 +60,10 @@ func Contents(commits ...*Commit) iter.Seq[content.Ref] {
 	return func(yield func(content.Ref) bool) {
 		for _, c := range commits {
 			for i := range c.Changes {
-				if ref, ok := c.Changes[i].Table.Content(c.Changes[i].Value); ok && !yield(ref) {
-					return
+				for ref := range c.Changes[i].Table.Contents(c.Changes[i].Value) {
+					if !yield(ref) {
+						return
+					}
 				}
 			}
 		}

@@ -4,6 +4,8 @@
 package commit
 
 import (
+	"iter"
+
 	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/content"
 )
@@ -26,28 +28,26 @@ const (
 	Purges     Table = 11 // key: the LSN up to which its history is erased
 	Merges     Table = 12 // source log id: how far it was merged
 	Names      Table = 13 // the name of an anchor, release or alias
-	Pins       Table = 14 // owner, item: content that a release needs beside its files
-	Releases   Table = 15 // release id: its manifest
-	Frozen     Table = 16 // set and key: a file of a release, or an anchored version
-	Receipts   Table = 17 // receipt id
-	lastTable        = Receipts
+	Releases   Table = 14 // the set of a release's files: its manifest and summary
+	Frozen     Table = 15 // set and key: a file of a release, or an anchored version
+	lastTable        = Frozen
 )
 
 // HoldsVersions reports whether the table is part of the keys' version stacks.
 func (t Table) HoldsVersions() bool { return Objects <= t && t <= Nulls }
 
 // Inherited reports whether a fork sees its parent's rows.
-func (t Table) Inherited() bool { return t.HoldsVersions() || t == Receipts }
+func (t Table) Inherited() bool { return t.HoldsVersions() }
 
 // Historic reports whether a retained past point keeps its rows. The other
 // tables matter only at the tip.
 func (t Table) Historic() bool { return t.Inherited() || t == Settings }
 
-// HoldsContent reports whether every value starts with a content.Ref, which
-// publishing and collection must follow.
+// HoldsContent reports whether every value starts with a content.Ref.
+// Publishing and collection follow all that Contents yields.
 func (t Table) HoldsContent() bool {
 	switch t {
-	case Objects, Noncurrent, Parts, Pins, Releases, Frozen, Receipts:
+	case Objects, Noncurrent, Parts, Releases, Frozen:
 		return true
 	}
 	return false
@@ -77,12 +77,25 @@ type Change struct {
 	Base bool
 }
 
-// Content returns the content that a row's value refers to, if any.
-func (t Table) Content(value []byte) (ref content.Ref, ok bool) {
-	if !t.HoldsContent() {
-		return ref, false
+// Derived, in the byte that follows a version's content, says that the
+// content.Ref of a receipt follows that byte.
+const Derived = 1 << 7
+
+// Contents yields all content that a row's value refers to, except empty content.
+func (t Table) Contents(value []byte) iter.Seq[content.Ref] {
+	return func(yield func(content.Ref) bool) {
+		if !t.HoldsContent() {
+			return
+		}
+		r := codec.NewReader(value)
+		if ref := content.ReadRef(&r); ref.Size > 0 && !yield(ref) {
+			return
+		}
+		if isVersion := t.HoldsVersions() || t == Frozen; !isVersion || r.Byte()&Derived == 0 {
+			return
+		}
+		if ref := content.ReadRef(&r); ref.Size > 0 {
+			yield(ref)
+		}
 	}
-	r := codec.NewReader(value)
-	ref = content.ReadRef(&r)
-	return ref, ref.Size > 0
 }

@@ -71,13 +71,15 @@ func (l *Ledger) holdInheritance(ctx context.Context, c Creation, hold *segments
 	}
 	defer view.Close()
 	for _, table := range inheritedTables {
-		err := view.Each(table, "", func(_ commit.Key, value []byte) (err error) {
-			if ref, ok := table.Content(value); ok {
-				if held, err = hold.Keep(ctx, ref); err == nil && !held {
-					err = errNotHeld
+		err := view.Each(table, "", func(_ commit.Key, value []byte) error {
+			for ref := range table.Contents(value) {
+				if local, err := hold.Keep(ctx, ref); err != nil {
+					return err
+				} else if !local {
+					return errNotHeld
 				}
 			}
-			return err
+			return nil
 		})
 		if errors.Is(err, errNotHeld) {
 			return false, nil
@@ -190,7 +192,7 @@ func (tx *Tx) empty() (bool, error) {
 
 // abandon marks the volume as deleted and lets go of all but its history.
 func (tx *Tx) abandon() error {
-	for _, table := range []commit.Table{commit.Uploads, commit.Parts, commit.Merges, commit.Names, commit.Pins, commit.Releases, commit.Frozen} {
+	for _, table := range []commit.Table{commit.Uploads, commit.Parts, commit.Merges, commit.Names, commit.Releases, commit.Frozen} {
 		if err := tx.DeleteAll(table, ""); err != nil {
 			return err
 		}

@@ -9,7 +9,7 @@ import (
 	"github.com/grove/grove/volumes/internal/commit"
 )
 
-var inheritedTables = []commit.Table{commit.Objects, commit.Markers, commit.Noncurrent, commit.Nulls, commit.Receipts}
+var inheritedTables = []commit.Table{commit.Objects, commit.Markers, commit.Noncurrent, commit.Nulls}
 
 // confirmParent is a fork's half of a handshake with pruning gateways. A pruner
 // publishes what it forgets and then looks for forks; a fork publishes its name
@@ -105,15 +105,17 @@ func (v *Volume) worthInheriting(ctx context.Context, view *View, key commit.Key
 	if base, err := view.at(0).Get(key); err != nil || base == nil {
 		return false, err
 	}
-	ref, ok := key.Table.Content(value)
-	if state := view.Head.State; !ok || state.Aside == nil && state.Divergence == nil {
+	if state := view.Head.State; state.Aside == nil && state.Divergence == nil {
 		return true, nil
 	}
 	hold := v.ledger.Segments.NewHold()
 	defer hold.Release()
-	_, err := hold.Keep(ctx, ref)
-	if errors.Is(err, fault.Absent) {
-		return false, nil
+	for ref := range key.Table.Contents(value) {
+		if _, err := hold.Keep(ctx, ref); errors.Is(err, fault.Absent) {
+			return false, nil
+		} else if err != nil {
+			return false, err
+		}
 	}
-	return err == nil, err
+	return true, nil
 }

@@ -31,7 +31,6 @@ const (
 	fieldCreated    // time, if it is not the time of modification
 	fieldSuperseded // time
 	fieldParts      // count, and for each: number, size, checksum, salt
-	fieldReceipt
 )
 
 // texts returns the attributes that are plain text, in the order of their fields.

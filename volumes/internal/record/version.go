@@ -4,13 +4,15 @@ import (
 	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/volumes/internal/commit"
 )
 
 // A version starts with all that a listing shows:
 //
-//	content flags(1) depth(1) id(13) modified md5(16) parts owner storage-class checksum fields…
+//	content flags(1) [receipt lsn output] depth(1) id(13) modified md5(16) parts owner storage-class checksum fields…
 //
-// depth is that of the volume that wrote the row.
+// depth is that of the volume that wrote the row. Only a version with the flag
+// commit.Derived has the part in brackets.
 const (
 	isNull   = 1 << 0
 	isMarker = 1 << 1
@@ -26,7 +28,11 @@ type Place struct {
 // Encode returns a version's row value.
 func (p Place) Encode(o *model.Object) []byte {
 	b := o.Content.Append(make([]byte, 0, 160))
-	b = append(append(b, bit(o.Null, isNull)|bit(o.DeleteMarker, isMarker), p.Depth), o.ID[:]...)
+	b = append(b, bit(o.Null, isNull)|bit(o.DeleteMarker, isMarker)|bit(o.Receipt != nil, commit.Derived))
+	if r := o.Receipt; r != nil {
+		b = codec.AppendUint(codec.AppendUint(r.Content.Append(b), r.LSN), r.Output)
+	}
+	b = append(append(b, p.Depth), o.ID[:]...)
 	b = codec.AppendUint(append(codec.AppendTime(b, o.Modified), o.ETag.MD5[:]...), o.ETag.Parts)
 	b = appendChecksum(codec.AppendBytes(codec.AppendBytes(b, o.Owner), o.StorageClass), o.Checksum)
 	b = appendAttributes(b, &o.Attributes)
@@ -41,9 +47,6 @@ func (p Place) Encode(o *model.Object) []byte {
 		for i := range o.Parts {
 			b = appendBoundary(b, &o.Parts[i])
 		}
-	}
-	if o.Receipt != "" {
-		b = codec.AppendBytes(appendField(b, fieldReceipt), o.Receipt)
 	}
 	return b
 }
@@ -61,6 +64,7 @@ func decode(key string, value []byte) (o *model.Object, depth uint8, err error) 
 	r := codec.NewReader(value)
 	o = &model.Object{Key: key, Content: content.ReadRef(&r)}
 	flags := r.Byte()
+	o.Receipt = readReceipt(&r, flags)
 	o.Null, o.DeleteMarker, depth = flags&isNull != 0, flags&isMarker != 0, r.Byte()
 	r.Fill(o.ID[:])
 	o.Modified = r.Time()
@@ -77,13 +81,18 @@ func decode(key string, value []byte) (o *model.Object, depth uint8, err error) 
 			for i := range o.Parts {
 				o.Parts[i] = readBoundary(&r)
 			}
-		case fieldReceipt:
-			o.Receipt = r.Text()
 		default:
 			readAttribute(&r, f, &o.Attributes)
 		}
 	}
 	return o, depth, r.Finish("version")
+}
+
+func readReceipt(r *codec.Reader, flags byte) *model.ReceiptRef {
+	if flags&commit.Derived == 0 {
+		return nil
+	}
+	return &model.ReceiptRef{Content: content.ReadRef(r), LSN: r.Uint(), Output: r.Uint()}
 }
 
 func readETag(r *codec.Reader) (e model.ETag) {
@@ -97,7 +106,9 @@ func readETag(r *codec.Reader) (e model.ETag) {
 func (p Place) DecodeEntry(e *model.Entry, value []byte) error {
 	r := codec.NewReader(value)
 	e.Size = content.ReadRef(&r).Size
-	flags, depth := r.Byte(), r.Byte()
+	flags := r.Byte()
+	readReceipt(&r, flags)
+	depth := r.Byte()
 	e.Version, e.DeleteMarker = model.Version{Null: flags&isNull != 0}, flags&isMarker != 0
 	if id := r.Take(len(e.Version.ID)); !e.Version.Null {
 		copy(e.Version.ID[:], id)
