@@ -55,15 +55,3 @@ func (*body) Close() error { return nil }
 // timersRunWhileIdle is true of HTTP/2, where a deadline ends the stream even
 // if it passes while the gateway, not the client, is the one that is busy.
 func (x *Exchange) timersRunWhileIdle() bool { return x.request.ProtoMajor >= 2 }
-
-// ReadAll reads a body that is small enough to hold. It returns tooLarge() past limit.
-func ReadAll(r io.Reader, declared int64, limit int, tooLarge func() error) ([]byte, error) {
-	if declared > int64(limit) {
-		return nil, tooLarge()
-	}
-	data, err := io.ReadAll(io.LimitReader(r, int64(limit)+1))
-	if err == nil && len(data) > limit {
-		return nil, tooLarge()
-	}
-	return data, err
-}

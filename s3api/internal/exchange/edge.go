@@ -42,11 +42,11 @@ type Edge struct {
 	Observe        func(Report) // may be nil
 }
 
-// Serve runs one request through a service.
-func (e *Edge) Serve(w http.ResponseWriter, r *http.Request, service Service) {
+// Serve runs one request through a service, which is chosen once the true host is known.
+func (e *Edge) Serve(w http.ResponseWriter, r *http.Request, choose func(*http.Request) Service) {
 	start := time.Now()
 	x := e.begin(w, r)
-	whole := true
+	service, whole := choose(x.Request), true
 	if err := run(x, service); err != nil {
 		whole = e.refuse(x, service, err)
 	}

@@ -63,7 +63,9 @@ func dial(t *testing.T, s service) *peer {
 	p.server = &pipe{Conn: far, accepted: make(chan net.Conn, 1)}
 	p.server.accepted <- p.server
 	edge := &Edge{StallTimeout: time.Minute, Logger: slog.New(slog.NewTextHandler(&p.log, nil)), Observe: func(r Report) { p.reports <- r }}
-	server := &http.Server{Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { edge.Serve(w, r, s) })}
+	server := &http.Server{Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		edge.Serve(w, r, func(*http.Request) Service { return s })
+	})}
 	listener := edge.Prepare(server, pipeListener{p.server})
 	go func() { _ = server.Serve(listener) }()
 	t.Cleanup(func() { _ = errors.Join(near.Close(), server.Close()); time.Sleep(time.Minute) })

@@ -1,0 +1,63 @@
+// Package gate stands between a caller and the store. It finds what a request
+// names and asks package access about it, in the order that tells a stranger
+// nothing of what exists.
+package gate
+
+import (
+	"context"
+	"errors"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/access"
+	"github.com/grove/grove/s3api/internal/keys"
+	"github.com/grove/grove/volumes"
+)
+
+// A Gate holds what both APIs serve from.
+type Gate struct {
+	Store   *volumes.Store
+	Keys    *keys.Registry
+	Decider *access.Decider
+}
+
+// Enter opens the bucket or view that r names, and decides r as Decide does.
+func (g *Gate) Enter(ctx context.Context, caller *access.Caller, r *access.Request) (*volumes.Bucket, error) {
+	bucket, err := g.Open(ctx, caller, r)
+	if err != nil {
+		return nil, err
+	}
+	return bucket, g.Decide(caller, bucket, r)
+}
+
+// Open returns the bucket or view that r names, and decides nothing if there is
+// one. Why there is none is told only to a caller who could have done r.
+func (g *Gate) Open(ctx context.Context, caller *access.Caller, r *access.Request) (*volumes.Bucket, error) {
+	bucket, err := g.Store.Bucket(ctx, r.Name)
+	if err == nil {
+		return bucket, nil
+	}
+	if name, _, isView := model.SplitView(r.Name); isView {
+		if live, err := g.Store.Bucket(ctx, name); err == nil {
+			r.Bucket = live.Settings()
+		}
+	}
+	if refusal := g.Decider.Decide(caller, *r); refusal != nil && !errors.Is(refusal, fault.NoBucket) {
+		return nil, refusal
+	}
+	return nil, err
+}
+
+// Decide decides r on an open bucket. If the action is about an existing object,
+// it looks that up into r.Object, unless that is set; a delete marker counts as one.
+func (g *Gate) Decide(caller *access.Caller, bucket *volumes.Bucket, r *access.Request) error {
+	r.Bucket, r.Release = bucket.Settings(), bucket.IsRelease()
+	var missing error
+	if r.Action.NeedsObject() && r.Object == nil {
+		r.Object, missing = bucket.Object(r.Key, r.Version)
+	}
+	if err := g.Decider.Decide(caller, *r); err != nil {
+		return err
+	}
+	return missing
+}

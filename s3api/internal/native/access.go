@@ -1,0 +1,4 @@
+package native
+
+// accessRoutes returns the routes of accounts and keys.
+func accessRoutes() []Route { return nil }

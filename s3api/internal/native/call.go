@@ -1,0 +1,99 @@
+package native
+
+import (
+	"encoding/json"
+	"iter"
+	"net/http"
+
+	"github.com/go-chi/chi/v5"
+
+	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/access"
+	"github.com/grove/grove/s3api/internal/exchange"
+	"github.com/grove/grove/s3api/internal/gate"
+	"github.com/grove/grove/volumes"
+)
+
+// A call is one request. By the time a handler has it, the route's action has
+// been allowed on Bucket and Key, the latter being the key or prefix of the query.
+// Whatever else the handler touches, it must ask for through allow or open.
+type call struct {
+	*exchange.Exchange
+	*gate.Gate
+	route  *Route
+	path   *chi.Context
+	caller access.Caller
+	author model.Author
+
+	asked  access.Request
+	bucket *volumes.Bucket // nil unless the path names one
+}
+
+// param returns a variable of the route's path.
+func (c *call) param(name string) string { return c.path.URLParam(name) }
+
+// allow decides a further action, on a key or prefix of the route's bucket if it has one.
+func (c *call) allow(action access.Action, key string) error {
+	request := access.Request{Action: action, Name: c.Bucket, Key: key}
+	if c.bucket == nil {
+		return c.Decider.Decide(&c.caller, request)
+	}
+	return c.Decide(&c.caller, c.bucket, &request)
+}
+
+// open returns another bucket or view, if the action is allowed on this key or prefix of it.
+func (c *call) open(action access.Action, name, key string) (*volumes.Bucket, error) {
+	bucket, err := c.Enter(c.Context(), &c.caller, &access.Request{Action: action, Name: name, Key: key})
+	if err != nil {
+		return nil, err
+	}
+	return bucket, nil
+}
+
+// begin sets the headers of a successful reply.
+func (c *call) begin(contentType string) {
+	c.Set("Content-Type", contentType)
+	if c.bucket != nil {
+		c.SetLSN(c.bucket.LSN())
+	}
+}
+
+// reply answers with one JSON value.
+func (c *call) reply(value any) error {
+	c.begin(api.JSONType)
+	return sendJSON(c.Exchange, http.StatusOK, value)
+}
+
+// line adds one JSON value to a stream; Flush hurries it on its way. An error
+// that the handler returns afterwards becomes the stream's last line.
+func (c *call) line(value any) error {
+	if !c.Started() {
+		c.begin(api.LinesType)
+	}
+	return writeLine(c.Exchange, value)
+}
+
+// stream answers with one line for each item, until the first error.
+func stream[T any](c *call, items iter.Seq2[T, error]) error {
+	c.begin(api.LinesType)
+	for item, err := range items {
+		if err == nil {
+			err = c.line(item)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func sendJSON(x *exchange.Exchange, status int, value any) error {
+	data, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	return x.Send(status, api.JSONType, append(data, '\n'))
+}
+
+func writeLine(x *exchange.Exchange, value any) error { return json.NewEncoder(x).Encode(value) }

@@ -1,0 +1,51 @@
+package operations
+
+import (
+	"cmp"
+
+	"github.com/grove/grove/s3api/internal/cors"
+)
+
+// enter opens the bucket and decides the request, which is all that most operations need.
+func (c *call) enter() error {
+	if err := c.open(); err != nil {
+		return err
+	}
+	return c.decide()
+}
+
+func (c *call) open() (err error) {
+	if c.bucket, err = c.service.Open(c.Context(), &c.caller, &c.asked); err != nil {
+		return err
+	}
+	if rules := c.bucket.Settings().CORS; rules != nil && c.Get("Origin") == "" {
+		cors.Apply(c.Header(), c.Request, rules)
+	}
+	return nil
+}
+
+func (c *call) decide() error { return c.service.Decide(&c.caller, c.bucket, &c.asked) }
+
+func admitWithoutBucket(c *call) error { return c.service.Decider.Decide(&c.caller, c.asked) }
+
+func admitListing(c *call) error {
+	c.asked.Key = c.caller.Query.Get("prefix")
+	return c.enter()
+}
+
+func admitUpload(c *call) error {
+	if err := c.open(); err != nil {
+		return err
+	}
+	var missing error
+	c.asked.Upload, missing = c.bucket.Upload(c.Key, c.caller.Query.Get("uploadId"))
+	return cmp.Or(c.decide(), missing)
+}
+
+// admitWithBody first reads into the request a body that policies can set conditions on.
+func admitWithBody(read func(*call) error) func(*call) error {
+	return func(c *call) error {
+		malformed := read(c)
+		return cmp.Or(c.enter(), malformed)
+	}
+}

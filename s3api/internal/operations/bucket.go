@@ -1,0 +1,110 @@
+package operations
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"slices"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/acl"
+	"github.com/grove/grove/s3api/internal/documents"
+	"github.com/grove/grove/s3api/internal/listings"
+	"github.com/grove/grove/s3api/internal/s3err"
+	"github.com/grove/grove/s3api/internal/xmlio"
+)
+
+const defaultRegion = "us-east-1"
+
+func (s *Service) regionOf(bucket *model.Settings) string {
+	return cmp.Or(s.region, bucket.Region, defaultRegion)
+}
+
+func listBuckets(c *call) error {
+	all, err := c.service.Store.Buckets(c.Context())
+	if err != nil {
+		return err
+	}
+	own := slices.DeleteFunc(slices.Clone(all), func(bucket *model.Settings) bool { return !c.caller.Lists(bucket) })
+	page, err := listings.Buckets(c.caller.Query, c.Account, own, c.service.regionOf)
+	if err != nil {
+		return err
+	}
+	return c.reply(page)
+}
+
+func createBucket(c *call) error {
+	settings, err := c.newSettings()
+	if err != nil {
+		return err
+	}
+	c.bucket, err = c.service.Store.CreateBucket(c.Context(), c.author, settings)
+	if errors.Is(err, fault.BucketExists) {
+		err = c.createAgain(&settings, err)
+	}
+	if err == nil {
+		c.Set("Location", "/"+c.Bucket)
+	}
+	return err
+}
+
+func (c *call) newSettings() (model.Settings, error) {
+	asked, err := parseBody(c, documents.ParseNewBucket)
+	settings := model.Settings{
+		Name: c.Bucket, Owner: c.Account, Region: asked.Region, Tags: asked.Tags,
+		Ownership: model.Ownership(c.header("X-Amz-Object-Ownership")),
+	}
+	switch region, namespace := c.service.region, c.header("X-Amz-Bucket-Namespace"); {
+	case err != nil:
+		return settings, err
+	case region != "" && asked.Region != "" && asked.Region != region:
+		return settings, s3err.IllegalLocationConstraint.Errorf("this gateway serves the region %q, not %q", region, asked.Region)
+	case settings.Ownership != "" && !slices.Contains(documents.Ownerships, settings.Ownership):
+		return settings, s3err.InvalidArgument.Errorf("x-amz-object-ownership must be one of %v", documents.Ownerships)
+	case namespace != "" && namespace != "global":
+		return settings, s3err.NotImplemented.Errorf("Grove has one namespace for all buckets")
+	}
+	if lock := "X-Amz-Bucket-Object-Lock-Enabled"; c.isTrue(lock) {
+		settings.ObjectLock.Enabled, settings.Versioning = true, model.Enabled
+	}
+	grants, err := acl.FromHeader(c.Context(), c.caller.Header, c.service.Keys)
+	if err == nil {
+		settings.Grants, err = grants.ForNewBucket(&settings)
+	}
+	return settings, err
+}
+
+// createAgain succeeds, as S3 does in us-east-1, where the owner asks for what
+// it has. S3 would also reset the ACL; a difference is refused here instead.
+func (c *call) createAgain(asked *model.Settings, taken error) error {
+	bucket, err := c.service.Store.Bucket(c.Context(), c.Bucket)
+	if err != nil || bucket.Settings().Owner != c.Account {
+		return taken
+	}
+	has := bucket.Settings()
+	if c.service.regionOf(has) != defaultRegion || c.service.regionOf(asked) != defaultRegion ||
+		!slices.Equal(asked.Grants, has.Grants) || asked.ObjectLock.Enabled && !has.ObjectLock.Enabled ||
+		asked.Ownership != "" && asked.Ownership != has.Ownership || asked.Tags != nil && !slices.Equal(asked.Tags, has.Tags) {
+		return s3err.BucketAlreadyOwnedByYou.Errorf("you have a bucket named %q already; it is unchanged", c.Bucket)
+	}
+	c.bucket = bucket
+	return nil
+}
+
+func headBucket(c *call) error {
+	c.Set("X-Amz-Bucket-Region", c.service.regionOf(c.settings()))
+	return nil
+}
+
+func deleteBucket(c *call) error {
+	return c.replyEmpty(http.StatusNoContent, c.bucket.Delete(c.Context(), c.author))
+}
+
+func getBucketLocation(c *call) error {
+	w := xmlio.Document("LocationConstraint")
+	if region := c.service.regionOf(c.settings()); region != defaultRegion {
+		w.Chars(region)
+	}
+	return c.reply(w)
+}

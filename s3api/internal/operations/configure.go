@@ -1,0 +1,106 @@
+package operations
+
+import (
+	"cmp"
+	"net/http"
+
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/documents"
+	"github.com/grove/grove/s3api/internal/s3err"
+	"github.com/grove/grove/s3api/internal/sse"
+	"github.com/grove/grove/s3api/internal/xmlio"
+)
+
+// configure parses the request's document, and commits what set makes of it.
+func configure[T any](c *call, parse func([]byte) (T, error), set func(*model.Settings, T) error) error {
+	value, err := parseBody(c, parse)
+	if err != nil {
+		return err
+	}
+	return c.bucket.Configure(c.Context(), c.author, func(s *model.Settings) error { return set(s, value) })
+}
+
+// unconfigure commits the removal of a setting.
+func (c *call) unconfigure(unset func(*model.Settings)) error {
+	err := c.bucket.Configure(c.Context(), c.author, func(s *model.Settings) error { unset(s); return nil })
+	return c.replyEmpty(http.StatusNoContent, err)
+}
+
+// show answers with a setting's document if it is set, and else with a code.
+func show[T any](c *call, value T, isSet bool, write func(T) *xmlio.Writer, unset s3err.Code) error {
+	if !isSet {
+		return lacks(unset)(c)
+	}
+	return c.reply(write(value))
+}
+
+func getVersioning(c *call) error { return c.reply(documents.Versioning(c.bucket.Versioning())) }
+
+func putVersioning(c *call) error {
+	return configure(c, documents.ParseVersioning, func(s *model.Settings, status model.Versioning) error {
+		s.Versioning = cmp.Or(status, s.Versioning)
+		return nil
+	})
+}
+
+func getBucketTagging(c *call) error {
+	tags := c.settings().Tags
+	return show(c, tags, len(tags) > 0, documents.Tagging, s3err.NoSuchTagSet)
+}
+
+func putBucketTagging(c *call) error {
+	parse := func(data []byte) ([]model.Pair, error) { return documents.ParseTagging(data, documents.MaxBucketTags) }
+	err := configure(c, parse, func(s *model.Settings, tags []model.Pair) error { s.Tags = tags; return nil })
+	return c.replyEmpty(http.StatusNoContent, err)
+}
+
+func deleteBucketTagging(c *call) error {
+	return c.unconfigure(func(s *model.Settings) { s.Tags = nil })
+}
+
+func getCORS(c *call) error {
+	rules := c.settings().CORS
+	return show(c, rules, len(rules) > 0, documents.CORS, s3err.NoSuchCORSConfiguration)
+}
+
+func putCORS(c *call) error {
+	return configure(c, documents.ParseCORS, func(s *model.Settings, rules []model.CORSRule) error { s.CORS = rules; return nil })
+}
+
+func deleteCORS(c *call) error { return c.unconfigure(func(s *model.Settings) { s.CORS = nil }) }
+
+// setTransitionMinimum sends S3's default. It binds nothing here, but Terraform waits until it reads it back.
+func (c *call) setTransitionMinimum() {
+	c.Set("X-Amz-Transition-Default-Minimum-Object-Size", "all_storage_classes_128K")
+}
+
+func getLifecycle(c *call) error {
+	c.setTransitionMinimum()
+	lifecycle := c.settings().Lifecycle
+	return show(c, lifecycle, lifecycle != nil, documents.Lifecycle, s3err.NoSuchLifecycleConfiguration)
+}
+
+func putLifecycle(c *call) error {
+	c.setTransitionMinimum()
+	return configure(c, documents.ParseLifecycle, func(s *model.Settings, l *model.Lifecycle) error { s.Lifecycle = l; return nil })
+}
+
+func deleteLifecycle(c *call) error {
+	return c.unconfigure(func(s *model.Settings) { s.Lifecycle = nil })
+}
+
+func getEncryption(c *call) error {
+	config := documents.BucketEncryption{Default: c.settings().Encryption, BlockCustomerKey: c.settings().BlockCustomerKey}
+	return show(c, config, config.Default.Mode != "" || config.BlockCustomerKey, documents.Encryption, s3err.NoSuchEncryptionConfiguration)
+}
+
+func putEncryption(c *call) error {
+	return configure(c, documents.ParseEncryption, func(s *model.Settings, config documents.BucketEncryption) error {
+		s.Encryption, s.BlockCustomerKey = config.Default, config.BlockCustomerKey
+		return sse.CheckAvailable(config.Default, c.service.Store.Encrypted())
+	})
+}
+
+func deleteEncryption(c *call) error {
+	return c.unconfigure(func(s *model.Settings) { s.Encryption, s.BlockCustomerKey = model.Encryption{}, false })
+}

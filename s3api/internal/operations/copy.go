@@ -1,0 +1,131 @@
+package operations
+
+import (
+	"cmp"
+
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/access"
+	"github.com/grove/grove/s3api/internal/address"
+	"github.com/grove/grove/s3api/internal/checksum"
+	"github.com/grove/grove/s3api/internal/conditions"
+	"github.com/grove/grove/s3api/internal/listings"
+	"github.com/grove/grove/s3api/internal/objectmeta"
+	"github.com/grove/grove/s3api/internal/ranges"
+	"github.com/grove/grove/s3api/internal/s3err"
+	"github.com/grove/grove/s3api/internal/sse"
+	"github.com/grove/grove/s3api/internal/xmlio"
+	"github.com/grove/grove/volumes"
+)
+
+// A source is what a copy reads, once the caller is known to be allowed to.
+type source struct {
+	access.Request
+	customerKey []byte
+	versioned   bool
+}
+
+func (c *call) openSource() (*source, error) {
+	at, version, err := address.Source(c.header(copySourceHeader))
+	if err != nil {
+		return nil, err
+	}
+	s := &source{Request: access.Request{Action: access.GetObject, Source: true, Name: at.Bucket, Key: at.Key, Version: version}}
+	bucket, err := c.service.Enter(c.Context(), &c.caller, &s.Request)
+	switch {
+	case err != nil:
+		return nil, err
+	case s.Object.DeleteMarker && version.IsCurrent():
+		return nil, s3err.NoSuchKey.Errorf("the source %q is deleted", at.Key)
+	case s.Object.DeleteMarker:
+		return nil, s3err.InvalidRequest.Errorf("the source of a copy may not be a delete marker")
+	}
+	s.versioned = bucket.Versioning() != ""
+	if s.customerKey, err = c.keyFor(s.Object.Encryption, sse.Source); err != nil {
+		return nil, err
+	}
+	return s, conditions.CopySource(c.caller.Header, s.Object)
+}
+
+// stageCopy stages a range of the source with a checksum of the algorithm, if
+// one is named. It reads the bytes for that only if the source's own will not do.
+func (c *call) stageCopy(s *source, r ranges.Range, algorithm model.ChecksumAlgorithm, staging volumes.Staging) (*volumes.Body, model.Checksum, error) {
+	sum, finish := model.Checksum{Algorithm: algorithm}, func([]byte) []byte { return nil }
+	if own := s.Object.Checksum; r.Length == s.Object.Size() && own.Algorithm == algorithm && !own.Composite {
+		finish = func([]byte) []byte { return own.Sum }
+	} else if algorithm != "" {
+		summer := checksum.New(algorithm)
+		staging.Tee, finish = summer, summer.Sum
+	}
+	staging.Size = r.Length
+	body, err := c.service.Store.StageCopy(c.Context(), s.Object, s.customerKey, r.Offset, r.Length, staging)
+	if err == nil && s.versioned {
+		c.Set("X-Amz-Copy-Source-Version-Id", s.Object.Version().String())
+	}
+	sum.Sum = finish(nil)
+	return body, sum, err
+}
+
+func copyObject(c *call) error {
+	d, err := c.readDraft()
+	if err != nil {
+		return err
+	}
+	algorithm, err := checksum.ParseAlgorithm(c.header("X-Amz-Checksum-Algorithm"))
+	if err != nil {
+		return err
+	}
+	if c.header(copyRangeHeader) != "" {
+		return s3err.InvalidArgument.Errorf("x-amz-copy-source-range is for UploadPartCopy alone")
+	}
+	s, err := c.openSource()
+	if err != nil {
+		return err
+	}
+	if err := cmp.Or(c.inherit(&d, s), c.judgeNow(d.condition)); err != nil {
+		return err
+	}
+	body, sum, err := c.stageCopy(s, ranges.Whole(s.Object.Size()), cmp.Or(algorithm, s.Object.Checksum.Algorithm),
+		volumes.Staging{Encryption: d.Encryption, CustomerKey: d.customerKey})
+	if err != nil {
+		return err
+	}
+	o, err := c.commit(body, sum, &d)
+	if err != nil {
+		return err
+	}
+	return c.reply(listings.ObjectChecksum(xmlio.Document("CopyObjectResult").Time("LastModified", o.Modified).ETag(o.ETag), o))
+}
+
+// inherit gives the draft the source's metadata and tags, unless the request replaces them.
+func (c *call) inherit(d *draft, s *source) error {
+	newMetadata, metadataErr := c.replaces("X-Amz-Metadata-Directive")
+	newTags, tagsErr := c.replaces("X-Amz-Tagging-Directive")
+	if err := cmp.Or(metadataErr, tagsErr); err != nil {
+		return err
+	}
+	if s.Name == c.Bucket && s.Key == c.Key && s.Version.IsCurrent() && !newMetadata && !newTags &&
+		d.Encryption.Mode == "" && s.customerKey == nil && d.RedirectLocation == "" &&
+		c.header(objectmeta.StorageClassHeader) == "" && c.header("X-Amz-Checksum-Algorithm") == "" {
+		return s3err.InvalidRequest.Errorf("a copy of an object onto itself must change something; send x-amz-metadata-directive: REPLACE")
+	}
+	if !newMetadata {
+		objectmeta.KeepMetadata(&d.Attributes, &s.Object.Attributes)
+	}
+	if newTags {
+		return nil
+	}
+	if d.Tags = s.Object.Tags; len(d.Tags) == 0 {
+		return nil
+	}
+	readTags := s.Request
+	readTags.Action = access.GetObjectTagging
+	return c.service.Decider.Decide(&c.caller, readTags)
+}
+
+func (c *call) replaces(directive string) (bool, error) {
+	value := c.header(directive)
+	if value != "" && value != "COPY" && value != "REPLACE" {
+		return false, s3err.InvalidArgument.Errorf("%s must be COPY or REPLACE, not %q", directive, value)
+	}
+	return value == "REPLACE", nil
+}

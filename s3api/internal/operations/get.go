@@ -1,0 +1,154 @@
+package operations
+
+import (
+	"io"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/access"
+	"github.com/grove/grove/s3api/internal/conditions"
+	"github.com/grove/grove/s3api/internal/directives"
+	"github.com/grove/grove/s3api/internal/objectmeta"
+	"github.com/grove/grove/s3api/internal/ranges"
+	"github.com/grove/grove/s3api/internal/s3err"
+	"github.com/grove/grove/s3api/internal/sse"
+)
+
+// A selection is what a read returns of an object.
+type selection struct {
+	ranges.Range
+	checksum  model.Checksum // of exactly these bytes, if one is known
+	partCount int            // of the object, if one of its parts was asked for
+}
+
+// getObject serves GetObject and HeadObject.
+func getObject(c *call) error {
+	o := c.asked.Object
+	overrides, err := objectmeta.Overrides(c.caller.Query)
+	if err != nil {
+		return err
+	}
+	if overrides != nil && c.caller.Key == nil {
+		return s3err.InvalidRequest.Errorf("the response- parameters need a signed request")
+	}
+	key, err := c.beginRead(o)
+	if err != nil || c.Started() {
+		return err
+	}
+	selected, err := c.selectBytes(o)
+	if err != nil {
+		return err
+	}
+	var content io.ReadCloser = http.NoBody
+	if c.op.Method == get && selected.Length > 0 {
+		if content, err = c.service.Store.Read(c.Context(), o, selected.Offset, selected.Length, key); err != nil {
+			return err
+		}
+		defer content.Close()
+	}
+	c.describe(o, key)
+	for _, override := range overrides {
+		c.Set(override.Name, override.Value)
+	}
+	c.beginContent(o, selected)
+	_, err = io.Copy(c.Exchange, content)
+	return err
+}
+
+// beginRead checks the customer key and the conditions of a read. It may answer 304 itself.
+func (c *call) beginRead(o *model.Object) (customerKey []byte, err error) {
+	if customerKey, err = c.keyFor(o.Encryption, sse.Target); err != nil || c.directives&directives.Conditions == 0 {
+		return customerKey, err
+	}
+	if err = conditions.Read(c.caller.Header, o); err != nil && s3err.From(err).Code == s3err.NotModified {
+		objectmeta.SetValidators(c.Exchange, o)
+		c.setVersion(o)
+		err = c.replyEmpty(http.StatusNotModified, nil)
+	}
+	return customerKey, err
+}
+
+func (c *call) selectBytes(o *model.Object) (selection, error) {
+	header := c.header("Range")
+	if c.caller.Query.Has("partNumber") {
+		if header != "" {
+			return selection{}, s3err.InvalidRequest.Errorf("a read may have a Range or a partNumber, but not both")
+		}
+		number, err := c.partNumber()
+		if err != nil {
+			return selection{}, err
+		}
+		return selectPart(o, number)
+	}
+	if header != "" && conditions.RangeApplies(c.caller.Header, o) {
+		r, err := ranges.Parse(header, o.Size())
+		if err != nil {
+			c.Set("Content-Range", "bytes */"+strconv.FormatInt(o.Size(), 10))
+		}
+		if err != nil || r.Partial {
+			return selection{Range: r}, err
+		}
+	}
+	return selection{Range: ranges.Whole(o.Size()), checksum: o.Checksum}, nil
+}
+
+// selectPart counts parts from 1 without gaps, as downloaders do. A number past
+// the count may still be the one that a part was uploaded under.
+func selectPart(o *model.Object, number int) (selection, error) {
+	parts := o.Parts
+	if len(parts) == 0 {
+		parts = []model.Part{{Number: 1, Size: o.Size(), Checksum: o.Checksum}}
+	}
+	index := number - 1
+	if number > len(parts) {
+		if index = slices.IndexFunc(parts, func(p model.Part) bool { return p.Number == number }); index < 0 {
+			return selection{}, s3err.InvalidPart.Errorf("the object has no part %d; it has %d", number, len(parts))
+		}
+	}
+	s := selection{checksum: parts[index].Checksum, partCount: len(o.Parts)}
+	s.Length, s.Partial = parts[index].Size, parts[index].Size > 0
+	for _, before := range parts[:index] {
+		s.Offset += before.Size
+	}
+	return s, nil
+}
+
+// describe sets the headers that do not depend on the selection.
+func (c *call) describe(o *model.Object, customerKey []byte) {
+	objectmeta.SetValidators(c.Exchange, o)
+	objectmeta.SetContent(c.Exchange, o)
+	sse.Report(c.Exchange, o.Encryption, customerKey)
+	c.setVersion(o)
+	if o.Latest && !c.bucket.IsView() {
+		objectmeta.SetExpiration(c.Exchange, c.settings().Lifecycle, o)
+	}
+	if len(o.Tags) > 0 && c.may(access.GetObjectTagging) {
+		c.Set("X-Amz-Tagging-Count", strconv.Itoa(len(o.Tags)))
+	}
+	if o.Retention.Mode != "" && c.may(access.GetObjectRetention) {
+		objectmeta.SetRetention(c.Exchange, o.Retention)
+	}
+	if o.LegalHold != "" && c.may(access.GetObjectLegalHold) {
+		objectmeta.SetLegalHold(c.Exchange, o.LegalHold)
+	}
+}
+
+func (c *call) beginContent(o *model.Object, s selection) {
+	if s.checksum.Algorithm != "" && strings.EqualFold(c.header("X-Amz-Checksum-Mode"), "ENABLED") {
+		objectmeta.SetChecksum(c.Exchange, s.checksum, len(o.Parts))
+		objectmeta.SetChecksumType(c.Exchange, o.Checksum)
+	}
+	if s.partCount > 0 {
+		c.Set("X-Amz-Mp-Parts-Count", strconv.Itoa(s.partCount))
+	}
+	status := http.StatusOK
+	if s.Partial {
+		status = http.StatusPartialContent
+		c.Set("Content-Range", s.ContentRange(o.Size()))
+	}
+	c.stamp()
+	c.Begin(status, s.Length)
+}

@@ -1,0 +1,150 @@
+package operations
+
+import (
+	"cmp"
+	"net/http"
+	"strconv"
+
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/checksum"
+	"github.com/grove/grove/s3api/internal/conditions"
+	"github.com/grove/grove/s3api/internal/listings"
+	"github.com/grove/grove/s3api/internal/objectmeta"
+	"github.com/grove/grove/s3api/internal/ranges"
+	"github.com/grove/grove/s3api/internal/s3err"
+	"github.com/grove/grove/s3api/internal/sse"
+	"github.com/grove/grove/s3api/internal/xmlio"
+	"github.com/grove/grove/volumes"
+)
+
+const copyRangeHeader = "X-Amz-Copy-Source-Range"
+
+func createUpload(c *call) error {
+	d, err := c.readDraft()
+	if err != nil {
+		return err
+	}
+	kind, err := checksum.ForUpload(c.header("X-Amz-Checksum-Algorithm"), c.header("X-Amz-Checksum-Type"))
+	// A condition binds the completion that carries it. minio-go sends it here as well.
+	if err := cmp.Or(err, c.judgeNow(d.condition)); err != nil {
+		return err
+	}
+	upload, err := c.bucket.CreateUpload(c.Context(), c.author, model.Upload{Key: c.Key, Checksum: kind, Attributes: d.Attributes}, d.customerKey)
+	if err != nil {
+		return err
+	}
+	c.SetOptional("X-Amz-Checksum-Algorithm", string(kind.Algorithm))
+	objectmeta.SetChecksumType(c.Exchange, kind)
+	objectmeta.SetAbortion(c.Exchange, c.settings().Lifecycle, upload)
+	sse.Report(c.Exchange, upload.Encryption, d.customerKey)
+	return c.reply(xmlio.Document("InitiateMultipartUploadResult").Text("Bucket", c.Bucket).Text("Key", c.Key).Text("UploadId", upload.ID))
+}
+
+func (c *call) partNumber() (int, error) {
+	text := c.caller.Query.Get("partNumber")
+	number, err := strconv.Atoi(text)
+	if err != nil || number < 1 || number > model.MaxParts {
+		return 0, s3err.InvalidArgument.Errorf("partNumber must be a number from 1 to %d, not %q", model.MaxParts, text)
+	}
+	return number, nil
+}
+
+// A partDraft is all that a request says of a part, its content apart.
+type partDraft struct {
+	volumes.Staging
+	number int
+}
+
+func (c *call) readPartDraft() (d partDraft, err error) {
+	d.Upload, d.Encryption = c.asked.Upload, c.asked.Upload.Encryption
+	if d.number, err = c.partNumber(); err == nil {
+		d.CustomerKey, err = c.keyForUpload(d.Upload, true)
+	}
+	return d, err
+}
+
+// commitPart adds a staged body to the upload, and releases it.
+func (c *call) commitPart(body *volumes.Body, sum model.Checksum, d *partDraft) (model.Part, error) {
+	defer body.Release()
+	part, err := c.bucket.PutPart(c.Context(), c.author, d.Upload, d.number, body, sum)
+	if err == nil {
+		sse.Report(c.Exchange, d.Encryption, d.CustomerKey)
+	}
+	return part, err
+}
+
+func uploadPart(c *call) error {
+	d, err := c.readPartDraft()
+	if err != nil {
+		return err
+	}
+	options := contentOptions(d.Encryption)
+	if algorithm := d.Upload.Checksum.Algorithm; algorithm != "" {
+		options.Algorithm, options.OnlyAlgorithm = algorithm, true
+	}
+	content, err := c.openContent(options)
+	if err != nil {
+		return err
+	}
+	body, err := c.stage(content, d.Staging)
+	if err != nil {
+		return err
+	}
+	part, err := c.commitPart(body, content.Checksum(), &d)
+	if err == nil {
+		objectmeta.SetETag(c.Exchange, part.ETag)
+		objectmeta.SetChecksum(c.Exchange, part.Checksum, 0)
+	}
+	return err
+}
+
+func uploadPartCopy(c *call) error {
+	d, err := c.readPartDraft()
+	if err != nil {
+		return err
+	}
+	s, err := c.openSource()
+	if err != nil {
+		return err
+	}
+	r, err := ranges.ParseCopy(c.header(copyRangeHeader), s.Object.Size())
+	if err != nil {
+		return err
+	}
+	if r.Length > maxBody {
+		return s3err.EntityTooLarge.Errorf("the part would have %d bytes; the limit is %d", r.Length, int64(maxBody))
+	}
+	body, sum, err := c.stageCopy(s, r, d.Upload.Checksum.Algorithm, d.Staging)
+	if err != nil {
+		return err
+	}
+	part, err := c.commitPart(body, sum, &d)
+	if err != nil {
+		return err
+	}
+	return c.reply(listings.Checksum(xmlio.Document("CopyPartResult").Time("LastModified", part.Modified).ETag(part.ETag), part.Checksum, 0))
+}
+
+func abortUpload(c *call) error {
+	if err := conditions.Abort(c.caller.Header, c.asked.Upload); err != nil {
+		return err
+	}
+	return c.replyEmpty(http.StatusNoContent, c.bucket.Abort(c.Context(), c.author, c.Key, c.asked.Upload.ID))
+}
+
+func listParts(c *call) error {
+	upload := c.asked.Upload
+	page, err := listings.ParsePartRange(c.caller.Query.Get("part-number-marker"), c.caller.Query.Get("max-parts"))
+	if err != nil {
+		return err
+	}
+	if _, err := c.keyForUpload(upload, false); err != nil {
+		return err
+	}
+	parts, truncated, err := c.bucket.Parts(upload, page.After, page.Limit)
+	if err != nil {
+		return err
+	}
+	objectmeta.SetAbortion(c.Exchange, c.settings().Lifecycle, upload)
+	return c.reply(page.Parts(c.Bucket, upload, parts, truncated && page.Limit > 0, c.ownerOf))
+}

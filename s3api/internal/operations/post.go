@@ -1,0 +1,69 @@
+package operations
+
+import (
+	"cmp"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/grove/grove/s3api/internal/directives"
+	"github.com/grove/grove/s3api/internal/form"
+	"github.com/grove/grove/s3api/internal/objectmeta"
+	"github.com/grove/grove/s3api/internal/payload"
+	"github.com/grove/grove/s3api/internal/xmlio"
+)
+
+// admitForm decides as the signer of the form's policy, whoever may have signed the request around it.
+func admitForm(c *call) (err error) {
+	if c.form, err = form.Open(c.Request, c.Bucket, c.service.verifier); err != nil {
+		return err
+	}
+	h := c.form.Header
+	h["Referer"], h["User-Agent"] = c.Request.Header["Referer"], c.Request.Header["User-Agent"]
+	c.caller.Header, c.Key, c.asked.Key = h, c.form.Key, c.form.Key
+	c.setSender(c.form.Signer)
+	if c.directives, err = directives.Check(h, creating, c.op.Name); err != nil {
+		return err
+	}
+	if tagging := c.form.Fields["tagging"]; tagging != "" {
+		if c.asked.Tags, err = parseObjectTags([]byte(tagging)); err != nil {
+			return err
+		}
+		h.Del("X-Amz-Tagging")
+	}
+	return c.enter()
+}
+
+func postObject(c *call) error {
+	d, err := c.readDraft()
+	if err != nil {
+		return err
+	}
+	if c.asked.Tags != nil {
+		d.Tags = c.asked.Tags
+	}
+	content, err := payload.Wrap(c.form.File, c.form.Header, contentOptions(d.Encryption))
+	if err != nil {
+		return err
+	}
+	o, err := c.store(content, &d)
+	if err != nil {
+		return err
+	}
+	fields := c.form.Fields
+	if to, err := url.Parse(cmp.Or(fields["success_action_redirect"], fields["redirect"])); err == nil && (to.Scheme == "http" || to.Scheme == "https") {
+		result := "bucket=" + url.QueryEscape(c.Bucket) + "&key=" + url.QueryEscape(c.Key) + "&etag=" + url.QueryEscape(objectmeta.QuotedETag(o.ETag))
+		to.RawQuery = strings.TrimPrefix(to.RawQuery+"&"+result, "&")
+		c.Set("Location", to.String())
+		return c.replyEmpty(http.StatusSeeOther, nil)
+	}
+	c.Set("Location", c.location())
+	switch fields["success_action_status"] {
+	case "200":
+		return nil
+	case "201":
+		return c.replyWith(http.StatusCreated,
+			xmlio.BareDocument("PostResponse").Text("Location", c.location()).Text("Bucket", c.Bucket).Text("Key", c.Key).ETag(o.ETag))
+	}
+	return c.replyEmpty(http.StatusNoContent, nil)
+}

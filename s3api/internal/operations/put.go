@@ -1,0 +1,161 @@
+package operations
+
+import (
+	"cmp"
+	"errors"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/acl"
+	"github.com/grove/grove/s3api/internal/checksum"
+	"github.com/grove/grove/s3api/internal/conditions"
+	"github.com/grove/grove/s3api/internal/directives"
+	"github.com/grove/grove/s3api/internal/objectmeta"
+	"github.com/grove/grove/s3api/internal/payload"
+	"github.com/grove/grove/s3api/internal/s3err"
+	"github.com/grove/grove/s3api/internal/sse"
+	"github.com/grove/grove/volumes"
+)
+
+// maxBody is S3's limit on a single PUT and on a part.
+const maxBody = 5 << 30
+
+// A draft is all that a request says of a new object, its content apart.
+type draft struct {
+	model.Attributes
+	customerKey []byte
+	condition   model.Precondition
+}
+
+func (c *call) readDraft() (d draft, err error) {
+	h, bucket := c.caller.Header, c.settings()
+	if err := model.CheckKey(c.Key); err != nil {
+		return d, err
+	}
+	if d.Attributes, err = objectmeta.Read(h); err != nil {
+		return d, err
+	}
+	grants, err := acl.FromHeader(c.Context(), h, c.service.Keys)
+	if err != nil {
+		return d, err
+	}
+	list, err := grants.ForNewObject(bucket, c.Account)
+	if err != nil {
+		return d, err
+	}
+	d.Owner, d.Grants = list.Owner, list.Grants
+	if c.directives&directives.Lock != 0 {
+		d.Retention, d.LegalHold, err = objectmeta.ReadLock(h, c.service.Store.Now())
+		if err := cmp.Or(c.requireObjectLock(), err); err != nil {
+			return d, err
+		}
+	}
+	if d.customerKey, err = c.customerKey(sse.Target); err != nil {
+		return d, err
+	}
+	if d.Encryption, err = sse.Choose(h, d.customerKey, bucket, c.service.Store.Encrypted()); err != nil {
+		return d, err
+	}
+	if c.directives&directives.Conditions != 0 {
+		d.condition, err = conditions.Write(h)
+	}
+	return d, err
+}
+
+// judgeNow tries a condition before the work that it could make pointless. The commit judges it again.
+func (c *call) judgeNow(condition model.Precondition) error {
+	if condition == nil {
+		return nil
+	}
+	current, err := c.bucket.Object(c.Key, model.Version{})
+	if err != nil && !errors.Is(err, fault.NoKey) {
+		return err
+	}
+	return condition(current)
+}
+
+// contentOptions says how to read content. Like S3, Grove sums what comes
+// without a checksum, unless the sum would tell about bytes under a key of their own.
+func contentOptions(e model.Encryption) payload.Options {
+	options := payload.Options{Limit: maxBody, CallerChecksMD5: true}
+	if !e.HasOwnKey() {
+		options.Algorithm = checksum.CRC64NVME
+	}
+	return options
+}
+
+func (c *call) openContent(options payload.Options) (*payload.Reader, error) {
+	// net/http reads a request without any framing as empty. A request from inside the process has no RequestURI.
+	if r := c.Request; r.ContentLength == 0 && r.ProtoMajor == 1 && r.Header["Content-Length"] == nil && r.RequestURI != "" {
+		return nil, s3err.MissingContentLength.Errorf("the request needs Content-Length or Transfer-Encoding: chunked")
+	}
+	return payload.Open(c.Request, &c.caller.Identity, options)
+}
+
+// stage stores verified content, which the caller releases.
+func (c *call) stage(content *payload.Reader, staging volumes.Staging) (*volumes.Body, error) {
+	staging.Size = content.Size()
+	body, err := c.service.Store.Stage(c.Context(), content, staging)
+	if err != nil {
+		return nil, err
+	}
+	if err := content.CheckMD5(body.MD5); err != nil {
+		body.Release()
+		return nil, err
+	}
+	return body, nil
+}
+
+func putObject(c *call) error {
+	d, err := c.readDraft()
+	if err != nil {
+		return err
+	}
+	content, err := c.openContent(contentOptions(d.Encryption))
+	if err != nil {
+		return err
+	}
+	// Only a client that waits for the 100 can be refused early: others would see a broken pipe.
+	if c.header("Expect") != "" {
+		if err := c.judgeNow(d.condition); err != nil {
+			return err
+		}
+	}
+	_, err = c.store(content, &d)
+	return err
+}
+
+// store commits content as the request's object, and sets the headers that tell of it.
+func (c *call) store(content *payload.Reader, d *draft) (*model.Object, error) {
+	body, err := c.stage(content, volumes.Staging{Encryption: d.Encryption, CustomerKey: d.customerKey})
+	if err != nil {
+		return nil, err
+	}
+	o, err := c.commit(body, content.Checksum(), d)
+	if err != nil {
+		return nil, err
+	}
+	objectmeta.SetETag(c.Exchange, o.ETag)
+	objectmeta.SetChecksum(c.Exchange, o.Checksum, 0)
+	objectmeta.SetChecksumType(c.Exchange, o.Checksum)
+	return o, nil
+}
+
+// commit makes a staged body the request's object, and releases it.
+func (c *call) commit(body *volumes.Body, sum model.Checksum, d *draft) (*model.Object, error) {
+	defer body.Release()
+	o, err := c.bucket.Put(c.Context(), c.author, volumes.Put{Key: c.Key, Body: body, Attributes: d.Attributes, Checksum: sum, If: d.condition})
+	if err == nil {
+		c.announce(o, d.customerKey)
+	}
+	return o, err
+}
+
+// announce sets the headers of every reply that made an object.
+func (c *call) announce(o *model.Object, customerKey []byte) {
+	if !o.Null {
+		c.Set(versionHeader, o.ID.String())
+	}
+	sse.Report(c.Exchange, o.Encryption, customerKey)
+	objectmeta.SetExpiration(c.Exchange, c.settings().Lifecycle, o)
+}

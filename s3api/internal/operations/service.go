@@ -1,0 +1,167 @@
+package operations
+
+import (
+	"cmp"
+	"net/http"
+	"strings"
+	"unicode"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/access"
+	"github.com/grove/grove/s3api/internal/address"
+	"github.com/grove/grove/s3api/internal/auth"
+	"github.com/grove/grove/s3api/internal/directives"
+	"github.com/grove/grove/s3api/internal/exchange"
+	"github.com/grove/grove/s3api/internal/gate"
+	"github.com/grove/grove/s3api/internal/s3err"
+	"github.com/grove/grove/s3api/internal/xmlio"
+)
+
+// A Service is S3's API over one store.
+type Service struct {
+	*gate.Gate
+	verifier *auth.Verifier
+	router   router
+	region   string
+	domains  []string
+}
+
+// New returns the service. A region, unless "", is the only one that signatures
+// and buckets may name. Hosts below the domains name buckets.
+func New(g *gate.Gate, region string, domains []string) *Service {
+	return &Service{Gate: g, verifier: &auth.Verifier{Keys: g.Keys, Region: region}, router: newRouter(Table), region: region, domains: domains}
+}
+
+// Serve implements exchange.Service.
+func (s *Service) Serve(x *exchange.Exchange) error {
+	at := address.Of(x.Request, s.domains)
+	x.Bucket, x.Key = at.Bucket, at.Key
+	c := &call{Exchange: x, service: s, inHost: at.InHost}
+	if x.Request.Method == http.MethodOptions {
+		return c.preflight()
+	}
+	if x.Get("Origin") != "" {
+		c.applyCORS() // first, so that a page can read its refusals as well
+	}
+	if err := c.identify(at); err != nil {
+		return err
+	}
+	err := c.run()
+	if fault.KindOf(err) == fault.Absent {
+		// A 404 would say that there is no such object, when it is its content that is gone.
+		return fault.Corrupt.Errorf("%w", err)
+	}
+	return err
+}
+
+// identify learns who asks for what.
+func (c *call) identify(at address.Address) error {
+	r := c.Request
+	query, err := address.Query(r.URL.RawQuery)
+	if err != nil {
+		return err
+	}
+	// The signature comes first, since it turns the parameters of a presigned URL into headers.
+	sender, unproven := c.service.verifier.Verify(r, query, at.HostBucket())
+	if c.op, err = c.service.router.find(r, at, query); err == nil {
+		c.Operation = c.op.Name
+	}
+	c.caller = access.Caller{Header: r.Header, Query: query, Address: c.Client, Secure: c.Secure}
+	c.setSender(sender)
+	if err := cmp.Or(unproven, err); err != nil {
+		return err
+	}
+	if c.op.Refused() {
+		return s3err.NotImplemented.Errorf("Grove does not implement %s", c.op.Name)
+	}
+	return nil
+}
+
+func (c *call) setSender(sender auth.Identity) {
+	c.caller.Identity, c.author = sender, sender.Key.Author()
+	c.Account, c.AccessKey = c.author.Account, c.author.AccessKey
+}
+
+// run admits the request, and only then hands it to its handler.
+func (c *call) run() (err error) {
+	if c.directives, err = directives.Check(c.caller.Header, c.op.honours, c.op.Name); err != nil {
+		return err
+	}
+	c.asked = access.Request{Action: c.op.Action, Name: c.Bucket, Key: c.Key}
+	if err := c.readSelectors(); err != nil {
+		return err
+	}
+	admit := (*call).enter
+	if c.op.admit != nil {
+		admit = c.op.admit
+	}
+	if err := admit(c); err != nil {
+		return err
+	}
+	if !isRead(c.op.Method) {
+		if c.bucket != nil && c.bucket.IsView() {
+			return fault.ReadOnly.Errorf("%q is a read-only view; write to the bucket %q, or fork the view", c.Bucket, c.settings().Name)
+		}
+		if c.author.Message, err = exchange.Message(c.caller.Header); err != nil {
+			return err
+		}
+	}
+	if o := c.asked.Object; o != nil && o.DeleteMarker {
+		return c.refuseMarker(o)
+	}
+	err = c.op.handle(c)
+	c.stamp()
+	return err
+}
+
+// readSelectors reads versionId, and refuses it and partNumber on a change that would ignore them.
+func (c *call) readSelectors() (err error) {
+	query := c.caller.Query
+	switch {
+	case query == nil:
+	case !isRead(c.op.Method) && query.Has("partNumber") && c.op.Action != access.UploadPart:
+		err = s3err.InvalidArgument.Errorf("%s takes no partNumber", c.op.Name)
+	case c.op.Target == OnObject && (c.op.Action.NeedsObject() || c.op.Action == access.DeleteObject):
+		c.asked.Version, err = address.Version(query)
+	case !isRead(c.op.Method) && query.Has("versionId"):
+		err = s3err.InvalidArgument.Errorf("%s takes no versionId", c.op.Name)
+	}
+	return err
+}
+
+func (c *call) refuseMarker(marker *model.Object) error {
+	c.stamp()
+	c.Set(deleteMarkerHeader, "true")
+	c.Set(versionHeader, marker.Version().String())
+	if c.asked.Version.IsCurrent() {
+		return s3err.NoSuchKey.Errorf("the key %q is deleted", c.Key)
+	}
+	c.Set("Allow", http.MethodDelete)
+	c.Set("Last-Modified", marker.Modified.UTC().Format(http.TimeFormat))
+	return s3err.MethodNotAllowed.Errorf("the version is a delete marker, which can only be deleted")
+}
+
+// Refuse implements exchange.Service.
+func (s *Service) Refuse(x *exchange.Exchange, refusal *s3err.Error) bool {
+	if x.Started() {
+		return false
+	}
+	w := xmlio.BareDocument("Error").Text("Code", refusal.Code.Name).Text("Message", printable(refusal.Message))
+	defer w.Release()
+	for _, detail := range refusal.Details {
+		w.Text(detail.Element, printable(detail.Text))
+	}
+	w.Optional("BucketName", printable(x.Bucket)).Optional("Key", printable(x.Key)).Text("RequestId", x.ID)
+	return x.Send(refusal.Code.Status, xmlType, w.Finish()) == nil
+}
+
+// printable replaces what XML 1.0 cannot hold, so that every client can read every refusal.
+func printable(text string) string {
+	return strings.Map(func(c rune) rune {
+		if c < ' ' && c != '\n' || c == 0xfffe || c == 0xffff {
+			return unicode.ReplacementChar
+		}
+		return c
+	}, text)
+}
