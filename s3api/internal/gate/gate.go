@@ -34,8 +34,18 @@ func (g *Gate) Enter(ctx context.Context, caller *access.Caller, r *access.Reque
 // one. Why there is none is told only to a caller who could have done r.
 func (g *Gate) Open(ctx context.Context, caller *access.Caller, r *access.Request) (*volumes.Bucket, error) {
 	bucket, err := g.Store.Bucket(ctx, r.Name)
+	return bucket, g.explain(ctx, caller, r, err)
+}
+
+// OpenToWrite is Open for a request that will commit, which may spare a round trip to the remote.
+func (g *Gate) OpenToWrite(ctx context.Context, caller *access.Caller, r *access.Request) (*volumes.Bucket, error) {
+	bucket, err := g.Store.BucketToWrite(ctx, r.Name)
+	return bucket, g.explain(ctx, caller, r, err)
+}
+
+func (g *Gate) explain(ctx context.Context, caller *access.Caller, r *access.Request, err error) error {
 	if err == nil {
-		return bucket, nil
+		return nil
 	}
 	if name, _, isView := model.SplitView(r.Name); isView {
 		if live, err := g.Store.Bucket(ctx, name); err == nil {
@@ -43,9 +53,9 @@ func (g *Gate) Open(ctx context.Context, caller *access.Caller, r *access.Reques
 		}
 	}
 	if refusal := g.Decider.Decide(caller, *r); refusal != nil && !errors.Is(refusal, fault.NoBucket) {
-		return nil, refusal
+		return refusal
 	}
-	return nil, err
+	return err
 }
 
 // Decide decides r on an open bucket. If the action is about an existing object,

@@ -15,7 +15,12 @@ func (c *call) enter() error {
 }
 
 func (c *call) open() (err error) {
-	if c.bucket, err = c.service.Open(c.Context(), &c.caller, &c.asked); err != nil {
+	if isRead(c.op.Method) {
+		c.bucket, err = c.service.Open(c.Context(), &c.caller, &c.asked)
+	} else {
+		c.bucket, err = c.service.OpenToWrite(c.Context(), &c.caller, &c.asked)
+	}
+	if err != nil {
 		return err
 	}
 	if rules := c.bucket.Settings().CORS; rules != nil && c.Get("Origin") == "" {

@@ -1,0 +1,159 @@
+package native
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/access"
+	"github.com/grove/grove/s3api/internal/exchange"
+	"github.com/grove/grove/s3api/internal/gate"
+	"github.com/grove/grove/s3api/internal/keys"
+	"github.com/grove/grove/volumes"
+)
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// serve gives a client whose key reaches bkt/in/ a server with one route: POST /{bucket}/probe.
+func serve(t *testing.T, handle func(*call) error) *api.Client {
+	store, err := volumes.Open(t.Context(), volumes.Options{FS: vfs.NewMem(), Dir: "/data"})
+	check(t, err)
+	t.Cleanup(func() { check(t, store.Close(context.Background())) })
+	for _, name := range []string{"bkt", "other"} {
+		_, err = store.CreateBucket(t.Context(), model.Author{}, model.Settings{Name: name, Owner: keys.RootAccount})
+		check(t, err)
+	}
+	registry, err := keys.Open(t.Context(), keys.Options{Records: store.Records(), Secrets: store, RootAccessKey: "root", RootSecret: "secret"})
+	check(t, err)
+	root, err := registry.Lookup(t.Context(), "root")
+	check(t, err)
+	key, err := registry.Delegate(t.Context(), root, keys.Delegation{Capability: keys.Capability{Bucket: "bkt", Prefix: "in/", Rights: keys.Write}})
+	check(t, err)
+
+	service := New(&gate.Gate{Store: store, Keys: registry, Decider: access.NewDecider(nil)},
+		[]Route{{Name: "Probe", Method: http.MethodPost, Path: "/{bucket}/probe", Action: access.Transact, handle: handle, maxInput: 100}})
+	edge := exchange.Edge{StallTimeout: time.Minute, Logger: slog.New(slog.DiscardHandler)}
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		edge.Serve(w, r, func(*http.Request) exchange.Service { return service })
+	}))
+	t.Cleanup(server.Close)
+	client, err := api.NewClient(api.Config{Endpoint: server.URL, AccessKey: key.AccessKey, SecretKey: string(key.Secret)})
+	check(t, err)
+	return client
+}
+
+func probe(bucket string, query url.Values, input any) api.Call {
+	return api.Call{Method: http.MethodPost, Path: "/" + bucket + "/probe", Query: query, Input: input}
+}
+
+var inScope = url.Values{"prefix": {"in/a b+é"}}
+
+func TestHandlerRunsOnlyOnWhatWasDecided(t *testing.T) {
+	client := serve(t, func(c *call) error {
+		var input string
+		if err := c.decode(&input); err != nil {
+			return err
+		}
+		if _, err := c.open(access.Transact, "other", c.Key); err == nil || c.allow(access.TransactDelete, c.Key) == nil {
+			t.Error("a further action went beyond the key")
+		}
+		return c.reply([]string{c.bucket.Settings().Name, c.Key, c.author.Message, input})
+	})
+	allowed := probe("bkt", inScope, "input")
+	allowed.Message = "two\nlines, é"
+	got, err := api.Do[[]string](t.Context(), client, allowed)
+	if want := []string{"bkt", "in/a b+é", allowed.Message, "input"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, %v", got, err)
+	}
+	for _, c := range []struct {
+		call api.Call
+		code string
+	}{
+		{probe("bkt", nil, nil), "AccessDenied"},
+		{probe("none", inScope, nil), "AccessDenied"},
+		{probe("bkt--at-1", inScope, nil), "AccessDenied"},
+		{probe("bkt", url.Values{"key": {"in/"}, "prefix": {"out/"}}, nil), "InvalidArgument"},
+		{probe("bkt", inScope, 7), "MalformedJSON"},
+		{probe("bkt", inScope, strings.Repeat("x", 100)), "EntityTooLarge"},
+		{probe("bkt/a b+", inScope, nil), "NoSuchRoute"},
+	} {
+		if _, err := api.Do[any](t.Context(), client, c.call); api.CodeOf(err) != c.code {
+			t.Errorf("%+v: got %s %v, want %s", c.call, api.CodeOf(err), err, c.code)
+		}
+	}
+}
+
+func TestStreamEndsInItsError(t *testing.T) {
+	client := serve(t, func(c *call) error {
+		var count int
+		check(t, c.decode(&count))
+		return stream(c, func(yield func(int, error) bool) {
+			for i := 0; i < count && yield(i, nil); i++ {
+			}
+			yield(0, fault.Pruned.Errorf("no further"))
+		})
+	})
+	for _, count := range []int{0, 3000} {
+		items := 0
+		var last error
+		for item, err := range api.Lines[int](t.Context(), client, probe("bkt", inScope, count)) {
+			if last = err; err == nil && item == items {
+				items++
+			}
+		}
+		if items != count || api.CodeOf(last) != "PointPruned" || last.Error() != "no further" {
+			t.Errorf("%d items of %d, then %v", items, count, last)
+		}
+	}
+}
+
+func TestRawBytesTravelWholeOrFail(t *testing.T) {
+	client := serve(t, func(c *call) error {
+		body, err := c.body()
+		check(t, err)
+		data, err := io.ReadAll(body)
+		check(t, err)
+		c.begin("application/octet-stream")
+		_, err = c.Write(data)
+		if string(data) == "break" {
+			return errors.Join(c.Flush(), fault.Corrupt)
+		}
+		return err
+	})
+	for _, text := range []string{"whole", "break"} {
+		call, got := probe("bkt", inScope, nil), new(strings.Builder)
+		call.Body, call.Size = strings.NewReader(text), -1
+		if _, err := client.Download(t.Context(), call, got); got.String() != text || (err == nil) != (text == "whole") {
+			t.Errorf("%s: got %q, %v", text, got, err)
+		}
+	}
+}
+
+func TestEveryRouteIsDocumented(t *testing.T) {
+	page, err := os.ReadFile("../../../docs/api.md")
+	check(t, err)
+	for _, route := range Routes() {
+		if line := "`" + route.Method + " " + route.Path + "`"; !strings.Contains(string(page), line) {
+			t.Errorf("docs/api.md lacks %s", line)
+		}
+	}
+}

@@ -1,0 +1,76 @@
+package s3api_test
+
+import (
+	"errors"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"testing"
+
+	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/s3api/internal/keys"
+	"github.com/grove/grove/s3api/internal/s3test"
+)
+
+func TestStatusShowsEachCallerItsOwn(t *testing.T) {
+	s := s3test.StartWithBucket(t, s3test.Config{})
+	other := s.AddAccount("other")
+	other.Do("PUT /theirs", "").OK()
+	other.Do("PUT /theirs/k", "12345").OK()
+	s.Root.Do("PUT /bkt/k", "123").OK()
+	for _, c := range []struct {
+		client  *s3test.Client
+		buckets []string
+		bytes   int64
+	}{
+		{s.Root, []string{"bkt", "theirs"}, 8},
+		{other, []string{"theirs"}, 5},
+		{s.Root.Delegate(keys.Capability{Bucket: "bkt", Rights: keys.List}), []string{"bkt"}, 3},
+		{s.Root.Delegate(keys.Capability{Bucket: "bkt", Prefix: "p/", Rights: keys.List}), nil, 0},
+		{s.Root.Delegate(keys.Capability{Rights: keys.Write}), nil, 0},
+	} {
+		status, err := c.client.API().Status(t.Context())
+		var names []string
+		for _, bucket := range status.Buckets {
+			names = append(names, bucket.Name)
+		}
+		if err != nil || !slices.Equal(names, c.buckets) || status.LogicalBytes != c.bytes || c.client != s.Root && status.StoredBytes != 0 {
+			t.Errorf("%s sees %+v, %v", c.client.Key.Scope(), status, err)
+		}
+	}
+	s.Anonymous.Do("GET /_grove/v1/status", "").Is(403, "AccessDenied")
+}
+
+type inProcess struct{ http.Handler }
+
+func (h inProcess) RoundTrip(r *http.Request) (*http.Response, error) {
+	recorder := httptest.NewRecorder()
+	h.ServeHTTP(recorder, r)
+	return recorder.Result(), nil
+}
+
+func TestClientOverAnyTransport(t *testing.T) {
+	s := s3test.StartWithBucket(t, s3test.Config{})
+	sync := func(transport http.RoundTripper) error {
+		client, err := api.NewClient(api.Config{Endpoint: s.URL, AccessKey: s3test.RootAccessKey, SecretKey: s3test.RootSecretKey, Transport: transport})
+		if err == nil {
+			_, err = client.Sync(t.Context())
+		}
+		return err
+	}
+	if err := sync(inProcess{s.Handler}); err != nil {
+		t.Error(err)
+	}
+	if err := sync(inProcess{http.NotFoundHandler()}); api.CodeOf(err) != "UnexpectedReply" {
+		t.Errorf("from another kind of server: %v", err)
+	}
+	if _, ok := errors.AsType[*api.UnreachableError](sync(unplugged{})); !ok {
+		t.Error("no reply is not reported as such")
+	}
+}
+
+type unplugged struct{}
+
+func (unplugged) RoundTrip(*http.Request) (*http.Response, error) {
+	return nil, errors.New("unplugged")
+}
