@@ -8,6 +8,7 @@ import (
 	"encoding/base64"
 	"encoding/binary"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"hash"
 	"hash/crc32"
@@ -140,8 +141,20 @@ func sendRaw(t *testing.T, s *s3test.Server, r *http.Request, body string) strin
 	if err := w.Flush(); err != nil {
 		t.Fatal(err)
 	}
-	reply, _ := io.ReadAll(conn) // a reset after the reply is no fault; callers check what came
-	return string(reply)
+	var raw strings.Builder
+	for replies := bufio.NewReader(io.TeeReader(conn, &raw)); ; {
+		reply, err := http.ReadResponse(replies, r)
+		if err != nil {
+			t.Fatalf("after %q: %v", raw.String(), err)
+		}
+		_, err = io.Copy(io.Discard, reply.Body)
+		if err := errors.Join(err, reply.Body.Close()); err != nil {
+			t.Fatal(err)
+		}
+		if reply.StatusCode != http.StatusContinue {
+			return raw.String()
+		}
+	}
 }
 
 func TestEmptyBodyGetsIts100(t *testing.T) {

@@ -14,6 +14,7 @@ import (
 	"github.com/grove/grove/s3api/internal/directives"
 	"github.com/grove/grove/s3api/internal/exchange"
 	"github.com/grove/grove/s3api/internal/gate"
+	"github.com/grove/grove/s3api/internal/objectmeta"
 	"github.com/grove/grove/s3api/internal/s3err"
 	"github.com/grove/grove/s3api/internal/xmlio"
 )
@@ -97,6 +98,9 @@ func (c *call) run() (err error) {
 		admit = c.op.admit
 	}
 	if err := admit(c); err != nil {
+		if kind := fault.KindOf(err); kind == fault.NoKey || kind == fault.NoVersion {
+			c.stamp() // a caller who is told this may list the bucket
+		}
 		return err
 	}
 	if !isRead(c.op.Method) {
@@ -138,7 +142,7 @@ func (c *call) refuseMarker(marker *model.Object) error {
 		return s3err.NoSuchKey.Errorf("the key %q is deleted", c.Key)
 	}
 	c.Set("Allow", http.MethodDelete)
-	c.Set("Last-Modified", marker.Modified.UTC().Format(http.TimeFormat))
+	c.Set("Last-Modified", objectmeta.Date(marker.Modified))
 	return s3err.MethodNotAllowed.Errorf("the version is a delete marker, which can only be deleted")
 }
 

@@ -76,6 +76,7 @@ func Start(t testing.TB, config Config) *Server {
 
 	s.Server = httptest.NewUnstartedServer(s.Handler)
 	s.Listener, s.EnableHTTP2 = s.Handler.Prepare(s.Config, s.Listener), config.HTTP2
+	s.Config.ErrorLog = slog.NewLogLogger(logger.Handler(), slog.LevelWarn)
 	if config.TLS {
 		s.StartTLS()
 	} else {
