@@ -2,6 +2,7 @@ package image
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"io"
@@ -28,7 +29,7 @@ func Read(in io.Reader, sink Sink) error {
 	}
 	for done := false; err == nil && !done; {
 		var size uint64
-		if size, err = binary.ReadUvarint(r); err == nil {
+		if size, err = readSize(r); err == nil {
 			item, err = readItem(r, item, size)
 		}
 		if err == nil {
@@ -39,6 +40,16 @@ func Read(in io.Reader, sink Sink) error {
 		return fault.Corrupt.Errorf("the image is cut short")
 	}
 	return err
+}
+
+func readSize(r *bufio.Reader) (uint64, error) {
+	b, err := r.Peek(binary.MaxVarintLen64)
+	size, n := binary.Uvarint(b)
+	if n <= 0 {
+		return 0, cmp.Or(err, fault.Corrupt.Errorf("malformed image"))
+	}
+	_, err = r.Discard(n)
+	return size, err
 }
 
 // readItem grows its buffer as bytes arrive, never by the declared size alone.

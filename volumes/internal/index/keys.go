@@ -84,13 +84,20 @@ func rowKey(row []byte) commit.Key {
 
 // span returns the bounds of all keys that start with prefix.
 func span(prefix []byte) *pebble.IterOptions {
-	upper := bytes.Clone(prefix)
-	for len(upper) > 0 && upper[len(upper)-1] == 0xff {
-		upper = upper[:len(upper)-1]
-	}
-	upper[len(upper)-1]++ // A space byte is never 0xff.
-	return &pebble.IterOptions{LowerBound: prefix, UpperBound: upper}
+	return &pebble.IterOptions{LowerBound: prefix, UpperBound: appendBeyond(nil, prefix)}
 }
+
+// appendBeyond appends the least key above all that start with prefix, which holds a space.
+func appendBeyond(b, prefix []byte) []byte {
+	for prefix[len(prefix)-1] == 0xff {
+		prefix = prefix[:len(prefix)-1]
+	}
+	b = append(b, prefix...)
+	b[len(b)-1]++
+	return b
+}
+
+func isHistory(key []byte) bool { return len(key) > nameAt && space(key[spaceEnd-1]) == history }
 
 func logSpan(log logs.ID) pebble.KeyRange {
 	return pebble.KeyRange{Start: appendSpace(nil, log, applied), End: appendSpace(nil, log, notes+1)}
@@ -102,7 +109,7 @@ func comparer() *pebble.Comparer {
 	c := *pebble.DefaultComparer
 	c.Name = "grove.volumes.1"
 	c.Split = func(key []byte) int {
-		if len(key) <= nameAt || space(key[spaceEnd-1]) != history {
+		if !isHistory(key) {
 			return len(key)
 		}
 		end := bytes.IndexByte(key[nameAt:], 0)
@@ -110,6 +117,12 @@ func comparer() *pebble.Comparer {
 			return len(key)
 		}
 		return min(len(key), nameAt+end+2+int(key[nameAt+end+1]))
+	}
+	c.ImmediateSuccessor = func(b, row []byte) []byte {
+		if !isHistory(row) {
+			return append(append(b, row...), 0)
+		}
+		return appendBeyond(b, row) // Past all of the row's revisions.
 	}
 	return &c
 }

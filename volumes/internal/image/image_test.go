@@ -1,0 +1,97 @@
+package image
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"log/slog"
+	"reflect"
+	"slices"
+	"testing"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/grove/grove/internal/content"
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/logs"
+	"github.com/grove/grove/volumes/internal/commit"
+	"github.com/grove/grove/volumes/internal/index"
+)
+
+type items []string
+
+func (s *items) Revision(r index.Revision) error {
+	*s = append(*s, fmt.Sprintf("%s@%d=%s", r.Name, r.LSN, r.Value))
+	return nil
+}
+
+func (s *items) Outline(o index.Outline) error {
+	*s = append(*s, fmt.Sprint("commit ", o.LSN))
+	return nil
+}
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// sample images the first two of three commits to one key.
+func sample(t testing.TB) []byte {
+	x, err := index.Open(vfs.NewMem(), "index", slog.New(slog.DiscardHandler), func() {})
+	must(t, err)
+	defer x.Close()
+	batch, err := x.NewBatch(logs.ID{1}, false)
+	must(t, err)
+	defer batch.Close()
+	for i, value := range []string{"one", "", "three"} {
+		change := commit.Change{Key: commit.Key{Table: commit.Objects, Name: "k"}, Value: []byte(value)}
+		must(t, batch.Add(&commit.Commit{Header: commit.Header{LSN: uint64(i + 1)}, Changes: []commit.Change{change}}))
+	}
+	var image bytes.Buffer
+	must(t, Write(&image, &batch.Reader, commit.Point{Log: logs.ID{1}, LSN: 2}))
+	return image.Bytes()
+}
+
+func TestImageHoldsTheRowsUpToItsPoint(t *testing.T) {
+	image := sample(t)
+	var got items
+	must(t, Read(bytes.NewReader(image), &got))
+	if want := (items{"k@2=", "k@1=one", "commit 1", "commit 2"}); !slices.Equal(got, want) {
+		t.Fatalf("the image holds %q, want %q", got, want)
+	}
+	if want := "GRVI\x01" + "\x05\x03\x01k\x00\x02" + "\x08\x03\x01k\x00\x01one"; !bytes.HasPrefix(image, []byte(want)) {
+		t.Errorf("the image is %q, want it to start with %q", image, want)
+	}
+	for size := range len(image) {
+		if err := Read(bytes.NewReader(image[:size]), new(items)); !errors.Is(err, fault.Corrupt) {
+			t.Fatalf("cut to %d bytes, it gives %v", size, err)
+		}
+	}
+}
+
+func TestDescriptorComesBack(t *testing.T) {
+	d := Descriptor{
+		Of: commit.Point{Log: logs.ID{1}, LSN: 9}, Fork: true, Points: commit.Points{Horizon: 8, Listed: []uint64{3}},
+		Swept: 9, Rows: content.Ref{Root: content.Hash{2}, Size: 5},
+	}
+	encoded, err := d.Encode()
+	must(t, err)
+	if got, err := DecodeDescriptor(encoded); err != nil || !reflect.DeepEqual(got, d) {
+		t.Fatalf("it comes back as %+v, %v", got, err)
+	}
+}
+
+func FuzzRead(f *testing.F) {
+	f.Add(sample(f))
+	f.Add([]byte("GRVI\x01\xff\xff\xff\xff\xff\xff\xff\xff\x7f"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if err := Read(bytes.NewReader(data), new(items)); err != nil && fault.KindOf(err) == "" {
+			t.Fatalf("an error of no kind: %v", err)
+		}
+		if _, err := DecodeDescriptor(descriptorFormat.Wrap(data)); err != nil && fault.KindOf(err) == "" {
+			t.Fatalf("an error of no kind: %v", err)
+		}
+	})
+}
