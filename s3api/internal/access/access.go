@@ -37,6 +37,8 @@ type Request struct {
 	Bucket *model.Settings
 	// Release says that Name is the view of a release.
 	Release bool
+	// Origin is the prefix that the release was made from. Its view shows keys without it.
+	Origin string
 	// Source says that this is the source of a copy.
 	Source bool
 
@@ -122,6 +124,9 @@ type question struct {
 	bucketName string // without the view's REF
 	isView     bool
 }
+
+// keyInBucket is the key or prefix as the live bucket knows it, and so as scopes and a Deny do.
+func (q *question) keyInBucket() string { return q.Origin + q.Key }
 
 // errDenied gives no reason, as one could tell a stranger what exists.
 func errDenied() error { return s3err.AccessDenied.Errorf("Access Denied") }

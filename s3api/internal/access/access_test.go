@@ -177,6 +177,20 @@ func TestThePastNeedsHistory(t *testing.T) {
 	}.check(t)
 }
 
+func TestAReleaseIsJudgedUnderItsOrigin(t *testing.T) {
+	scoped := key("alice", "box", "in/", list|read)
+	from := func(origin string, action Action, key string) Request {
+		return Request{Action: action, Name: "box--at-stable", Release: true, Origin: origin, Key: key}
+	}
+	cases{
+		"a scope may list its own release":      allowed(scoped, model.Settings{}, from("in/", ListObjects, "")),
+		"a scope may learn of a missing key":    allowed(scoped, model.Settings{}, from("in/", GetObject, "missing")),
+		"a scope may not read another's":        allowed(scoped, model.Settings{}, from("out/", GetObject, "in/k")),
+		"a denied key may not show in one":      allowed(alice, withPolicy(says("Deny", "s3:GetObject", "box/in/k", "")), from("in/", GetObject, "k")),
+		"an Allow may name the key in the view": allowed(anonymous, withPolicy(says("Allow", "s3:GetObject", "box--at-stable/k", "")), from("in/", GetObject, "k")),
+	}.check(t)
+}
+
 func TestOwnershipAndGrants(t *testing.T) {
 	get := func(owner string, grants []model.Grant) Request {
 		return Request{Action: GetObject, Object: object(owner, grants)}

@@ -46,7 +46,7 @@ func (q *question) expectsOwner() bool {
 
 // checkMayList lets only those who could list a key learn that it is missing.
 func (q *question) checkMayList() error {
-	listing := Request{Action: ListObjects, Name: q.Name, Bucket: q.Bucket, Release: q.Release, Source: q.Source, Key: q.Key}
+	listing := Request{Action: ListObjects, Name: q.Name, Bucket: q.Bucket, Release: q.Release, Origin: q.Origin, Source: q.Source, Key: q.Key}
 	if q.decider.Decide(q.caller, listing) != nil {
 		return errDenied()
 	}

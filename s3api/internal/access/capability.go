@@ -50,7 +50,7 @@ func (q *question) isInScope(key *keys.Key) bool {
 	case newBucket, wholeBucket:
 		return key.Reaches(q.bucketName, "")
 	}
-	return key.Reaches(q.bucketName, q.Key)
+	return key.Reaches(q.bucketName, q.keyInBucket())
 }
 
 // reachesPast reports whether the request could show what has been replaced or

@@ -76,19 +76,22 @@ func (q *question) withAttributes(p *policy.Policy, facts *policy.Facts, effect 
 // A view is under every Deny of its bucket, old versions' included, but is
 // allowed only by a resource that matches the view's own name.
 func (q *question) evaluate(p *policy.Policy, facts *policy.Facts, action string, t target) policy.Effect {
-	question, path := policy.Question{Action: action, Facts: facts}, ""
-	if t == objectKey || t == existingObject {
-		path, question.Under = "/", facts.ManyObjects
-		if q.rule.target != wholeBucket && q.rule.target != partOfBucket {
-			path += q.Key
+	onObjects := t == objectKey || t == existingObject
+	resource := func(bucket, key string) string {
+		switch {
+		case !onObjects:
+			return bucket
+		case q.rule.target == wholeBucket || q.rule.target == partOfBucket:
+			return bucket + "/"
 		}
+		return bucket + "/" + key
 	}
-	question.Resource = q.Name + path
+	question := policy.Question{Action: action, Resource: resource(q.Name, q.Key), Under: onObjects && facts.ManyObjects, Facts: facts}
 	effect := p.Evaluate(question)
 	if !q.isView {
 		return effect
 	}
-	question.Resource = q.bucketName + path
+	question.Resource = resource(q.bucketName, q.keyInBucket())
 	if p.Evaluate(question) == policy.Deny {
 		return policy.Deny
 	}
@@ -117,8 +120,8 @@ func (q *question) facts() *policy.Facts {
 		ManyObjects:     q.rule.ownerOnly() && q.rule.target != objectKey,
 		ContinuesUpload: q.Action == UploadPart || q.Action == CompleteMultipartUpload,
 	}
-	if q.rule.target == prefix && (q.Key != "" || q.rule.ownerOnly() || c.Query.Has("prefix")) {
-		f.Prefix = []string{q.Key}
+	if q.rule.target == prefix && (q.keyInBucket() != "" || q.rule.ownerOnly() || c.Query.Has("prefix")) {
+		f.Prefix = []string{q.keyInBucket()}
 	}
 	if q.Object != nil {
 		f.ExistingTags = q.Object.Tags
