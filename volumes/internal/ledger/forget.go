@@ -26,10 +26,10 @@ func (tx *Tx) Erase(key string) {
 	tx.Put(commit.Key{Table: commit.Purges, Name: key}, codec.AppendUint(nil, tx.Commit.LSN))
 }
 
-// CheckRemote refuses to forget without the remote that the store has.
+// CheckRemote refuses to decide what is kept without the remote that the store has.
 func (l *Ledger) CheckRemote() error {
 	if l.Options.Remote == nil && l.Identity.Published() {
-		return fault.Conflict.Errorf("this store has a remote; start the gateway with its --remote to remove anything")
+		return fault.Conflict.Errorf("this store has a remote; start the gateway with its --remote to change what is kept")
 	}
 	return nil
 }

@@ -1,0 +1,81 @@
+package model
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/grove/grove/internal/fault"
+)
+
+const (
+	month = 31
+	year  = 366
+	// maxHistoryDays is the longest that a policy may keep anything.
+	maxHistoryDays = 100 * year
+	customPolicy   = "custom"
+)
+
+// HistoryPolicies returns the named policies, the default one first.
+func HistoryPolicies() []HistoryPolicy {
+	return []HistoryPolicy{
+		{Name: "default", AllDays: 30, WeeklyDays: 6 * month, MonthlyDays: 2 * year},
+		{Name: "archival", AllDays: 365, WeeklyDays: 24 * month, MonthlyDays: 10 * year},
+		{Name: "minimal", AllDays: 7, WeeklyDays: month},
+		{Name: "none"},
+	}
+}
+
+// OrDefault spells out the zero policy.
+func (p HistoryPolicy) OrDefault() HistoryPolicy {
+	if p == (HistoryPolicy{}) {
+		return HistoryPolicies()[0]
+	}
+	return p
+}
+
+// String is the inverse of ParseHistoryPolicy.
+func (p HistoryPolicy) String() string {
+	if p = p.OrDefault(); p.Name != customPolicy {
+		return p.Name
+	}
+	return fmt.Sprintf("all=%dd,weekly=%dd,monthly=%dd", p.AllDays, p.WeeklyDays, p.MonthlyDays)
+}
+
+// ParseHistoryPolicy reads a policy's name, or figures such as
+// "all=14d,weekly=3m,monthly=1y". A figure that is left out is zero.
+func ParseHistoryPolicy(text string) (HistoryPolicy, error) {
+	for _, named := range HistoryPolicies() {
+		if named.Name == text {
+			return named, nil
+		}
+	}
+	p := HistoryPolicy{Name: customPolicy}
+	unset := map[string]*int{"all": &p.AllDays, "weekly": &p.WeeklyDays, "monthly": &p.MonthlyDays}
+	for figure := range strings.SplitSeq(text, ",") {
+		name, age, _ := strings.Cut(strings.TrimSpace(figure), "=")
+		into := unset[name]
+		if into == nil {
+			return HistoryPolicy{}, fault.Invalid.Errorf("the retention %.100q is not default, archival, minimal or none, "+
+				"nor figures such as all=14d,weekly=3m,monthly=1y", text)
+		}
+		delete(unset, name)
+		var ok bool
+		if *into, ok = parseDays(age); !ok {
+			return HistoryPolicy{}, fault.Invalid.Errorf("the age %.100q must be a number of days, weeks, months or years, "+
+				"such as 14d, 8w, 6m or 2y, and at most 100y", age)
+		}
+	}
+	return p, nil
+}
+
+func parseDays(age string) (days int, ok bool) {
+	for unit, length := range map[string]int{"d": 1, "w": 7, "m": month, "y": year} {
+		if number, found := strings.CutSuffix(age, unit); found {
+			n, err := strconv.ParseUint(number, 10, 16)
+			days = int(n) * length
+			return days, err == nil && days <= maxHistoryDays
+		}
+	}
+	return 0, age == "0"
+}

@@ -1,0 +1,86 @@
+package volumes
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/volumes/internal/anchors"
+	"github.com/grove/grove/volumes/internal/commit"
+	"github.com/grove/grove/volumes/internal/ledger"
+)
+
+const (
+	opAnchor   commit.Op = "anchor"
+	opUnanchor commit.Op = "remove-anchor"
+)
+
+// Anchors are a bucket's pins on points and versions.
+type Anchors struct{ bucket *Bucket }
+
+// Anchors returns the anchors of a live bucket.
+func (b *Bucket) Anchors() Anchors { return Anchors{b} }
+
+// Add makes an anchor. One on a point needs the remote, if the store has one:
+// only there can it be ordered against another gateway's pruning of that point.
+func (a Anchors) Add(ctx context.Context, by model.Author, anchor model.NewAnchor) (made model.Anchor, err error) {
+	b, at := a.bucket, a.bucket
+	defer b.store.ledger.Refer()()
+	if anchor.At != "" {
+		if at, err = b.At(anchor.At); err != nil {
+			return made, err
+		}
+	}
+	request := ledger.Request{By: by, Op: opAnchor}
+	switch {
+	case anchor.Key != "":
+		o, err := at.anchorable(anchor)
+		if err != nil {
+			return made, err
+		}
+		request.Reuses, request.Run = true, func(tx *ledger.Tx) (err error) {
+			made, err = anchors.PinVersion(tx, anchor, o)
+			return err
+		}
+	case anchor.VersionID != "":
+		return made, fault.Invalid.Errorf("a version id needs its key")
+	case at.point.set != "":
+		return made, fault.Invalid.Errorf("%q names files, not a point of the history; give an LSN or a time", anchor.At)
+	default:
+		if err := b.store.ledger.CheckRemote(); err != nil {
+			return made, err
+		}
+		request.RemoteFirst, request.Run = true, func(tx *ledger.Tx) (err error) {
+			made, err = anchors.PinPoint(tx, anchor, cmp.Or(at.point.lsn, tx.Head.LSN))
+			return err
+		}
+	}
+	err = b.commit(ctx, request)
+	return made, err
+}
+
+func (b *Bucket) anchorable(anchor model.NewAnchor) (*model.Object, error) {
+	v, err := model.ParseVersion(anchor.VersionID)
+	if err != nil {
+		return nil, err
+	}
+	return b.Object(anchor.Key, v)
+}
+
+// Get returns one anchor.
+func (a Anchors) Get(name string) (model.Anchor, error) {
+	return read(a.bucket, func(tip *ledger.View) (model.Anchor, error) { return anchors.Get(tip, name) })
+}
+
+// List returns the anchors by name.
+func (a Anchors) List() ([]model.Anchor, error) { return read(a.bucket, anchors.List) }
+
+// Remove removes an anchor and returns what it was. The next prune may take what it held.
+func (a Anchors) Remove(ctx context.Context, by model.Author, name string) (removed model.Anchor, err error) {
+	err = a.bucket.commit(ctx, ledger.Request{By: by, Op: opUnanchor, Run: func(tx *ledger.Tx) (err error) {
+		removed, err = anchors.Remove(tx, name)
+		return err
+	}})
+	return removed, err
+}
