@@ -31,7 +31,7 @@ type Repacked struct {
 // Repack stores cold chunks as deltas against like chunks of earlier items, where
 // that saves a fifth or more. The items run from the newest to the oldest, and
 // are ranged over twice. Content ids do not change, and no chain is longer than
-// eight deltas. It waits for any collection to end, and needs the remote if
+// four deltas. It waits for any collection to end, and needs the remote if
 // there is one. If progress is set, it is called after each item.
 //
 // The next collection frees the whole frames, once the commits that wrote them are Published.

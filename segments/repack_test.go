@@ -92,13 +92,13 @@ func TestChainsStayShortOverManyRepackings(t *testing.T) {
 	data := noise(1, 60*kib)
 	first := data
 	refs := []content.Ref{n.put(data)}
-	for version := range uint64(14) {
+	for version := range uint64(8) {
 		data = edited(data, version, 4*kib)
 		refs = slices.Insert(refs, 0, n.put(data))
 		n.repack(refs[:2]...)
 		n.sweep(segments.CollectOptions{}, refs...)
 	}
-	if longest := n.longestChain(); longest != 8 {
+	if longest := n.longestChain(); longest != 4 {
 		t.Errorf("the longest chain has %d deltas", longest)
 	}
 	n.expect(refs[len(refs)-1], first)

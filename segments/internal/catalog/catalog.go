@@ -49,6 +49,7 @@ type Catalog struct {
 	absent    int   // segments that are not on this disk
 	listings  uint64
 	protection
+	shortcuts []shortcut
 }
 
 // New returns an empty catalog over an index.
@@ -56,7 +57,7 @@ func New(x *index.Index, options Options) *Catalog {
 	c := &Catalog{
 		options: options, index: x, nextID: x.NextID(),
 		byID: make(map[uint32]*Segment), byName: make(map[pack.Name]*Segment),
-		protection: protection{epoch: firstEpoch},
+		protection: protection{epoch: firstEpoch}, shortcuts: make([]shortcut, shortcutSlots),
 	}
 	c.drafts.Store(new([]*Segment))
 	return c
@@ -207,6 +208,9 @@ func (c *Catalog) putEntries(s *Segment, entries []pack.Entry) error {
 	defer c.mu.Unlock()
 	c.change(s, 0, Unindexed)
 	if s.Draft != nil {
+		for _, e := range entries {
+			c.remember(Place{s, e})
+		}
 		c.dropDraft(s)
 	}
 	return nil

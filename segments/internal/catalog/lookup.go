@@ -33,16 +33,6 @@ func (c *Catalog) Lookup(hash content.Hash, places []Place) ([]Place, error) {
 	return places, err
 }
 
-// Peek returns a place of the chunk in a draft, which is much cheaper than Lookup.
-func (c *Catalog) Peek(hash content.Hash) (Place, bool) {
-	for _, s := range c.Drafts() {
-		if e, ok := s.Draft.Find(hash); ok {
-			return Place{s, e}, true
-		}
-	}
-	return Place{}, false
-}
-
 // Rebuild replaces a damaged index, and reports whether it was. Segments whose
 // entries cannot be read now stay Unindexed.
 func (c *Catalog) Rebuild(entriesOf func(*Segment) ([]pack.Entry, error)) (bool, error) {

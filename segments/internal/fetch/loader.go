@@ -78,6 +78,7 @@ func (l *Loader) tryPlaces(ctx context.Context, w *Want, path []content.Hash, ke
 	for i := range catalog.Nearest(places) {
 		failure := l.readPlace(ctx, w, &places[i], path, keep)
 		if failure == nil {
+			l.depot.Catalog.Remember(places[i])
 			return nil
 		}
 		err = graver(err, failure)

@@ -12,8 +12,8 @@ import (
 	"github.com/grove/grove/segments/internal/pack"
 )
 
-// MaxDepth is the longest chain of deltas that repacking makes.
-const MaxDepth = 8
+// MaxDepth is the longest chain of deltas that repacking makes. A read decodes the content about once for each.
+const MaxDepth = 4
 
 // chains keeps chains of deltas short and free of cycles. It counts every stored
 // delta, even one that a collection may yet drop. Once a chunk has been looked at
