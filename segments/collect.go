@@ -50,6 +50,13 @@ func (c *Collection) Close() { c.close() }
 // read, since what that list keeps is unknown; the collection then removes nothing.
 func (c *Collection) Mark(ctx context.Context, ref content.Ref) error { return c.inner.Mark(ctx, ref) }
 
+// MarkRemains is Mark for a caller that accepts a loss. It passes over lists that
+// are lost or damaged, so a sweep frees what only they refer to. Whole is false
+// for at least the first content that reaches such a list.
+func (c *Collection) MarkRemains(ctx context.Context, ref content.Ref) (whole bool, err error) {
+	return c.inner.MarkRemains(ctx, ref)
+}
+
 // A Plan says what a sweep would do.
 type Plan struct {
 	StoredBytes     int64 // in segments on either tier, without cache segments

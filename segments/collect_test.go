@@ -138,6 +138,30 @@ func TestFailedMarkingRemovesNothing(t *testing.T) {
 	n.expect(ref, noise(1, kib))
 }
 
+func TestMarkRemainsPassesOverALostList(t *testing.T) {
+	n := newNode(t, segments.Options{})
+	lost := n.put(noise(1, 200*kib))
+	check(t, n.Seal(t.Context()))
+	lists := n.files(segmentDir)
+	delete(lists, largest(lists))
+	sound := n.put(noise(2, 200*kib))
+	h := n.NewHold()
+	both, err := h.Concat(t.Context(), []content.Ref{lost, sound})
+	check(t, err)
+	h.Release()
+	n.flip(largest(lists), 100)
+
+	c, err := n.mark(segments.CollectOptions{})
+	check(t, err)
+	defer c.Close()
+	if whole, err := c.MarkRemains(t.Context(), both); whole || err != nil {
+		t.Fatalf("got %v, %v", whole, err)
+	}
+	_, err = c.Sweep(t.Context())
+	check(t, err)
+	n.expect(sound, noise(2, 200*kib))
+}
+
 func TestCollectionFreesAFullDisk(t *testing.T) {
 	n := newNode(t, segments.Options{SegmentSize: 128 * kib})
 	live, expect := scatter(n)

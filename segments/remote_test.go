@@ -24,7 +24,9 @@ func TestNewGatewayReadsWithFewRequestsAndCaches(t *testing.T) {
 		t.Errorf("12 MiB took %d requests", requests)
 	}
 	path.SetDown(true)
-	second.expect(ref, data)
+	if second.expect(ref, data); second.Stats().CacheMisses == 0 || second.Stats().CacheHits == 0 {
+		t.Errorf("one cold and one warm read gave %+v", second.Stats())
+	}
 }
 
 func TestHintsSpareListings(t *testing.T) {

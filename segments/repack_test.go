@@ -4,11 +4,11 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/grove/grove/internal/chunker"
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/crypt"
 	"github.com/grove/grove/internal/testbed/memremote"
 	"github.com/grove/grove/segments"
-	"github.com/grove/grove/segments/internal/chunker"
 	"github.com/grove/grove/segments/internal/digest"
 	"github.com/grove/grove/segments/internal/pack"
 )

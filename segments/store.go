@@ -129,10 +129,13 @@ type Stats struct {
 	CondemnedBytes      int64
 	DamagedSegments     int
 	VanishedSegments    int
+
+	CacheHits, CacheMisses uint64 // chunks read from this disk, and from the remote, since Open
 }
 
 // Stats takes time in proportion to the number of segments.
 func (s *Store) Stats() (stats Stats) {
+	stats.CacheHits, stats.CacheMisses = s.loader.Hits.Load(), s.loader.Misses.Load()
 	for _, segment := range s.depot.Catalog.Select(catalog.Any) {
 		info := segment.Info()
 		tally := func(counts bool, bytes *int64, segments *int) {

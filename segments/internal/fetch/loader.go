@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/grove/grove/internal/content"
@@ -24,8 +25,11 @@ import (
 
 // A Loader is safe for concurrent use.
 type Loader struct {
-	depot   *depot.Depot
-	mirror  *mirror.Mirror
+	depot  *depot.Depot
+	mirror *mirror.Mirror
+	// Hits and Misses count the chunks read from this disk and from the remote.
+	Hits, Misses atomic.Uint64
+
 	recent  *recent
 	ahead   gate.Gate // spans that readers fetch ahead of their clients
 	readers sync.Map  // the content.Ref of each open *Reader that has more than one chunk
@@ -154,8 +158,13 @@ func (l *Loader) decode(ctx context.Context, w *Want, p *catalog.Place, tier cat
 	default:
 		err = layout.Verify(&f, w.Plain, nil)
 	}
-	if err != nil {
+	switch {
+	case err != nil:
 		l.depot.Blame(p.Segment, err)
+	case tier == catalog.Local:
+		l.Hits.Add(1)
+	default:
+		l.Misses.Add(1)
 	}
 	return f, err
 }

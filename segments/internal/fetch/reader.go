@@ -5,11 +5,12 @@ import (
 	"context"
 	"io"
 	"io/fs"
+	"slices"
 
+	"github.com/grove/grove/internal/chunker"
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/segments/internal/buffers"
-	"github.com/grove/grove/segments/internal/chunker"
 	"github.com/grove/grove/segments/internal/tree"
 )
 
@@ -20,6 +21,7 @@ const (
 	remoteSpan      = 2016 << 10
 	maxSpanChunks   = 1024
 	spansAhead      = 8
+	deltaSpansAhead = 3
 	spansAheadInAll = 16
 )
 
@@ -41,7 +43,7 @@ type Reader struct {
 	cursor    *tree.Cursor // nil for a single chunk
 	current   span
 	queue     []*span
-	wants     []Want
+	wants     []Want // of the last span that was not loaded ahead
 	err       error
 }
 
@@ -95,11 +97,27 @@ func (r *Reader) plan(s *span, wants []Want, limit int64) ([]Want, error) {
 	return wants, nil
 }
 
-// readAhead starts on the next spans, as long as they begin on the remote and memory is free.
+// lookAhead says how many spans of what length are worth loading ahead from here.
+func (r *Reader) lookAhead() (spans int, length int64) {
+	if r.cursor.Done() {
+		return 0, 0
+	}
+	if r.loader.depot.Remote != nil {
+		if chunk, _, err := r.cursor.Peek(r.ctx); err == nil && !r.loader.isLocal(chunk.Root) {
+			return spansAhead, remoteSpan
+		}
+	}
+	if slices.ContainsFunc(r.wants, func(w Want) bool { return w.place.Bases != nil }) {
+		return deltaSpansAhead, localSpan // Deltas are slow enough to want more than one core.
+	}
+	return 0, 0
+}
+
+// readAhead starts on the next spans, as far as memory is free.
 func (r *Reader) readAhead() {
-	for len(r.queue) < spansAhead && !r.cursor.Done() && r.loader.depot.Remote != nil {
-		chunk, _, err := r.cursor.Peek(r.ctx)
-		if err != nil || len(r.queue) == 0 && r.loader.isLocal(chunk.Root) || !r.loader.ahead.TryEnter() {
+	for {
+		spans, length := r.lookAhead()
+		if len(r.queue) >= spans || !r.loader.ahead.TryEnter() {
 			return
 		}
 		if r.cancel == nil {
@@ -107,7 +125,7 @@ func (r *Reader) readAhead() {
 		}
 		s := &span{ready: make(chan struct{})}
 		r.queue = append(r.queue, s)
-		wants, err := r.plan(s, nil, remoteSpan)
+		wants, err := r.plan(s, nil, length)
 		if err != nil {
 			s.err = err
 			close(s.ready)

@@ -5,10 +5,10 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 
+	"github.com/grove/grove/internal/chunker"
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/segments/internal/buffers"
-	"github.com/grove/grove/segments/internal/chunker"
 )
 
 // must is for constructors that fail only on bad options, which are constants here.

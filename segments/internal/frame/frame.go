@@ -15,12 +15,12 @@ import (
 	"crypto/cipher"
 	"encoding/binary"
 
+	"github.com/grove/grove/internal/chunker"
 	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/crypt"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/segments/internal/buffers"
-	"github.com/grove/grove/segments/internal/chunker"
 	"github.com/grove/grove/segments/internal/digest"
 )
 

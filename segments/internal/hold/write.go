@@ -6,9 +6,9 @@ import (
 	"io"
 	"slices"
 
+	"github.com/grove/grove/internal/chunker"
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/segments/internal/buffers"
-	"github.com/grove/grove/segments/internal/chunker"
 	"github.com/grove/grove/segments/internal/frame"
 	"github.com/grove/grove/segments/internal/pack"
 	"github.com/grove/grove/segments/internal/tree"

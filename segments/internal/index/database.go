@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
-	"github.com/cockroachdb/pebble/v2/bloom"
 	"github.com/cockroachdb/pebble/v2/sstable"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/grove/grove/internal/cachedb"
 	"github.com/grove/grove/internal/disk"
 )
 
@@ -51,28 +51,10 @@ func openDatabase(files vfs.FS, dir string, logger *slog.Logger, damaged *atomic
 		return nil, err
 	}
 	patient := &patientFS{FS: files, logger: logger}
-	options := &pebble.Options{
-		FS:                          patient,
-		Comparer:                    comparer,
-		FormatMajorVersion:          pebble.FormatNewest,
-		DisableWAL:                  true,
-		CacheSize:                   cacheSize,
-		MemTableSize:                memTableSize,
-		MemTableStopWritesThreshold: 4,
-		L0CompactionThreshold:       4,
-		L0StopWritesThreshold:       64,
-		MaxOpenFiles:                256,
-		Logger:                      pebbleLogger{logger},
-		EventListener: &pebble.EventListener{
-			DataCorruption: func(pebble.DataCorruptionInfo) { damaged.Store(true) },
-			BackgroundError: func(err error) {
-				logger.Warn("chunk index", "error", err)
-				time.Sleep(retryPause) // Pebble tries again at once.
-			},
-		},
-	}
+	options := cachedb.Options(patient, logger, func() { damaged.Store(true) })
+	options.Comparer, options.CacheSize = comparer, cacheSize
+	options.MemTableSize, options.MemTableStopWritesThreshold = memTableSize, 4
 	for i := range options.Levels {
-		options.Levels[i].FilterPolicy = bloom.FilterPolicy(10)
 		options.Levels[i].Compression = func() *sstable.CompressionProfile { return sstable.NoCompression }
 		options.TargetFileSizes[i] = 4 << 20 // Each table's filter must be a small part of the cache.
 	}
@@ -121,13 +103,3 @@ func (db *database) close() error {
 	}
 	return nil
 }
-
-type pebbleLogger struct{ *slog.Logger }
-
-func (pebbleLogger) Infof(string, ...any) {}
-
-func (l pebbleLogger) Errorf(format string, args ...any) {
-	l.Warn("chunk index", "error", fmt.Sprintf(format, args...))
-}
-
-func (pebbleLogger) Fatalf(format string, args ...any) { panic(fmt.Sprintf(format, args...)) }

@@ -16,11 +16,11 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/grove/grove/internal/chunker"
 	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/crypt"
 	"github.com/grove/grove/internal/fault"
-	"github.com/grove/grove/segments/internal/chunker"
 	"github.com/grove/grove/segments/internal/frame"
 )
 

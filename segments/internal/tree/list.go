@@ -11,10 +11,10 @@ package tree
 import (
 	"math"
 
+	"github.com/grove/grove/internal/chunker"
 	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/fault"
-	"github.com/grove/grove/segments/internal/chunker"
 	"github.com/grove/grove/segments/internal/frame"
 )
 
