@@ -58,7 +58,8 @@ type Call struct {
 	Method  string
 	Path    string // below Prefix, not escaped: "/status". Keys and other free text belong in Query or Input
 	Query   url.Values
-	Message string // of the commit that the call makes
+	Header  http.Header // signed like the rest
+	Message string      // of the commit that the call makes
 
 	Input any       // sent as JSON, unless nil
 	Body  io.Reader // sent as it is, in place of Input; the signature does not cover it
@@ -112,6 +113,9 @@ func (c *Client) newRequest(ctx context.Context, call Call) (*http.Request, erro
 		return nil, err
 	}
 	request.ContentLength = size
+	for name, values := range call.Header {
+		request.Header[http.CanonicalHeaderKey(name)] = values
+	}
 	request.Header.Set("X-Amz-Content-Sha256", digest)
 	if call.Input != nil {
 		request.Header.Set("Content-Type", JSONType)

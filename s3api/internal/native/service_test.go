@@ -76,12 +76,12 @@ func TestHandlerRunsOnlyOnWhatWasDecided(t *testing.T) {
 		if _, err := c.open(access.Transact, "other", c.Key); err == nil || c.allow(access.TransactDelete, c.Key) == nil {
 			t.Error("a further action went beyond the key")
 		}
-		return c.reply([]string{c.bucket.Settings().Name, c.Key, c.author.Message, input})
+		return c.reply([]string{c.bucket.Settings().Name, c.Key, c.author.Message, c.Get("Content-Language"), input})
 	})
 	allowed := probe("bkt", inScope, "input")
-	allowed.Message = "two\nlines, é"
+	allowed.Message, allowed.Header = "two\nlines, é", http.Header{"content-language": {"de"}}
 	got, err := api.Do[[]string](t.Context(), client, allowed)
-	if want := []string{"bkt", "in/a b+é", allowed.Message, "input"}; !slices.Equal(got, want) {
+	if want := []string{"bkt", "in/a b+é", allowed.Message, "de", "input"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, %v", got, err)
 	}
 	for _, c := range []struct {
