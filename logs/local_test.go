@@ -307,11 +307,14 @@ func TestAReaderNeverMixesHistories(t *testing.T) {
 
 func TestLimitsAreEnforced(t *testing.T) {
 	n := newNode(t, memremote.New(), nil)
-	huge := make([]byte, MaxCommitSize+1) // Never touched, so it takes no memory.
+	// Unlike a slice from make, a mapping costs nothing until it is touched.
+	huge, err := syscall.Mmap(-1, 0, MaxCommitSize+1, syscall.PROT_READ, syscall.MAP_ANON|syscall.MAP_PRIVATE)
+	check(t, err)
+	defer func() { check(t, syscall.Munmap(huge)) }()
 	wantErr(t, n.Append([][]byte{huge}), fault.TooLarge)
 	wantErr(t, n.Append([][]byte{huge[1:], huge[1:]}), fault.TooLarge)
 	wantErr(t, n.DropThrough(1<<63), fault.TooLarge)
-	_, err := n.AppendRemote(t.Context(), make([][]byte, maxRunCommits+1), nil)
+	_, err = n.AppendRemote(t.Context(), make([][]byte, maxRunCommits+1), nil)
 	wantErr(t, err, fault.TooLarge)
 	_, err = n.Publish(t.Context(), 1, huge[:MaxNoteSize+1])
 	wantErr(t, err, fault.TooLarge)
