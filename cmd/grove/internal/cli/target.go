@@ -1,0 +1,108 @@
+package cli
+
+import (
+	"cmp"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"os"
+	"path/filepath"
+	"runtime"
+
+	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/whereabouts"
+)
+
+// DefaultData returns the data folder of a gateway that was given none.
+func DefaultData() (string, error) {
+	if base := os.Getenv("XDG_DATA_HOME"); filepath.IsAbs(base) {
+		return filepath.Join(base, "grove"), nil
+	}
+	home, err := os.UserHomeDir()
+	if err != nil {
+		return "", fmt.Errorf("there is no default data folder, as %w; give one as --data", err)
+	}
+	if runtime.GOOS == "darwin" {
+		return filepath.Join(home, "Library", "Application Support", "grove"), nil
+	}
+	return filepath.Join(home, ".local", "share", "grove"), nil
+}
+
+// A Target is a gateway and a key for it.
+type Target struct {
+	Endpoint string `json:"endpoint"`
+	Region   string `json:"region"`
+	whereabouts.Key
+}
+
+// Target finds the gateway by --endpoint, --data, GROVE_ENDPOINT, GROVE_DATA or
+// the default folder, in that order. The key is that of the environment, or else
+// the folder's; with folderFirst, that of a folder given as --data comes first.
+func (a *App) Target(folderFirst bool) (Target, error) {
+	t := Target{Endpoint: a.endpoint, Key: whereabouts.Key{AccessKey: os.Getenv("GROVE_ACCESS_KEY"), SecretKey: os.Getenv("GROVE_SECRET_KEY")}}
+	if (t.AccessKey == "") != (t.SecretKey == "") {
+		return t, errors.New("a key needs both GROVE_ACCESS_KEY and GROVE_SECRET_KEY")
+	}
+	if a.data == "" {
+		t.Endpoint = cmp.Or(t.Endpoint, os.Getenv("GROVE_ENDPOINT"))
+	}
+	dir := cmp.Or(a.data, os.Getenv("GROVE_DATA"))
+	if dir == "" && (t.Endpoint == "" || isLoopback(t.Endpoint)) { // The default folder's key is for no other machine.
+		dir, _ = DefaultData() // Without one there is no notice, which is reported below.
+	}
+	notice, err := whereabouts.Notice{}, fs.ErrNotExist
+	if dir != "" {
+		notice, err = whereabouts.ReadNotice(dir)
+	}
+	t.Region = cmp.Or(notice.Region, os.Getenv("GROVE_REGION"), "us-east-1")
+	switch t.Endpoint = cmp.Or(t.Endpoint, notice.Endpoint); {
+	case t.Endpoint == "" && errors.Is(err, fs.ErrNotExist):
+		return t, fmt.Errorf("no gateway has run on %s; start one with `grove serve`, or name one with --data, --endpoint or GROVE_ENDPOINT",
+			cmp.Or(dir, "this machine"))
+	case t.Endpoint == "":
+		return t, fmt.Errorf("cannot find the gateway: %w; set GROVE_ENDPOINT, GROVE_ACCESS_KEY and GROVE_SECRET_KEY", err)
+	case err == nil && !notice.GivenKey && (t.AccessKey == "" || folderFirst && a.data != ""):
+		t.Key, err = whereabouts.ReadKey(dir)
+		return t, err
+	case t.AccessKey == "":
+		return t, fmt.Errorf("there is no key for the gateway at %s; set GROVE_ACCESS_KEY and GROVE_SECRET_KEY, "+
+			"or give its folder as --data if it generated its root key", t.Endpoint)
+	}
+	return t, nil
+}
+
+func isLoopback(endpoint string) bool {
+	u, err := url.Parse(endpoint)
+	if err != nil {
+		return false
+	}
+	address, _ := netip.ParseAddr(u.Hostname())
+	return address.IsLoopback() || u.Hostname() == "localhost"
+}
+
+func (a *App) client() (*api.Client, error) {
+	target, err := a.Target(false)
+	if err != nil {
+		return nil, err
+	}
+	transport := http.DefaultTransport.(*http.Transport).Clone()
+	transport.MaxIdleConnsPerHost, transport.DisableCompression = 32, true
+	if bundle := os.Getenv("GROVE_CA_BUNDLE"); bundle != "" {
+		pem, err := os.ReadFile(bundle)
+		if err != nil {
+			return nil, fmt.Errorf("GROVE_CA_BUNDLE: %w", err)
+		}
+		transport.TLSClientConfig = &tls.Config{RootCAs: x509.NewCertPool()}
+		if !transport.TLSClientConfig.RootCAs.AppendCertsFromPEM(pem) {
+			return nil, fmt.Errorf("GROVE_CA_BUNDLE: %s holds no PEM certificate", bundle)
+		}
+	}
+	return api.NewClient(api.Config{
+		Endpoint: target.Endpoint, Region: target.Region, AccessKey: target.AccessKey, SecretKey: target.SecretKey, Transport: transport,
+	})
+}

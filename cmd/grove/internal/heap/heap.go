@@ -1,0 +1,35 @@
+// Package heap paces Go's collector for a server whose live heap is small and
+// whose requests allocate fast.
+package heap
+
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+)
+
+// headroom is how much the heap may grow between collections, or else to twice
+// its live size. A fixed GOGC either collects a small heap many times a second,
+// or lets a large one grow by several times.
+const headroom = 64 << 20
+
+// Tune takes over the collector's target, unless GOGC or GOMEMLIMIT is set.
+func Tune() {
+	if os.Getenv("GOGC") == "" && os.Getenv("GOMEMLIMIT") == "" {
+		retarget(struct{}{})
+	}
+}
+
+// retarget runs after each collection, as the cleanup of an object that nothing holds.
+func retarget(struct{}) {
+	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(sample)
+	debug.SetGCPercent(percentFor(sample[0].Value.Uint64()))
+	runtime.AddCleanup(new(*byte), retarget, struct{}{})
+}
+
+func percentFor(live uint64) int {
+	const smallestHeap = 4 << 20 // The runtime scales this by the percentage too.
+	return int(max(100, 100*headroom/max(live, smallestHeap)))
+}

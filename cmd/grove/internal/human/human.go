@@ -1,0 +1,71 @@
+// Package human writes sizes, times and untrusted text for people at a
+// terminal, and reads sizes and durations as they type them.
+package human
+
+import (
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/dustin/go-humanize"
+)
+
+// Size writes bytes as in "1.5 GiB".
+func Size(bytes int64) string {
+	if bytes < 0 {
+		return "-" + humanize.IBytes(-uint64(bytes))
+	}
+	return humanize.IBytes(uint64(bytes))
+}
+
+// Count writes a number of things, as in "1 key" and "1,024 keys".
+func Count[N int | int64 | uint64](n N, thing string) string {
+	if n != 1 {
+		thing += "s"
+	}
+	return humanize.Comma(int64(n)) + " " + thing
+}
+
+// Time writes a moment in the local zone, or "-" for the zero time.
+func Time(t time.Time) string {
+	if t.IsZero() {
+		return "-"
+	}
+	return t.Local().Format("2006-01-02 15:04:05 MST")
+}
+
+// Ago writes a moment as in "3 minutes ago" or "2 days from now", or "never" for the zero time.
+func Ago(t time.Time) string {
+	if t.IsZero() {
+		return "never"
+	}
+	return humanize.Time(t)
+}
+
+// Safe escapes, as Go would, whatever could move a terminal's cursor, start a
+// new line or reverse the text's direction.
+func Safe(text string) string {
+	var safe strings.Builder
+	for len(text) > 0 {
+		r, size := utf8.DecodeRuneInString(text)
+		if isJoiner := r == '\u200c' || r == '\u200d'; isJoiner || unicode.IsGraphic(r) && (r != utf8.RuneError || size > 1) {
+			safe.WriteRune(r)
+		} else {
+			safe.WriteString(strings.Trim(strconv.Quote(text[:size]), `"`))
+		}
+		text = text[size:]
+	}
+	return safe.String()
+}
+
+// Quote makes text one word for sh, bash, zsh and fish.
+func Quote(text string) string {
+	const plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_./:@+,"
+	if text != "" && strings.Trim(text, plain) == "" {
+		return text
+	}
+	// fish reads a backslash even between single quotes.
+	return "'" + strings.NewReplacer(`'`, `'\''`, `\`, `'\\'`).Replace(text) + "'"
+}

@@ -1,0 +1,143 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
+	"github.com/rogpeppe/go-internal/testscript"
+	"github.com/spf13/pflag"
+
+	"github.com/grove/grove/cmd/grove/internal/human"
+	"github.com/grove/grove/gateway"
+)
+
+func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"grove": main}) }
+
+// TestScripts runs testdata/FEATURE/NAME.txtar; choose some with -run Scripts/FEATURE/NAME.
+// Each script has a gateway of its own on $WORK/data, in this process, which
+// `grove` finds through $GROVE_DATA. Beside testscript's commands there are:
+//
+//	[!] s3 METHOD /BUCKET/KEY?QUERY [BODY|@FILE] [HEADER:VALUE…]
+//	                      sends a signed request as $GROVE_ACCESS_KEY, or else as root. The reply's body is
+//	                      stdout, and its status and headers are stderr. A status of 300 or more is a failure
+//	capture NAME REGEXP [stderr]   sets $NAME to the first group in the last stdout, or stderr
+//	advance DURATION      moves the gateway's clock
+//	restart [FLAG…]       restarts the gateway with the flags of serve and $GROVE_ENCRYPTION_KEY
+//	halt                  stops the gateway
+func TestScripts(t *testing.T) {
+	features, err := filepath.Glob("testdata/*")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, dir := range features {
+		t.Run(filepath.Base(dir), func(t *testing.T) {
+			t.Parallel()
+			testscript.Run(t, testscript.Params{Dir: dir, Setup: setUpScript, Cmds: scriptCommands})
+		})
+	}
+}
+
+// A scriptGateway is the gateway of one script.
+type scriptGateway struct {
+	*gateway.Gateway
+	ahead atomic.Int64 // of the real clock, in nanoseconds
+}
+
+type gatewayKey struct{}
+
+func gatewayOf(ts *testscript.TestScript) *scriptGateway {
+	return ts.Value(gatewayKey{}).(*scriptGateway)
+}
+
+func setUpScript(env *testscript.Env) error {
+	g, data := new(scriptGateway), filepath.Join(env.WorkDir, "data")
+	env.Values[gatewayKey{}] = g
+	env.Setenv("GROVE_DATA", data)
+	env.Setenv("TZ", "UTC")
+	env.Setenv("AWS_EC2_METADATA_DISABLED", "true")
+	if err := g.start(gateway.Config{Data: data}); err != nil {
+		return err
+	}
+	env.Defer(func() {
+		if err := g.Stop(); err != nil {
+			env.T().Fatal(err)
+		}
+	})
+	return nil
+}
+
+func (g *scriptGateway) start(config gateway.Config) error {
+	config.Now = func() time.Time { return time.Now().Add(time.Duration(g.ahead.Load())) }
+	started, err := gateway.Start(context.Background(), config)
+	if err == nil {
+		g.Gateway = started
+	}
+	return err
+}
+
+var scriptCommands = map[string]func(ts *testscript.TestScript, negated bool, args []string){
+	"s3": sendS3,
+	"capture": func(ts *testscript.TestScript, _ bool, args []string) {
+		match := regexp.MustCompile("(?m)" + args[1]).FindStringSubmatch(ts.ReadFile(append(args, "stdout")[2]))
+		if len(match) < 2 {
+			ts.Fatalf("no group of %q matches", args[1])
+		}
+		ts.Setenv(args[0], match[1])
+	},
+	"advance": func(ts *testscript.TestScript, _ bool, args []string) {
+		d, err := human.ParseDuration(args[0])
+		ts.Check(err)
+		gatewayOf(ts).ahead.Add(int64(d))
+	},
+	"halt": func(ts *testscript.TestScript, _ bool, _ []string) { ts.Check(gatewayOf(ts).Stop()) },
+	"restart": func(ts *testscript.TestScript, _ bool, args []string) {
+		settings, flags := new(serveSettings), pflag.NewFlagSet("restart", pflag.ContinueOnError)
+		settings.addFlags(flags)
+		ts.Check(flags.Parse(append([]string{"--data", ts.Getenv("GROVE_DATA"), "--listen=", "--console="}, args...)))
+		settings.EncryptionKey = ts.Getenv("GROVE_ENCRYPTION_KEY")
+		ts.Check(gatewayOf(ts).Stop())
+		ts.Check(gatewayOf(ts).start(settings.Config))
+	},
+}
+
+func sendS3(ts *testscript.TestScript, negated bool, args []string) {
+	g, body := gatewayOf(ts), append(args, "")[2]
+	if file, ok := strings.CutPrefix(body, "@"); ok {
+		body = ts.ReadFile(file)
+	}
+	request, err := http.NewRequest(args[0], g.Endpoint()+args[1], strings.NewReader(body))
+	ts.Check(err)
+	for _, header := range args[min(3, len(args)):] {
+		name, value, _ := strings.Cut(header, ":")
+		request.Header.Add(name, value)
+	}
+	const unsigned = "UNSIGNED-PAYLOAD"
+	request.Header.Set("X-Amz-Content-Sha256", unsigned)
+	accessKey, secretKey := g.RootKey()
+	key := aws.Credentials{AccessKeyID: cmp.Or(ts.Getenv("GROVE_ACCESS_KEY"), accessKey), SecretAccessKey: cmp.Or(ts.Getenv("GROVE_SECRET_KEY"), secretKey)}
+	signer := v4.NewSigner(func(o *v4.SignerOptions) { o.DisableURIPathEscaping = true })
+	ts.Check(signer.SignHTTP(request.Context(), key, request, unsigned, "s3", "us-east-1", time.Now()))
+	reply, err := http.DefaultClient.Do(request)
+	ts.Check(err)
+	defer reply.Body.Close()
+	_, _ = fmt.Fprintln(ts.Stderr(), reply.Status)
+	for name, values := range reply.Header {
+		_, _ = fmt.Fprintf(ts.Stderr(), "%s: %s\n", strings.ToLower(name), strings.Join(values, ", "))
+	}
+	_, err = io.Copy(ts.Stdout(), reply.Body)
+	ts.Check(err)
+	if failed := reply.StatusCode >= http.StatusMultipleChoices; failed != negated {
+		ts.Fatalf("unexpected status %s", reply.Status)
+	}
+}

@@ -1,0 +1,98 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/grove/grove/cmd/grove/internal/cli"
+	"github.com/grove/grove/cmd/grove/internal/human"
+	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/model"
+)
+
+func statusCommand(app *cli.App) *cobra.Command {
+	return app.Command(&cobra.Command{
+		Use:     "status",
+		Short:   "Show space, what waits for the remote, buckets and conflicts",
+		Example: "  grove status\n  grove status --json | jq .lag_seconds",
+		Args:    cobra.NoArgs,
+	}, func(ctx context.Context, client *api.Client, _ []string) error {
+		status, err := client.Status(ctx)
+		if err != nil {
+			return err
+		}
+		if app.Emit(status); !app.JSON {
+			printSummary(app, status)
+			printBuckets(app, status)
+			printAttention(app, status)
+		}
+		return nil
+	})
+}
+
+func printSummary(app *cli.App, s model.Status) {
+	encryption := "not encrypted"
+	if s.Encrypted {
+		encryption = "encrypted"
+	}
+	app.Text("Store   %s, %s durability, %s", s.StoreID, s.Durability, encryption)
+	space := human.Size(s.LogicalBytes) + " logical"
+	if s.StoredBytes > 0 {
+		space += fmt.Sprintf(", %s stored (%.1fx), %s on this disk",
+			human.Size(s.StoredBytes), float64(s.LogicalBytes)/float64(s.StoredBytes), human.Size(s.LocalBytes))
+	}
+	app.Text("Space   %s", space)
+	switch {
+	case !s.HasRemote:
+		app.Text("Remote  none: this disk holds the only copy")
+	case s.UnpublishedCommits == 0:
+		app.Text("Remote  all is published; last exchange: %s", human.Ago(s.LastSync))
+	default:
+		lag := time.Duration(s.LagSeconds * float64(time.Second)).Round(time.Second)
+		app.Text("Remote  %s and %s waiting, lag %s; last exchange: %s",
+			human.Count(s.UnpublishedCommits, "commit"), human.Size(s.UnpublishedBytes), human.Duration(lag), human.Ago(s.LastSync))
+	}
+	if s.RemoteError != "" {
+		app.Text("        failing, and being retried: %s", s.RemoteError)
+	}
+}
+
+func printBuckets(app *cli.App, s model.Status) {
+	if len(s.Buckets) == 0 {
+		app.Text("\nThere are no buckets yet. Make one with `aws s3 mb s3://NAME`.")
+		return
+	}
+	app.Text("")
+	table := app.Table("BUCKET", "OBJECTS", "SIZE", "LSN", "NOTES")
+	defer table.Flush()
+	for _, b := range s.Buckets {
+		var notes []string
+		if b.Parent != "" {
+			notes = append(notes, fmt.Sprintf("fork of %s at %d", b.Parent, b.ParentLSN))
+		}
+		if s.HasRemote && b.PublishedLSN < b.LSN {
+			notes = append(notes, human.Count(b.LSN-b.PublishedLSN, "commit")+" waiting")
+		}
+		table.Row(b, b.Name, cli.Items(b.Objects), human.Size(b.LogicalBytes), b.LSN, strings.Join(notes, "; "))
+	}
+}
+
+// printAttention prints what needs a person.
+func printAttention(app *cli.App, s model.Status) {
+	for _, b := range s.Buckets {
+		if b.Error != "" {
+			app.Text("\nTrouble in s3://%s: %s", b.Name, b.Error)
+		}
+	}
+	for _, c := range s.Conflicts {
+		app.Text("\nConflict in s3://%s, %s: another gateway had published other content for %s.", c.Bucket, human.Ago(c.Time), human.Count(c.Count, "key"))
+		for _, key := range c.Keys {
+			app.Text("  %s", key)
+		}
+		app.Text("The side that was set aside is s3://%s. Copy what you need from it, then delete it.", c.Branch)
+	}
+}

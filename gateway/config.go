@@ -1,0 +1,111 @@
+package gateway
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/netip"
+	"time"
+)
+
+// Config describes a gateway. Only Data is required. Most fields are the flags
+// and variables of `grove serve`, which docs/configuration.md describes.
+type Config struct {
+	// Data is the data folder. It is made if need be.
+	Data string
+	// Listen is the HOST:PORT of the S3 API; by default a free port on loopback.
+	Listen string
+	// Console is the HOST:PORT of the console and the metrics; by default there are none.
+	Console string
+	// TLSCert and TLSKey name PEM files, which are read again when they change.
+	TLSCert, TLSKey string
+	// Domains turn on virtual hosts: BUCKET.DOMAIN names a bucket.
+	Domains []string
+	// Region is the only one that signatures may name; by default any is taken.
+	Region string
+	// TrustedProxies are the addresses or CIDR ranges whose X-Forwarded- headers are believed.
+	TrustedProxies []string
+	// MaxConnections bounds the open connections of each listener; by default 4,096.
+	MaxConnections int
+	// StallTimeout cuts off a client that neither sends nor takes anything; by default a minute.
+	StallTimeout time.Duration
+	// StopTimeout bounds Stop; by default 30 seconds.
+	StopTimeout time.Duration
+
+	// AccessKey and SecretKey are the root key; by default one is generated and kept in Data.
+	AccessKey, SecretKey string
+	// OldSecretKey is the root secret that SecretKey replaces.
+	OldSecretKey string
+	// EncryptionKey, of 64 hex digits, turns on encryption at rest.
+	EncryptionKey string
+	// OldEncryptionKey is the key that EncryptionKey replaces.
+	OldEncryptionKey string
+
+	// Remote is s3://BUCKET/PREFIX?endpoint=URL&region=REGION or file:///FOLDER; by default there is none.
+	Remote string
+	// RemoteAccessKey and RemoteSecretKey are the remote's key; by default the AWS variables and files give it.
+	RemoteAccessKey, RemoteSecretKey string
+	// Durability is "local", the default, or "remote".
+	Durability string
+	// MaxStaleness is how old a read may be under remote durability.
+	MaxStaleness time.Duration
+	// CacheSize bounds the content in Data, in bytes; by default there is no bound.
+	CacheSize int64
+	// Grace is how long pruned content stays on the remote; by default a day.
+	Grace time.Duration
+
+	// LifecycleInterval is the time between runs of the lifecycle rules; by default an hour.
+	LifecycleInterval time.Duration
+
+	// Now is the clock of commits, lifecycle rules and schedules, which a test
+	// may move. Signatures always go by the real one.
+	Now func() time.Time
+	// Logger takes the gateway's log; by default it is silent.
+	Logger *slog.Logger
+	// AccessLog, if set, takes one line of JSON for each request.
+	AccessLog io.Writer
+}
+
+func (c Config) withDefaults() Config {
+	c.Listen = cmp.Or(c.Listen, "127.0.0.1:0")
+	c.MaxConnections = cmp.Or(c.MaxConnections, 4096)
+	c.StopTimeout = cmp.Or(c.StopTimeout, 30*time.Second)
+	c.LifecycleInterval = cmp.Or(c.LifecycleInterval, time.Hour)
+	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
+	if c.Now == nil {
+		c.Now = time.Now
+	}
+	return c
+}
+
+// check leaves the store's settings to the store.
+func (c Config) check() error {
+	switch {
+	case (c.AccessKey == "") != (c.SecretKey == ""):
+		return errors.New("the root key needs both GROVE_ACCESS_KEY and GROVE_SECRET_KEY; set neither to have one generated")
+	case (c.TLSCert == "") != (c.TLSKey == ""):
+		return errors.New("TLS needs both --tls-cert and --tls-key")
+	case c.OldEncryptionKey != "" && c.EncryptionKey == "":
+		return errors.New("GROVE_OLD_ENCRYPTION_KEY needs the key that replaces it in GROVE_ENCRYPTION_KEY")
+	case c.MaxConnections < 0 || c.StallTimeout < 0 || c.StopTimeout < 0 || c.LifecycleInterval < 0:
+		return errors.New("a limit or a duration is negative")
+	}
+	_, err := c.proxies()
+	return err
+}
+
+func (c Config) proxies() (ranges []netip.Prefix, err error) {
+	for _, text := range c.TrustedProxies {
+		prefix, err := netip.ParsePrefix(text)
+		if address, plainErr := netip.ParseAddr(text); plainErr == nil {
+			prefix, err = address.Unmap().Prefix(address.Unmap().BitLen())
+		}
+		if err != nil {
+			return nil, fmt.Errorf("the trusted proxy %q is neither an IP address nor a range such as 10.0.0.0/8", text)
+		}
+		ranges = append(ranges, prefix)
+	}
+	return ranges, nil
+}

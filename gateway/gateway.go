@@ -1,0 +1,173 @@
+// Package gateway assembles a running Grove server: the store, its listeners,
+// background jobs, metrics and logs. `grove serve` is a thin layer over it, and
+// a Go test can embed it with Start and Stop.
+package gateway
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"sync"
+
+	"github.com/grove/grove/gateway/internal/jobs"
+	"github.com/grove/grove/gateway/internal/listen"
+	"github.com/grove/grove/gateway/internal/metrics"
+	"github.com/grove/grove/internal/whereabouts"
+	"github.com/grove/grove/s3api"
+	"github.com/grove/grove/volumes"
+)
+
+// A Gateway is a running server. It is safe for concurrent use.
+type Gateway struct {
+	config  Config
+	metrics *metrics.Metrics
+	store   *volumes.Store
+	root    whereabouts.Key
+	handler *s3api.Handler
+
+	s3      *listen.Server
+	console *listen.Server // may be nil
+
+	// storeInUse is read-locked by each request. Stop takes it for good.
+	storeInUse sync.RWMutex
+	awaitJobs  func()
+	// running ends when Stop begins, or with the cause of a listener's failure.
+	running context.Context
+	halt    context.CancelCauseFunc
+	stop    func() error
+}
+
+// Start opens the data folder and returns once the gateway serves. The context
+// bounds the start only.
+func Start(ctx context.Context, config Config) (_ *Gateway, err error) {
+	g := &Gateway{config: config.withDefaults(), metrics: metrics.New()}
+	if err := g.config.check(); err != nil {
+		return nil, err
+	}
+	g.running, g.halt = context.WithCancelCause(context.Background())
+	g.stop = sync.OnceValue(g.shutDown)
+	defer func() {
+		if err != nil {
+			g.abandon()
+		}
+	}()
+	// The ports come first: a taken one then costs no recovery, and makes no folder.
+	if err := g.bind(); err != nil {
+		return nil, err
+	}
+	if g.store, err = openStore(ctx, g.config, g.metrics); err != nil {
+		return nil, err
+	}
+	if err := g.openHandler(ctx); err != nil {
+		return nil, err
+	}
+	g.serve()
+	return g, nil
+}
+
+// Endpoint returns the URL at which this machine reaches the S3 API.
+func (g *Gateway) Endpoint() string { return g.s3.URL() }
+
+// ConsoleURL returns the URL of the console, or "" if there is none.
+func (g *Gateway) ConsoleURL() string {
+	if g.console == nil {
+		return ""
+	}
+	return g.console.URL()
+}
+
+// RootKey returns the key that may do everything.
+func (g *Gateway) RootKey() (accessKey, secretKey string) { return g.root.AccessKey, g.root.SecretKey }
+
+// Done is closed when Stop begins, or when a listener fails. Stop then says why.
+func (g *Gateway) Done() <-chan struct{} { return g.running.Done() }
+
+func (g *Gateway) bind() (err error) {
+	c := g.config
+	options := listen.Options{MaxConnections: c.MaxConnections, Logger: c.Logger, OnRefusal: g.metrics.ConnectionRefused}
+	if c.TLSCert != "" {
+		if options.Certificate, err = listen.LoadCertificate(c.TLSCert, c.TLSKey, c.Logger); err != nil {
+			return err
+		}
+	}
+	if g.s3, err = listen.Bind(c.Listen, options); err != nil {
+		return fmt.Errorf("%w; give another address as --listen", err)
+	}
+	if c.Console == "" {
+		return nil
+	}
+	if g.console, err = listen.Bind(c.Console, options); err != nil {
+		return fmt.Errorf("%w; give another address as --console, or off", err)
+	}
+	return nil
+}
+
+// openHandler runs under the store's lock on the folder, so a second process writes no key.
+func (g *Gateway) openHandler(ctx context.Context) (err error) {
+	c := g.config
+	if g.root = (whereabouts.Key{AccessKey: c.AccessKey, SecretKey: c.SecretKey}); c.AccessKey == "" {
+		if g.root, err = whereabouts.EnsureKey(c.Data); err != nil {
+			return err
+		}
+	}
+	proxies, err := c.proxies()
+	if err != nil {
+		return err
+	}
+	g.handler, err = s3api.New(ctx, s3api.Options{
+		Store: g.store, RootAccessKey: g.root.AccessKey, RootSecretKey: g.root.SecretKey, OldRootSecretKey: c.OldSecretKey,
+		Region: c.Region, Domains: c.Domains, TrustedProxies: proxies, StallTimeout: c.StallTimeout,
+		Logger: c.Logger, Observe: g.observer(),
+	})
+	if err != nil {
+		return err
+	}
+	notice := whereabouts.Notice{Endpoint: g.Endpoint(), Region: c.Region, GivenKey: c.AccessKey != ""}
+	if err := whereabouts.Post(c.Data, notice); err != nil {
+		// A full disk must not keep away the gateway through which it is pruned.
+		c.Logger.Warn("commands will need --endpoint to find this gateway", "error", err)
+	}
+	return nil
+}
+
+func (g *Gateway) serve() {
+	g.metrics.Watch(g.store.Status, g.s3.Connections)
+	g.s3.Serve(g.guard(g.s3Routes()), g.handler.Prepare, g.halt)
+	if g.console != nil {
+		g.console.Serve(g.guard(g.consoleRoutes()), nil, g.halt)
+	}
+	runner := jobs.Runner{Now: g.config.Now, Logger: g.config.Logger, OnRun: g.metrics.JobRan}
+	g.awaitJobs = runner.Start(g.running, g.jobs())
+}
+
+// guard keeps the store open under a request.
+func (g *Gateway) guard(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !g.storeInUse.TryRLock() {
+			panic(http.ErrAbortHandler) // Stop has closed the connection already.
+		}
+		defer g.storeInUse.RUnlock()
+		next.ServeHTTP(w, r)
+	})
+}
+
+func (g *Gateway) servers() (servers []*listen.Server) {
+	for _, server := range []*listen.Server{g.s3, g.console} {
+		if server != nil {
+			servers = append(servers, server)
+		}
+	}
+	return servers
+}
+
+// abandon undoes a start that failed.
+func (g *Gateway) abandon() {
+	g.halt(errors.New("the start failed"))
+	for _, server := range g.servers() {
+		server.Shutdown(g.running)
+	}
+	if g.store != nil {
+		_ = g.store.Close(g.running) // The cause of the failure says more.
+	}
+}

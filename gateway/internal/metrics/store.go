@@ -1,0 +1,58 @@
+package metrics
+
+import (
+	"strings"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/grove/grove/internal/model"
+)
+
+// A reading is one figure of the store. It is a counter if its name ends in _total, and else a gauge.
+type reading struct {
+	name, help string
+	value      float64
+}
+
+func readings(s model.Status) []reading {
+	var objects, troubled, ratio, failing float64
+	for _, bucket := range s.Buckets {
+		objects += float64(bucket.Objects)
+		if bucket.Error != "" {
+			troubled++
+		}
+	}
+	if s.StoredBytes > 0 {
+		ratio = float64(s.LogicalBytes) / float64(s.StoredBytes)
+	}
+	if s.RemoteError != "" {
+		failing = 1
+	}
+	return []reading{
+		{"grove_buckets", "Buckets.", float64(len(s.Buckets))},
+		{"grove_buckets_in_trouble", "Buckets that cannot be served or published.", troubled},
+		{"grove_objects", "Objects in all buckets.", objects},
+		{"grove_logical_bytes", "Bytes in all the versions that S3 shows.", float64(s.LogicalBytes)},
+		{"grove_stored_bytes", "Bytes in all segments, here or on the remote.", float64(s.StoredBytes)},
+		{"grove_local_bytes", "Bytes in the segments held here.", float64(s.LocalBytes)},
+		{"grove_dedup_ratio", "Logical bytes over stored bytes.", ratio},
+		{"grove_unpublished_commits", "Commits that the remote lacks.", float64(s.UnpublishedCommits)},
+		{"grove_unpublished_bytes", "Bytes of segments that the remote lacks.", float64(s.UnpublishedBytes)},
+		{"grove_publish_lag_seconds", "Age of the oldest unpublished commit.", s.LagSeconds},
+		{"grove_remote_failing", "1 while the last exchange with the remote failed.", failing},
+		{"grove_conflicts", "Branches that hold commits which were set aside.", float64(len(s.Conflicts))},
+	}
+}
+
+// Watch adds the figures that are read at each scrape.
+func (m *Metrics) Watch(status func() model.Status, connections func() int) {
+	m.registry.MustRegister(prometheus.CollectorFunc(func(out chan<- prometheus.Metric) {
+		for _, r := range append(readings(status()), reading{"grove_connections", "Open connections to the S3 port.", float64(connections())}) {
+			kind := prometheus.GaugeValue
+			if strings.HasSuffix(r.name, "_total") {
+				kind = prometheus.CounterValue
+			}
+			out <- prometheus.MustNewConstMetric(prometheus.NewDesc(r.name, r.help, nil, nil), kind, r.value)
+		}
+	}))
+}

@@ -1,0 +1,75 @@
+package gateway
+
+import (
+	"context"
+	"io"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/model"
+)
+
+// s3Routes returns what the S3 port serves: the handler, and the two checks that need no key.
+func (g *Gateway) s3Routes() http.Handler {
+	readiness := &readiness{status: g.store.Status}
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		path := r.URL.Path
+		switch {
+		case !strings.HasPrefix(path, "/_grove/") || r.Method != http.MethodGet && r.Method != http.MethodHead || g.namesBucket(r):
+		case path == api.HealthPath:
+			answerCheck(w, true)
+			return
+		case path == api.ReadyPath:
+			answerCheck(w, g.running.Err() == nil && readiness.holds())
+			return
+		case strings.HasSuffix(path, "/watch"):
+			// A feed never ends by itself, so a stop would wait for it in vain.
+			ctx, cancel := context.WithCancel(r.Context())
+			defer cancel()
+			defer context.AfterFunc(g.running, cancel)()
+			r = r.WithContext(ctx)
+		}
+		g.handler.ServeHTTP(w, r)
+	})
+}
+
+// namesBucket reports whether the request is to a virtual host, where every path is a key.
+func (g *Gateway) namesBucket(r *http.Request) bool {
+	hosts := strings.ToLower(r.Host + ":" + r.Header.Get("X-Forwarded-Host") + ":")
+	return slices.ContainsFunc(g.config.Domains, func(domain string) bool {
+		return strings.Contains(hosts, "."+strings.ToLower(strings.Trim(domain, "."))+":")
+	})
+}
+
+func answerCheck(w http.ResponseWriter, ok bool) {
+	w.Header().Set("Cache-Control", "no-store")
+	if !ok {
+		http.Error(w, "not ready", http.StatusServiceUnavailable)
+		return
+	}
+	_, _ = io.WriteString(w, "ok\n")
+}
+
+// readiness remembers its answer for a moment, since anyone may ask.
+type readiness struct {
+	status func() model.Status
+
+	mu    sync.Mutex
+	asked time.Time
+	ready bool
+}
+
+// holds is false while a gateway that acknowledges through the remote cannot reach it.
+func (r *readiness) holds() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if time.Since(r.asked) > time.Second {
+		status := r.status()
+		r.asked, r.ready = time.Now(), status.Durability != model.DurableRemotely || status.RemoteError == ""
+	}
+	return r.ready
+}

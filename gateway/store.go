@@ -1,0 +1,45 @@
+package gateway
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/grove/grove/gateway/internal/metrics"
+	"github.com/grove/grove/internal/crypt"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/remote"
+	"github.com/grove/grove/volumes"
+)
+
+func openStore(ctx context.Context, c Config, m *metrics.Metrics) (_ *volumes.Store, err error) {
+	options := volumes.Options{
+		Dir: c.Data, Durability: model.Durability(c.Durability), MaxStaleness: c.MaxStaleness,
+		CacheSize: c.CacheSize, Grace: c.Grace, Now: c.Now, Logger: c.Logger, OnSync: m.Synced,
+	}
+	if options.EncryptionKey, err = parseKey("GROVE_ENCRYPTION_KEY", c.EncryptionKey); err != nil {
+		return nil, err
+	}
+	if options.OldEncryptionKey, err = parseKey("GROVE_OLD_ENCRYPTION_KEY", c.OldEncryptionKey); err != nil {
+		return nil, err
+	}
+	if c.Remote != "" {
+		options.Remote, err = remote.Open(ctx, c.Remote, remote.Options{
+			AccessKey: c.RemoteAccessKey, SecretKey: c.RemoteSecretKey, OnRequest: m.RemoteRequest,
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return volumes.Open(ctx, options)
+}
+
+func parseKey(name, text string) (*crypt.Key, error) {
+	if text == "" {
+		return nil, nil
+	}
+	key, err := crypt.ParseKey(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return key, nil
+}
