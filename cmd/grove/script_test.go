@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"io"
-	"net/http"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -13,13 +11,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/aws/aws-sdk-go-v2/aws"
-	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 	"github.com/rogpeppe/go-internal/testscript"
 	"github.com/spf13/pflag"
 
 	"github.com/grove/grove/cmd/grove/internal/human"
 	"github.com/grove/grove/gateway"
+	"github.com/grove/grove/internal/testbed/s3call"
 )
 
 func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"grove": main}) }
@@ -89,7 +86,7 @@ func (g *scriptGateway) start(config gateway.Config) error {
 var scriptCommands = map[string]func(ts *testscript.TestScript, negated bool, args []string){
 	"s3": sendS3,
 	"capture": func(ts *testscript.TestScript, _ bool, args []string) {
-		match := regexp.MustCompile("(?m)" + args[1]).FindStringSubmatch(ts.ReadFile(append(args, "stdout")[2]))
+		match := regexp.MustCompile("(?m)" + args[1]).FindStringSubmatch(ts.ReadFile(optional(args, 2, "stdout")))
 		if len(match) < 2 {
 			ts.Fatalf("no group of %q matches", args[1])
 		}
@@ -112,32 +109,29 @@ var scriptCommands = map[string]func(ts *testscript.TestScript, negated bool, ar
 }
 
 func sendS3(ts *testscript.TestScript, negated bool, args []string) {
-	g, body := gatewayOf(ts), append(args, "")[2]
+	g, body := gatewayOf(ts), optional(args, 2, "")
 	if file, ok := strings.CutPrefix(body, "@"); ok {
 		body = ts.ReadFile(file)
 	}
-	request, err := http.NewRequest(args[0], g.Endpoint()+args[1], strings.NewReader(body))
-	ts.Check(err)
-	for _, header := range args[min(3, len(args)):] {
-		name, value, _ := strings.Cut(header, ":")
-		request.Header.Add(name, value)
-	}
-	const unsigned = "UNSIGNED-PAYLOAD"
-	request.Header.Set("X-Amz-Content-Sha256", unsigned)
 	accessKey, secretKey := g.RootKey()
-	key := aws.Credentials{AccessKeyID: cmp.Or(ts.Getenv("GROVE_ACCESS_KEY"), accessKey), SecretAccessKey: cmp.Or(ts.Getenv("GROVE_SECRET_KEY"), secretKey)}
-	signer := v4.NewSigner(func(o *v4.SignerOptions) { o.DisableURIPathEscaping = true })
-	ts.Check(signer.SignHTTP(request.Context(), key, request, unsigned, "s3", "us-east-1", time.Now()))
-	reply, err := http.DefaultClient.Do(request)
+	client := s3call.Client{
+		Endpoint: g.Endpoint(), AccessKey: cmp.Or(ts.Getenv("GROVE_ACCESS_KEY"), accessKey), SecretKey: cmp.Or(ts.Getenv("GROVE_SECRET_KEY"), secretKey),
+	}
+	reply, err := client.Do(context.Background(), args[0]+" "+args[1], []byte(body), args[min(3, len(args)):]...)
 	ts.Check(err)
-	defer reply.Body.Close()
+	_, _ = ts.Stdout().Write(reply.Body)
 	_, _ = fmt.Fprintln(ts.Stderr(), reply.Status)
 	for name, values := range reply.Header {
 		_, _ = fmt.Fprintf(ts.Stderr(), "%s: %s\n", strings.ToLower(name), strings.Join(values, ", "))
 	}
-	_, err = io.Copy(ts.Stdout(), reply.Body)
-	ts.Check(err)
-	if failed := reply.StatusCode >= http.StatusMultipleChoices; failed != negated {
-		ts.Fatalf("unexpected status %s", reply.Status)
+	if reply.OK() == negated {
+		ts.Fatalf("unexpected status %d", reply.Status)
 	}
+}
+
+func optional(args []string, i int, otherwise string) string {
+	if i < len(args) {
+		return args[i]
+	}
+	return otherwise
 }

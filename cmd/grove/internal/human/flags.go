@@ -73,8 +73,8 @@ func ParseDuration(text string) (time.Duration, error) {
 	malformed := errors.New("a duration is like 90s, 1h30m or 7d")
 	var whole time.Duration
 	if count, rest, found := strings.Cut(text, "d"); found {
-		days, err := strconv.ParseUint(count, 10, 16)
-		if err != nil {
+		days, err := strconv.ParseUint(count, 10, 64)
+		if err != nil || days > uint64(math.MaxInt64/day) {
 			return 0, malformed
 		}
 		if whole, text = time.Duration(days)*day, rest; rest == "" {

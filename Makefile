@@ -1,0 +1,59 @@
+# Grove needs only Go and make. `make help` lists the targets.
+
+GO      ?= go
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+LDFLAGS := -X main.version=$(VERSION)
+export CGO_ENABLED := 0
+
+# Tests that need outside programs start with `//go:build outside`.
+OUTSIDE_FILES = $(shell grep -rlE '^//go:build .*outside' --include='*_test.go' .)
+OUTSIDE_TESTS = $(shell sed -nE 's/^func (Test[A-Za-z0-9_]*)\(t .*/\1/p' $(OUTSIDE_FILES) | paste -sd '|' -)
+# Go's cache of results cannot see the binary that some tests build.
+TEST = $(GO) test -count=1 -timeout 20m $(TESTFLAGS)
+
+PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
+
+.PHONY: build run install dist test test-outside test-all test-long lint clean help
+.NOTPARALLEL:
+
+build: ## Build bin/grove
+	$(GO) build -ldflags '$(LDFLAGS)' -o bin/grove ./cmd/grove
+
+run: build ## Run a gateway; ARGS are more flags of serve
+	bin/grove serve $(ARGS)
+
+install: ## Install grove in Go's bin folder, or in PREFIX/bin
+	$(if $(PREFIX),GOBIN='$(abspath $(DESTDIR)$(PREFIX))/bin') $(GO) install -ldflags '$(LDFLAGS)' ./cmd/grove
+
+dist: ## Write static archives for Linux and macOS, and their checksums, to dist/
+	rm -rf dist
+	set -e; for platform in $(PLATFORMS); do \
+		name=grove-$(or $(VERSION),devel)-$$platform; \
+		GOOS=$${platform%-*} GOARCH=$${platform#*-} $(GO) build -trimpath -ldflags '-s -w $(LDFLAGS)' -o dist/$$name/grove ./cmd/grove; \
+		cp -R README.md docs dist/$$name/; \
+		tar -C dist -czf dist/$$name.tar.gz $$name; \
+		rm -r dist/$$name; \
+	done
+	cd dist && $(if $(shell command -v sha256sum),sha256sum,shasum -a 256) *.tar.gz >SHA256SUMS
+
+test: ## Run the tests that need only Go
+	$(GO) -C tools/versitygw tool -n versitygw >/dev/null
+	$(TEST) ./...
+
+test-outside: ## Run only the tests that need outside programs; a missing one fails them
+	$(TEST) -tags outside -run '^($(OUTSIDE_TESTS))$$' $(sort $(dir $(OUTSIDE_FILES)))
+
+test-all: test test-outside ## Run both
+
+test-long: ## Run the tests that move gigabytes
+	$(TEST) -tags long -run '^TestLong' -v ./integration
+
+lint: ## Vet and lint all code, tagged tests included
+	$(GO) vet -tags outside,long ./...
+	"$$($(GO) -C tools/golangci-lint tool -n golangci-lint)" run --build-tags outside,long ./...
+
+clean: ## Remove what was built
+	rm -rf bin dist
+
+help: ## List the targets
+	@sed -nE 's/^([a-z-]+):.*## /\1 /p' $(MAKEFILE_LIST) | while read -r name text; do printf '%-14s%s\n' "$$name" "$$text"; done

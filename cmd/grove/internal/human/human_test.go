@@ -1,0 +1,72 @@
+package human
+
+import (
+	"strings"
+	"testing"
+	"time"
+	"unicode"
+	"unicode/utf8"
+)
+
+func TestSafe(t *testing.T) {
+	for text, want := range map[string]string{
+		`plain "é" 日本 \`:   `plain "é" 日本 \`,
+		"a\x1b[2Jb\r\n\t":  `a\x1b[2Jb\r\n\t`,
+		"\u202egpj.exe":    `\u202egpj.exe`,
+		"\xff\u009b\ufffd": `\xff\u009b` + "\ufffd",
+	} {
+		if got := Safe(text); got != want {
+			t.Errorf("Safe(%q) = %s, want %s", text, got, want)
+		}
+	}
+}
+
+func FuzzSafe(f *testing.F) {
+	f.Add("a\x1b]0;title\a\xc2")
+	f.Fuzz(func(t *testing.T, text string) {
+		if safe := Safe(text); !utf8.ValidString(safe) || strings.ContainsFunc(safe, unicode.IsControl) {
+			t.Errorf("Safe(%q) = %q", text, safe)
+		}
+	})
+}
+
+func TestSizeFlag(t *testing.T) {
+	const refused = -1
+	for text, want := range map[string]int64{
+		"50GiB": 50 << 30, "1.5 mib": 3 << 19, "500MB": 500e6, "0": 0,
+		"1,5GiB": refused, "-1GiB": refused, "9EiB": refused, "lots": refused, "": refused,
+	} {
+		got := int64(refused)
+		if err := SizeFlag(&got).Set(text); got != want || (err != nil) != (want == refused) {
+			t.Errorf("%q: got %d, %v", text, got, err)
+		}
+	}
+}
+
+func TestDurations(t *testing.T) {
+	for text, want := range map[string]time.Duration{
+		"0s": 0, "10m": 10 * time.Minute, "1h": time.Hour, "1m30s": 90 * time.Second, "7d": 7 * day, "1d12h": 36 * time.Hour, "250ms": 250 * time.Millisecond,
+	} {
+		if got, err := ParseDuration(text); got != want || err != nil || Duration(want) != text {
+			t.Errorf("%q: read as %v, %v; written as %s", text, got, err, Duration(want))
+		}
+	}
+	for _, text := range []string{"", "5", "-1h", "1d-1h", "1.5d", "999999d", "65535d2000000h", "soon"} {
+		if got, err := ParseDuration(text); err == nil {
+			t.Errorf("%q was read as %v", text, got)
+		}
+	}
+}
+
+func FuzzParseDuration(f *testing.F) {
+	f.Add("1d2h3m4.5s")
+	f.Fuzz(func(t *testing.T, text string) {
+		d, err := ParseDuration(text)
+		if err != nil {
+			return
+		}
+		if again, err := ParseDuration(Duration(d)); again != d || d < 0 {
+			t.Errorf("%q is %v, and then %v, %v", text, d, again, err)
+		}
+	})
+}
