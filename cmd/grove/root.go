@@ -28,7 +28,7 @@ func rootCommand(app *cli.App) *cobra.Command {
 		title    string
 		commands []*cobra.Command
 	}{
-		{"Gateway", []*cobra.Command{serveCommand(app), envCommand(app), statusCommand(app), syncCommand(app)}},
+		{"Gateway", []*cobra.Command{serveCommand(app), envCommand(app), statusCommand(app), syncCommand(app), pullCommand(app)}},
 		{"History", historyCommands(app)},
 		{"Search and releases", slices.Concat(searchCommands(app), releaseCommands(app))},
 		{"Access", accessCommands(app)},

@@ -4,5 +4,5 @@ package testbed
 
 import "syscall"
 
-// dieWithParent asks for nothing, since only Linux offers it.
-func dieWithParent() *syscall.SysProcAttr { return nil }
+// DieWithParent asks for nothing, since only Linux offers it.
+func DieWithParent() *syscall.SysProcAttr { return nil }

@@ -112,7 +112,7 @@ func start(t testing.TB, binary string) (*Server, error) {
 	cmd := exec.Command(binary, "--port", address, "--region", Region, "--keep-alive", "--quiet", "posix", root)
 	// No inherited variable may turn on another listener, or send logs anywhere.
 	cmd.Env = []string{"ROOT_ACCESS_KEY=" + s.AccessKey, "ROOT_SECRET_KEY=" + s.SecretKey, "AWS_EC2_METADATA_DISABLED=true"}
-	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, dieWithParent()
+	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, DieWithParent()
 	if err := errors.Join(free.Close(), cmd.Start()); err != nil {
 		return nil, err
 	}
