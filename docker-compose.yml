@@ -1,0 +1,49 @@
+# Two gateways, linearizable over one S3 remote. docs/operations.md shows how to make the keys.
+name: grove
+
+x-gateway: &gateway
+  build: {context: ., target: gateway}
+  command: [serve, --durability, remote, --cache-size, 10GiB, --log-format, json]
+  environment:
+    GROVE_REMOTE: s3://remote/store?endpoint=http://remote:7070&region=us-east-1
+    GROVE_ACCESS_KEY: ${GROVE_ACCESS_KEY:?set the root key}
+    GROVE_SECRET_KEY: ${GROVE_SECRET_KEY:?set the root key}
+    GROVE_REMOTE_ACCESS_KEY: ${GROVE_REMOTE_ACCESS_KEY:?set a key for the remote}
+    GROVE_REMOTE_SECRET_KEY: ${GROVE_REMOTE_SECRET_KEY:?set a key for the remote}
+    GROVE_ENCRYPTION_KEY: ${GROVE_ENCRYPTION_KEY:-}
+  depends_on:
+    remote: {condition: service_healthy}
+  healthcheck:
+    test: [CMD, wget, -q, -O, "-", "http://127.0.0.1:9000/_grove/ready"]
+    interval: 10s
+    start_period: 30s
+  stop_grace_period: 40s
+  restart: unless-stopped
+
+services:
+  remote:
+    build: {context: ., target: remote}
+    command: [--port, ":7070", --health, /health, --keep-alive, --quiet, posix, /data]
+    environment:
+      ROOT_ACCESS_KEY: ${GROVE_REMOTE_ACCESS_KEY:?set a key for the remote}
+      ROOT_SECRET_KEY: ${GROVE_REMOTE_SECRET_KEY:?set a key for the remote}
+    volumes: [remote:/data]
+    healthcheck:
+      test: [CMD, wget, -q, -O, "-", "http://127.0.0.1:7070/health"]
+      interval: 5s
+    restart: unless-stopped
+
+  gateway-1:
+    <<: *gateway
+    ports: ["127.0.0.1:9000:9000", "127.0.0.1:9001:9001"]
+    volumes: [gateway-1:/data]
+
+  gateway-2:
+    <<: *gateway
+    ports: ["127.0.0.1:9010:9000", "127.0.0.1:9011:9001"]
+    volumes: [gateway-2:/data]
+
+volumes:
+  remote:
+  gateway-1:
+  gateway-2:
