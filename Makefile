@@ -3,7 +3,7 @@
 GO      ?= go
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 LDFLAGS := -X main.version=$(VERSION)
-export CGO_ENABLED := 0
+export CGO_ENABLED ?= 0
 
 # Tests that need outside programs start with `//go:build outside`.
 OUTSIDE_FILES = $(shell grep -rlE '^//go:build .*outside' --include='*_test.go' .)
@@ -29,7 +29,7 @@ dist: ## Write static archives for Linux and macOS, and their checksums, to dist
 	rm -rf dist
 	set -e; for platform in $(PLATFORMS); do \
 		name=grove-$(or $(VERSION),devel)-$$platform; \
-		GOOS=$${platform%-*} GOARCH=$${platform#*-} $(GO) build -trimpath -ldflags '-s -w $(LDFLAGS)' -o dist/$$name/grove ./cmd/grove; \
+		CGO_ENABLED=0 GOOS=$${platform%-*} GOARCH=$${platform#*-} $(GO) build -trimpath -ldflags '-s -w $(LDFLAGS)' -o dist/$$name/grove ./cmd/grove; \
 		cp -R README.md docs dist/$$name/; \
 		tar -C dist -czf dist/$$name.tar.gz $$name; \
 		rm -r dist/$$name; \

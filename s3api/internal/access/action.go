@@ -96,6 +96,7 @@ const (
 	MergeFrom
 	MergeInto
 	Rollback
+	Pull           // brings content onto the gateway's disk
 	Transact       // writes under a prefix, in one commit
 	TransactDelete // in addition, if the commit deletes
 	MoveFrom       // the source of a prefix's renaming; its target is Transact

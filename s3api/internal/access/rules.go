@@ -142,6 +142,7 @@ var rules = [actionCount]rule{
 	Transact:         {name: "grove:Transact", target: prefix, allOf: write, implies: []Action{PutObject}},
 	TransactDelete:   {name: "grove:Transact", target: prefix, allOf: remove, implies: []Action{DeleteObject}},
 	MoveFrom:         {name: "grove:Transact", target: prefix, allOf: list | read | remove, implies: []Action{ListObjects, GetObject, DeleteObject}},
+	Pull:             {name: "grove:Pull", target: prefix, allOf: list | read, implies: reading},
 	Find:             {name: "grove:Find", target: prefix, allOf: list, implies: []Action{ListObjects, GetObjectTagging}},
 	FindContent:      {name: "grove:Find", target: prefix, allOf: list | read, implies: reading},
 	FindVersions:     {name: "grove:Find", target: prefix, allOf: list | history, implies: []Action{ListObjectVersions}},
