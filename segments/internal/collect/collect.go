@@ -116,7 +116,8 @@ func (c *Collection) ready(ctx context.Context) error {
 
 // retire keeps writers off a segment, unless one has relied on it since Begin.
 func (c *Collection) retire(s *catalog.Segment) bool {
-	if c.salvaged[s] || !c.depot.Catalog.Retire(s) {
+	// A missing chunk may be in the damaged part of a segment that another gateway can still repair.
+	if c.salvaged[s] || s.Is(catalog.Damaged) && len(c.missing) > 0 || !c.depot.Catalog.Retire(s) {
 		return false
 	}
 	c.retired = append(c.retired, s)

@@ -92,8 +92,8 @@ func (d *Dir) Admit(n int64) error {
 	return nil
 }
 
-// install durably gives the file at a path the place of a sealed segment. It may be repeated.
-func (d *Dir) install(f *File, from string, name pack.Name) error {
+// install has place put a file at the path of a sealed segment, and makes that durable.
+func (d *Dir) install(name pack.Name, place func(path string) error) error {
 	to := d.pathOf(name)
 	if !d.made[name[0]].Load() {
 		if err := disk.MakeDir(d.files, d.files.PathDir(to)); err != nil {
@@ -101,7 +101,7 @@ func (d *Dir) install(f *File, from string, name pack.Name) error {
 		}
 		d.made[name[0]].Store(true)
 	}
-	if err := f.move(from, to); err != nil {
+	if err := place(to); err != nil {
 		return disk.Classify(err)
 	}
 	return disk.SyncDir(d.files, d.files.PathDir(to))
@@ -124,7 +124,7 @@ func (d *Dir) Restore(f *File, name pack.Name, segment []byte) error {
 		err = w.Sync()
 	}
 	if err = errors.Join(err, w.Close()); err == nil {
-		err = d.install(f, path, name)
+		err = d.install(name, func(to string) error { return f.move(path, to) })
 	}
 	if err != nil {
 		_ = d.files.Remove(path) // The next start removes it otherwise.

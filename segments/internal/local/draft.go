@@ -25,8 +25,9 @@ const writebackStep = 1 << 20
 // pages that it could not write, so no later fsync of the file proves anything:
 // the frames that were not yet durable are given up, and sealing copies the rest.
 type Draft struct {
-	File  *File
-	Class pack.Class
+	File    *File
+	Class   pack.Class
+	private bool
 
 	mu      sync.RWMutex
 	entries []pack.Entry
@@ -42,7 +43,7 @@ type Draft struct {
 	started int64      // writeback has been started up to here
 	sealed  *pack.Info // set once the footer is durable
 	source  string     // the file with that footer, until it has its name
-	stale   string     // the broken file that source replaces
+	stale   string     // the name among the drafts, to remove once the new one is durable
 }
 
 // NewDraft starts a segment. A crash discards a private draft, and recovers any other.
@@ -55,7 +56,7 @@ func (d *Dir) NewDraft(class pack.Class, private bool) (*Draft, error) {
 	if err != nil {
 		return nil, err
 	}
-	draft := &Draft{File: &File{dir: d, path: path}, Class: class, w: w, anchored: private, end: pack.HeaderSize}
+	draft := &Draft{File: &File{dir: d, path: path}, Class: class, private: private, w: w, anchored: private, end: pack.HeaderSize}
 	var nonce [16]byte
 	rand.Read(nonce[:])
 	if _, err := w.WriteAt(d.layout.Header(class, nonce), 0); err != nil {

@@ -51,9 +51,7 @@ func (d *descriptors) add(f *File) {
 	d.next = (d.next + 1) % len(d.ring)
 	d.mu.Unlock()
 	if oldest != nil && oldest != f {
-		oldest.mu.Lock()
-		defer oldest.mu.Unlock()
-		oldest.uncache()
+		oldest.closeCached()
 	}
 }
 
@@ -63,6 +61,13 @@ func (d *descriptors) closeAll() {
 	}
 }
 
+func (f *File) closeCached() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.uncache()
+}
+
+// uncache needs the lock.
 func (f *File) uncache() {
 	if f.handle != nil {
 		f.handle.release()
@@ -121,9 +126,7 @@ func (f *File) ReadAt(b []byte, offset int64) (int, error) {
 
 // Size opens the file afresh and returns its length.
 func (f *File) Size() (int64, error) {
-	f.mu.Lock()
-	f.uncache()
-	f.mu.Unlock()
+	f.closeCached()
 	h, err := f.acquire()
 	if err != nil {
 		return 0, err
@@ -175,15 +178,31 @@ func (f *File) currentPath() string {
 func (f *File) move(from, to string) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if from == to {
-		return nil
-	}
 	if err := f.dir.files.Rename(from, to); err != nil {
 		return err
 	}
 	f.uncache()
 	f.path = to
 	return nil
+}
+
+// link gives the file a second name, by which it goes from now on. Without hard links, it renames it.
+func (f *File) link(to string) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	err := f.dir.files.Link(f.path, to)
+	if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, fs.ErrPermission) {
+		err = f.dir.files.Rename(f.path, to)
+	}
+	if err == nil {
+		f.path = to
+	}
+	return err
+}
+
+func (f *File) exists() bool {
+	_, err := f.dir.files.Stat(f.currentPath())
+	return err == nil
 }
 
 // Anchor makes the file's name durable, for one that an earlier process renamed.

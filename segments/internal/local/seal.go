@@ -1,17 +1,12 @@
 package local
 
 import (
-	"crypto/rand"
 	"errors"
-	"fmt"
 	"io/fs"
-	"slices"
-	"strings"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/grove/grove/internal/disk"
-	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/segments/internal/pack"
 )
 
@@ -29,19 +24,24 @@ func (d *Draft) Seal(born int64) (pack.Info, error) {
 		}
 		d.Close()
 	}
-	if d.File.currentPath() == dir.pathOf(d.sealed.Name) {
-		d.source = d.File.currentPath()
-	}
-	if err := dir.install(d.File, d.source, d.sealed.Name); err != nil {
+	from := d.source
+	if err := dir.install(d.sealed.Name, func(to string) error {
+		switch {
+		case d.File.currentPath() == to:
+			return nil
+		case d.private || from != d.File.currentPath():
+			return d.File.move(from, to)
+		}
+		// A rename could lose both names, if the old folder were synced before the new one.
+		d.stale = from
+		return d.File.link(to)
+	}); err != nil {
 		return pack.Info{}, err
 	}
 	if end, _ := d.Extent(); !d.Synced(end) {
 		d.synced.Store(end)
 	}
-	if err := d.removeStale(); err != nil {
-		return pack.Info{}, err
-	}
-	return *d.sealed, disk.SyncDir(dir.files, dir.drafts())
+	return *d.sealed, d.removeStale()
 }
 
 func (d *Draft) removeStale() error {
@@ -108,84 +108,7 @@ func (d *Draft) finishCopy(born int64) error {
 	if err != nil {
 		return errors.Join(err, fresh.Remove())
 	}
-	fresh.mu.Lock()
-	fresh.uncache()
-	fresh.mu.Unlock()
+	fresh.closeCached()
 	d.sealed, d.source, d.stale = &info, path, d.File.currentPath()
 	return nil
-}
-
-// Recover returns the drafts that an earlier process left, each with the frames that verify.
-func (d *Dir) Recover() (drafts []*Draft, err error) {
-	listed, err := d.files.List(d.drafts())
-	if err != nil {
-		return nil, err
-	}
-	slices.Sort(listed)
-	for _, name := range listed {
-		f := &File{dir: d, path: d.files.PathJoin(d.drafts(), name)}
-		var draft *Draft
-		if !strings.HasSuffix(name, privateSuffix) {
-			draft, err = d.recover(f)
-		}
-		if err == nil && draft == nil {
-			err = f.Remove()
-		}
-		if err != nil {
-			return drafts, fmt.Errorf("recovering %s: %w", f.path, err)
-		}
-		if draft != nil {
-			drafts = append(drafts, draft)
-		}
-	}
-	return drafts, nil
-}
-
-// recover returns nil for a file without a frame.
-func (d *Dir) recover(f *File) (*Draft, error) {
-	size, err := f.Size()
-	if err != nil {
-		return nil, err
-	}
-	if size > pack.MaxSize {
-		return nil, fault.Corrupt.Errorf("no segment is %d bytes long", size)
-	}
-	segment := make([]byte, size)
-	if err := f.Read(segment, 0); err != nil {
-		return nil, err
-	}
-	class, entries, err := d.layout.Scan(segment)
-	if err != nil {
-		return nil, err
-	}
-	draft := &Draft{File: f, Class: class}
-	for _, e := range entries {
-		if e.Bases == nil { // Only private drafts hold deltas.
-			draft.add(e)
-		}
-	}
-	if len(draft.entries) == 0 {
-		return nil, nil
-	}
-	if draft.w, err = d.files.OpenReadWrite(f.path, vfs.WriteCategoryUnspecified); err != nil {
-		return nil, err
-	}
-	// If an fsync failed in the earlier process, the kernel takes pages for clean
-	// that the disk never got. Writing them again makes the next fsync true.
-	var nonce [16]byte
-	rand.Read(nonce[:])
-	copy(segment, d.layout.Header(class, nonce))
-	if _, err = draft.w.WriteAt(segment, 0); err == nil {
-		err = draft.w.SyncData()
-	}
-	if err == nil {
-		err = f.Anchor()
-	}
-	if err != nil {
-		_ = draft.breakAt(draft.end, err) // Sealing will copy it.
-		return draft, nil
-	}
-	draft.anchored = true
-	draft.synced.Store(draft.end)
-	return draft, nil
 }

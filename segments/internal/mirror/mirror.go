@@ -61,7 +61,7 @@ func (m *Mirror) Serve(ctx context.Context) {
 		return
 	}
 	m.depot.Attention.Serve(ctx, func(ctx context.Context) error {
-		if err := m.listIfStale(ctx); err != nil {
+		if err := m.listIfOlder(ctx, listingLife/2); err != nil {
 			return err
 		}
 		err := errors.Join(m.Import(ctx), m.repairDamaged(ctx))
@@ -105,10 +105,11 @@ func (m *Mirror) Current() bool {
 	return m.depot.Remote == nil || !m.listedAt.IsZero() && len(m.wanted) == 0
 }
 
-func (m *Mirror) listIfStale(ctx context.Context) error {
+// listIfOlder lists the remote, unless that was done lately and nothing has cast doubt on it.
+func (m *Mirror) listIfOlder(ctx context.Context, age time.Duration) error {
 	m.mu.Lock()
 	since := m.doubtAt
-	if oldest := time.Now().Add(-listingLife); oldest.After(since) {
+	if oldest := time.Now().Add(-age); oldest.After(since) {
 		since = oldest
 	}
 	m.mu.Unlock()

@@ -87,7 +87,10 @@ func (m *Mirror) Upload(ctx context.Context, segments []*catalog.Segment) error 
 	if m.depot.Remote == nil {
 		return nil
 	}
-	if err := m.listIfStale(ctx); err != nil {
+	if time.Since(m.lastListing()) > listingLife/2 {
+		m.depot.Attention.Ring() // So that a busy gateway's uploads never wait for the next.
+	}
+	if err := m.listIfOlder(ctx, listingLife); err != nil {
 		return err
 	}
 	group, shared := errgroup.WithContext(ctx)

@@ -1,0 +1,42 @@
+package digest
+
+import (
+	"math/rand/v2"
+	"strconv"
+	"testing"
+
+	"lukechampine.com/blake3"
+
+	"github.com/grove/grove/internal/content"
+)
+
+func TestSumIsKeyedBLAKE3(t *testing.T) {
+	data := make([]byte, 130<<10)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
+	for label, domain := range map[string]*Domain{"grove v1 chunk": Chunk, "grove v1 list": List} {
+		key := make([]byte, 32)
+		copy(key, label)
+		for blocks := 0; blocks < 130; blocks++ {
+			for _, extra := range []int{0, 1, 64, 1023} {
+				b := data[: blocks<<10+extra : blocks<<10+extra]
+				library := blake3.New(32, key)
+				_, _ = library.Write(b)
+				if domain.Sum(b) != content.Hash(library.Sum(nil)) {
+					t.Fatalf("%s: wrong hash of %d bytes", label, len(b))
+				}
+			}
+		}
+	}
+}
+
+func BenchmarkSum(b *testing.B) {
+	for _, size := range []int{4096, 33_333} {
+		b.Run(strconv.Itoa(size), func(b *testing.B) {
+			data := make([]byte, size, 2*size)
+			b.SetBytes(int64(size))
+			for b.Loop() {
+				Chunk.Sum(data)
+			}
+		})
+	}
+}
