@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net"
 	"net/http"
+	"os"
 	"sync"
 	"time"
 )
@@ -30,25 +31,29 @@ func (e *Edge) Prepare(server *http.Server, l net.Listener) net.Listener {
 		}
 		return context.WithValue(ctx, connKey{}, c)
 	}
-	return listener{l}
+	return listener{l, e.StallTimeout}
 }
 
 type connKey struct{}
 
-type listener struct{ net.Listener }
+type listener struct {
+	net.Listener
+	stall time.Duration
+}
 
 func (l listener) Accept() (net.Conn, error) {
 	c, err := l.Listener.Accept()
 	if err != nil {
 		return nil, err
 	}
-	return &conn{Conn: c}, nil
+	return &conn{Conn: c, stall: l.stall}, nil
 }
 
 type conn struct {
 	net.Conn
-	mu   sync.Mutex // TLS may write from the goroutine that reads
-	held *[]byte    // nil unless corked
+	stall time.Duration
+	mu    sync.Mutex // TLS may write from the goroutine that reads
+	held  *[]byte    // nil unless corked
 }
 
 var heldBuffers = sync.Pool{New: func() any { return new([]byte) }}
@@ -68,17 +73,34 @@ func (c *conn) Write(p []byte) (int, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.held == nil {
-		return c.Conn.Write(p)
+		return c.writeWhileTaken(p)
 	}
 	*c.held = append(*c.held, p...)
 	return len(p), nil
+}
+
+// writeWhileTaken goes on past the deadline as long as the client takes bytes.
+// The kernel wakes a writer only once a third of a buffer of megabytes is free,
+// so a write that timed out must try again to learn whether any has been freed.
+func (c *conn) writeWhileTaken(p []byte) (total int, err error) {
+	for lastTry := false; ; {
+		n, err := c.Conn.Write(p[total:])
+		if total += n; !errors.Is(err, os.ErrDeadlineExceeded) || n == 0 && lastTry {
+			return total, err
+		}
+		patience := c.stall
+		if lastTry = n == 0; lastTry {
+			patience = min(patience, time.Second)
+		}
+		_ = c.SetWriteDeadline(time.Now().Add(patience))
+	}
 }
 
 // release writes what was held. net/http believes it sent, so a failure must end the connection.
 func (c *conn) release() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if _, err := c.Conn.Write(*c.held); err != nil {
+	if _, err := c.writeWhileTaken(*c.held); err != nil {
 		_ = c.Close()
 	}
 	*c.held = (*c.held)[:0]

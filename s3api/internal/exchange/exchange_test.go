@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
+	"os"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -135,7 +136,7 @@ func TestStalledBodyThatNobodyReadsIsCutOff(t *testing.T) {
 
 func TestSteadyDownloadIsServedAndStalledOneIsCutOff(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		const size = 8 * writeStep
+		const size, sip = 2 * writeStep, 4096
 		p := dial(t, func(x *Exchange) error { return x.Send(http.StatusOK, "text/plain", make([]byte, size)) })
 		p.send(get)
 		reply, err := http.ReadResponse(p.replies, nil)
@@ -143,9 +144,9 @@ func TestSteadyDownloadIsServedAndStalledOneIsCutOff(t *testing.T) {
 			t.Fatal(err)
 		}
 		defer reply.Body.Close()
-		for range size / (writeStep / 2) {
-			time.Sleep(19 * time.Second)
-			if _, err := io.CopyN(io.Discard, reply.Body, writeStep/2); err != nil {
+		for range size / sip {
+			time.Sleep(59 * time.Second)
+			if _, err := io.CopyN(io.Discard, reply.Body, sip); err != nil {
 				t.Fatalf("steady: %v", err)
 			}
 		}
@@ -154,10 +155,36 @@ func TestSteadyDownloadIsServedAndStalledOneIsCutOff(t *testing.T) {
 		}
 		p = dial(t, func(x *Exchange) error { return x.Send(http.StatusOK, "text/plain", make([]byte, size)) })
 		p.send(get)
-		if report := <-p.reports; report.Duration != time.Minute || report.Code != "ClientClosedRequest" {
+		if report := <-p.reports; report.Duration != time.Minute+time.Second || report.Code != "ClientClosedRequest" {
 			t.Errorf("stalled: %+v", report)
 		}
 	})
+}
+
+// A crowded connection is like a socket with some room, but too little to wake
+// a writer: only a write that begins can use it.
+type crowded struct {
+	net.Conn
+	room []int // for each write
+}
+
+func (*crowded) SetWriteDeadline(time.Time) error { return nil }
+
+func (c *crowded) Write(p []byte) (int, error) {
+	n := min(len(p), c.room[0])
+	if c.room = c.room[1:]; n < len(p) {
+		return n, os.ErrDeadlineExceeded
+	}
+	return n, nil
+}
+
+func TestWriteFindsRoomThatWokeNobody(t *testing.T) {
+	for want, room := range map[int][]int{10: {0, 4, 0, 6}, 4: {4, 0, 0}} {
+		c := &conn{Conn: &crowded{room: room}, stall: time.Minute}
+		if n, err := c.Write(make([]byte, 10)); n != want || (err == nil) != (want == 10) {
+			t.Errorf("with room for %v: wrote %d, %v", room, n, err)
+		}
+	}
 }
 
 func TestSmallReplyLeavesInOneWrite(t *testing.T) {

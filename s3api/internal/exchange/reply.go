@@ -6,7 +6,8 @@ import (
 	"time"
 )
 
-// writeStep is how much a client must take within each stall timeout.
+// writeStep is how much a client must take within each stall timeout, where the
+// connection does not watch its progress more closely: on HTTP/2, or without Prepare.
 const writeStep = 128 << 10
 
 // Started reports whether the status has been sent, so that it cannot change.
