@@ -55,7 +55,7 @@ func TestNewObjects(t *testing.T) {
 		{"", "bob", canned("public-read-write"), "bob AllUsers:READ AllUsers:WRITE bob:FULL_CONTROL"},
 		{"", "bob", canned(bucketOwnerRead), "bob bob:FULL_CONTROL alice:READ"},
 		{"", "alice", canned(bucketOwnerFullControl), "alice"},
-		{"", "alice", read(`id="bob", emailAddress=alice@example.com,uri=` + AuthenticatedUsers), "alice bob:READ alice:READ AuthenticatedUsers:READ"},
+		{"", "alice", read(`id="bob", emailAddress=alice@example.com,uri=` + AuthenticatedUsers), "alice AuthenticatedUsers:READ bob:READ alice:READ"},
 		{preferred, "bob", canned(private), "bob"},
 		{preferred, "bob", canned(bucketOwnerFullControl), "alice"},
 		{enforced, "bob", nil, "alice"},

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/grove/grove/internal/fault"
@@ -108,7 +109,12 @@ func (r *Request) add(ctx context.Context, accounts Accounts, kind, name string,
 		if name != AllUsers && name != AuthenticatedUsers && name != LogDelivery {
 			return s3err.InvalidArgument.Errorf("%q is not the URI of a group.", name)
 		}
-		r.grants = append(r.grants, model.Grant{Group: name, Permission: permission})
+		// Groups come first, as they do in a canned ACL.
+		groups := 0
+		for groups < len(r.grants) && r.grants[groups].Group != "" {
+			groups++
+		}
+		r.grants = slices.Insert(r.grants, groups, model.Grant{Group: name, Permission: permission})
 		return nil
 	case "id":
 		if account, err = accounts.Account(ctx, name); errors.Is(err, fault.Absent) {
