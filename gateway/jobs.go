@@ -1,10 +1,19 @@
 package gateway
 
-import "github.com/grove/grove/gateway/internal/jobs"
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/grove/grove/gateway/internal/jobs"
+)
 
 // jobs returns all the work that runs on a schedule. A job with no interval is off.
 func (g *Gateway) jobs() []jobs.Job {
 	return []jobs.Job{
 		{Name: "lifecycle", Every: g.config.LifecycleInterval, Run: g.store.RunLifecycle},
+		{Name: "checkpoint", Every: min(time.Minute, cmp.Or(g.config.CheckpointEvery, time.Minute)), Run: func(ctx context.Context) error {
+			return g.store.Checkpoints().TakeIfDue(ctx, g.config.CheckpointEvery)
+		}},
 	}
 }

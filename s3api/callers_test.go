@@ -21,6 +21,7 @@ import (
 var routeRows = slices.Concat(
 	s3Rows,
 	statusRows,
+	safetyRows,
 	accessRows,
 )
 

@@ -36,6 +36,9 @@ type Options struct {
 	// All gateways of a store must use the same.
 	Grace time.Duration
 
+	// KeepCheckpoints is how many checkpoints stay beside those that are held; 24 by default.
+	KeepCheckpoints int
+
 	// OldEncryptionKey, if the store is still under it, is replaced by EncryptionKey.
 	EncryptionKey, OldEncryptionKey *crypt.Key
 
@@ -56,6 +59,7 @@ type Store struct {
 	ledger       *ledger.Ledger
 	keys         sse.Keys
 	maxStaleness time.Duration
+	checkpoints  *Checkpoints
 }
 
 // Open opens the store in a folder, making it if need be. It publishes to the
@@ -76,7 +80,8 @@ func Open(ctx context.Context, o Options) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Store{ledger: l, keys: sse.Keys{DataKey: l.Identity.DataKey}, maxStaleness: o.MaxStaleness}, nil
+	return &Store{ledger: l, keys: sse.Keys{DataKey: l.Identity.DataKey}, maxStaleness: o.MaxStaleness,
+		checkpoints: &Checkpoints{ledger: l, keep: cmp.Or(o.KeepCheckpoints, 24)}}, nil
 }
 
 func (o Options) check() error {
@@ -89,8 +94,8 @@ func (o Options) check() error {
 		return fault.Invalid.Errorf("remote durability needs a --remote")
 	case o.CacheSize > 0 && o.Remote == nil:
 		return fault.Invalid.Errorf("a --cache-size needs a --remote to hold the rest")
-	case o.CacheSize < 0 || o.MaxStaleness < 0 || o.Grace < 0:
-		return fault.Invalid.Errorf("a size or a duration is negative")
+	case o.CacheSize < 0 || o.MaxStaleness < 0 || o.Grace < 0 || o.KeepCheckpoints < 0:
+		return fault.Invalid.Errorf("a size, a count or a duration is negative")
 	}
 	return nil
 }

@@ -32,7 +32,7 @@ func rootCommand(app *cli.App) *cobra.Command {
 		{"History", historyCommands(app)},
 		{"Search and releases", slices.Concat(searchCommands(app), releaseCommands(app))},
 		{"Access", accessCommands(app)},
-		{"Space and safety", spaceCommands(app)},
+		{"Space and safety", append(spaceCommands(app), verifyCommand(app), checkpointCommand(app))},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})
 		for _, cmd := range group.commands {

@@ -26,5 +26,5 @@ type Route struct {
 
 // Routes returns every route.
 func Routes() []Route {
-	return slices.Concat(statusRoutes(), pullRoutes(), accessRoutes(), historyRoutes(), spaceRoutes(), searchRoutes(), releaseRoutes())
+	return slices.Concat(statusRoutes(), pullRoutes(), accessRoutes(), historyRoutes(), spaceRoutes(), safetyRoutes(), searchRoutes(), releaseRoutes())
 }

@@ -1,0 +1,79 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/grove/grove/cmd/grove/internal/cli"
+	"github.com/grove/grove/cmd/grove/internal/human"
+	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/model"
+)
+
+func verifyCommand(app *cli.App) *cobra.Command {
+	var options model.VerifyOptions
+	cmd := app.Command(&cobra.Command{
+		Use:   "verify",
+		Short: "Check every chunk, commit and reference, and repair damage",
+		Long: `Read all that this disk holds, or with --remote all that the remote does, while the gateway
+serves. Each damaged file is named, with the objects that it touches. The command fails if
+damage is left.`,
+		Example: "  grove verify\n  grove verify --repair\n  grove verify --remote --repair",
+		Args:    cobra.NoArgs,
+	}, func(ctx context.Context, client *api.Client, _ []string) error {
+		return verify(ctx, app, client, options)
+	})
+	cmd.Flags().BoolVar(&options.Remote, "remote", false, "check the remote in place of this disk")
+	cmd.Flags().BoolVar(&options.Repair, "repair", false, "mend what is damaged from the other tier")
+	return cmd
+}
+
+func verify(ctx context.Context, app *cli.App, client *api.Client, options model.VerifyOptions) error {
+	progress := app.Progress("Verifying", cli.Bytes)
+	defer progress.Done()
+	var found []*model.Damage
+	var sum *model.Verified
+	var failure error
+	for event, err := range client.Verify(ctx, options) {
+		switch failure = err; {
+		case event.Progress != nil:
+			progress.Set(event.Progress.Done, event.Progress.Total)
+		case event.Damage != nil:
+			found = append(found, event.Damage)
+		default:
+			sum = event.Verified
+		}
+	}
+	progress.Done()
+	for _, damage := range found {
+		state := map[bool]string{false: "DAMAGED ", true: "repaired"}[damage.Repaired]
+		app.Result(damage, "%s %s: %s", state, describeDamage(damage), damage.Problem)
+	}
+	if sum == nil {
+		return fmt.Errorf("the verification did not finish: %w", failure)
+	}
+	app.Result(sum, "Checked %s in %s, %s and %s: %d damaged, %d repaired.", human.Size(sum.Bytes), human.Count(sum.Segments, "segment"),
+		human.Count(sum.Logs, "log"), human.Count(sum.References, "reference"), sum.Damaged, sum.Repaired)
+	if sum.Damaged == 0 {
+		return nil
+	}
+	advice := "Run it again with --repair to mend that from the other tier."
+	if options.Repair {
+		advice = "No sound copy was found. Restore a checkpoint, or upload the objects named above again."
+	}
+	return cli.Advise(fmt.Errorf("found damage in %s", human.Count(sum.Damaged, "place")), "%s", advice)
+}
+
+func describeDamage(d *model.Damage) string {
+	words := []string{string(d.Kind), d.Name}
+	if d.Bucket != "" {
+		words = append(words, "of", strings.TrimSuffix("s3://"+d.Bucket+"/"+d.Key, "/"))
+	}
+	if d.VersionID != "" {
+		words = append(words, fmt.Sprintf("(version %s, LSN %d)", d.VersionID, d.LSN))
+	}
+	return strings.Replace(strings.Join(words, " "), "  ", " ", 1)
+}
