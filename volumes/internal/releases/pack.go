@@ -1,0 +1,93 @@
+package releases
+
+import (
+	"context"
+	"io"
+	"slices"
+
+	"github.com/grove/grove/internal/bundle"
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/internal/release"
+	"github.com/grove/grove/segments"
+)
+
+// Manifest reads the release's manifest, and checks it against the id.
+func (r *Record) Manifest(ctx context.Context, store *segments.Store) (*release.Manifest, error) {
+	reader, err := store.Open(ctx, r.manifest, 0, min(r.manifest.Size, release.MaxSize))
+	if err != nil {
+		return nil, err
+	}
+	defer reader.Close()
+	encoded, err := io.ReadAll(reader)
+	if err != nil {
+		return nil, err
+	}
+	if release.ID(encoded) != r.ID {
+		return nil, fault.Corrupt.Errorf("the manifest of the release %s does not have its id", r.Set)
+	}
+	return release.Decode(encoded)
+}
+
+// A Packing is the releases of one bundle.
+type Packing struct {
+	head    bundle.Head
+	records []*Record
+}
+
+// Select finds the releases and all that they import. An alias stands for its release's name.
+func (c Catalog) Select(selectors []string, guard model.Guard) (*Packing, error) {
+	if len(selectors) == 0 || len(selectors) > bundle.MaxReleases {
+		return nil, fault.Invalid.Errorf("a bundle needs 1 to %d releases", bundle.MaxReleases)
+	}
+	p, seen := new(Packing), map[release.Hash]bool{}
+	add := func(selector string) (*Record, error) {
+		r, err := c.Find(selector, guard)
+		if err == nil && !seen[r.ID] {
+			p.records, seen[r.ID] = append(p.records, r), true
+		}
+		return r, err
+	}
+	for _, selector := range selectors {
+		r, err := add(selector)
+		if err != nil {
+			return nil, err
+		}
+		if root := (release.Import{Name: r.Name, ID: r.ID}); r.Name == "" {
+			return nil, fault.Conflict.Errorf("the release %s lost its name to another gateway's; create it again under a new name", r.ID)
+		} else if !slices.Contains(p.head.Roots, root) {
+			p.head.Roots = append(p.head.Roots, root)
+		}
+	}
+	for i, files := 0, 0; i < len(p.records); i++ {
+		if files += p.records[i].Files; files > bundle.MaxFiles || i == bundle.MaxReleases {
+			return nil, fault.TooLarge.Errorf("a bundle may hold %d releases and %d files", bundle.MaxReleases, bundle.MaxFiles)
+		}
+		for _, imported := range p.records[i].Imports {
+			if seen[imported.ID] {
+				continue
+			}
+			if _, err := add(imported.ID.String()); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return p, nil
+}
+
+// Write writes the bundle. open reads a file of a release.
+func (p *Packing) Write(ctx context.Context, to io.Writer, store *segments.Store, open func(r *Record, name string) (io.ReadCloser, error)) error {
+	p.head.Manifests = map[release.Hash]*release.Manifest{}
+	owners := map[*release.File]*Record{}
+	for _, r := range p.records {
+		m, err := r.Manifest(ctx, store)
+		if err != nil {
+			return err
+		}
+		p.head.Manifests[r.ID] = m
+		for i := range m.Files {
+			owners[&m.Files[i]] = r
+		}
+	}
+	return bundle.Write(to, &p.head, func(f *release.File) (io.ReadCloser, error) { return open(owners[f], f.Name) })
+}

@@ -1,0 +1,192 @@
+package volumes
+
+import (
+	"context"
+	"io"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/internal/release"
+	"github.com/grove/grove/segments"
+	"github.com/grove/grove/volumes/internal/commit"
+	"github.com/grove/grove/volumes/internal/ledger"
+	"github.com/grove/grove/volumes/internal/plain"
+	"github.com/grove/grove/volumes/internal/releases"
+)
+
+const (
+	opRelease commit.Op = "release"
+	opAlias   commit.Op = "alias"
+	opUnpack  commit.Op = "unpack"
+)
+
+// Releases are a bucket's releases and aliases. A selector is a release's name or id, or an alias.
+type Releases struct {
+	from, live *Bucket
+	guard      model.Guard
+}
+
+// Releases returns the live bucket's releases, of which the guard allows some. Only Create looks at a view's point.
+func (b *Bucket) Releases(guard model.Guard) Releases {
+	if !b.IsView() {
+		return Releases{b, b, guard}
+	}
+	live := *b
+	live.point = point{}
+	return Releases{b, &live, guard}
+}
+
+// ReleasePrefix returns the prefix that the keys in the view of a release are relative to, and else "".
+func (b *Bucket) ReleasePrefix() (string, error) {
+	if !b.IsRelease() {
+		return "", nil
+	}
+	r, err := read(b, func(tip *ledger.View) (*releases.Record, error) { return releases.Of(tip, b.point.set) })
+	if err != nil {
+		return "", err
+	}
+	return r.Prefix, nil
+}
+
+// Create freezes the files under a prefix. Making the same release again changes nothing.
+func (r Releases) Create(ctx context.Context, by model.Author, prefix string, spec model.ReleaseSpec, progress model.ByteProgress) (made *model.Release, err error) {
+	if r.from.point.set != "" {
+		return nil, fault.Invalid.Errorf("a release is made from a bucket or a point of its history, and %s is neither; import it instead", r.from.point.ref)
+	}
+	all, err := read(r.live, releases.All)
+	if err != nil {
+		return nil, err
+	}
+	c, err := read(r.from, func(view *ledger.View) (*releases.Creation, error) {
+		return releases.Gather(view, all, prefix, spec, r.guard)
+	})
+	if err != nil {
+		return nil, err
+	}
+	hold := r.live.store.ledger.Segments.NewHold()
+	defer hold.Release()
+	if err := c.Hash(ctx, hold, r.live.store, plain.NewMeter(progress)); err != nil {
+		return nil, err
+	}
+	err = r.live.commitHeld(ctx, by, opRelease, hold, func(tx *ledger.Tx) (err error) {
+		made, err = c.Commit(tx, r.guard)
+		return err
+	})
+	return made, err
+}
+
+// commitHeld syncs a large hold before it joins the queue, where it would delay the bucket's other writers.
+func (b *Bucket) commitHeld(ctx context.Context, by model.Author, op commit.Op, hold *segments.Hold, run func(*ledger.Tx) error) error {
+	if l := b.store.ledger; !l.Options.RemoteDurable {
+		if err := l.Segments.Sync(hold); err != nil {
+			return err
+		}
+	}
+	return b.commit(ctx, ledger.Request{By: by, Op: op, Hold: hold, Run: run})
+}
+
+// List returns the releases that the guard allows, by name.
+func (r Releases) List() (list []model.Release, err error) {
+	all, err := read(r.live, releases.All)
+	for _, record := range all {
+		if r.guard.Release == nil || r.guard.Release(&record.Release) == nil {
+			list = append(list, record.Release)
+		}
+	}
+	return list, err
+}
+
+// Show returns a release and its manifest.
+func (r Releases) Show(ctx context.Context, selector string) (*model.Release, *release.Manifest, error) {
+	all, err := read(r.live, releases.All)
+	if err != nil {
+		return nil, nil, err
+	}
+	record, err := all.Find(selector, r.guard)
+	if err != nil {
+		return nil, nil, err
+	}
+	manifest, err := record.Manifest(ctx, r.live.store.ledger.Segments)
+	return &record.Release, manifest, err
+}
+
+// Remove drops a release that no alias and no other release needs. The guard is not asked.
+func (r Releases) Remove(ctx context.Context, by model.Author, selector string) (removed *model.Release, err error) {
+	err = r.from.commit(ctx, ledger.Request{By: by, Op: opRelease, Run: func(tx *ledger.Tx) (err error) {
+		removed, err = releases.Remove(tx, selector)
+		return err
+	}})
+	return removed, err
+}
+
+// SetAlias points an alias at a release. expect, unless nil, is the name or id of the
+// release that it must lead to now, or "" if it must not exist. The guard is not asked.
+func (r Releases) SetAlias(ctx context.Context, by model.Author, name, selector string, expect *string) (alias *model.Alias, err error) {
+	err = r.from.commit(ctx, ledger.Request{By: by, Op: opAlias, Run: func(tx *ledger.Tx) (err error) {
+		alias, err = releases.SetAlias(tx, name, selector, expect)
+		return err
+	}})
+	return alias, err
+}
+
+// RemoveAlias removes an alias; expect is as for SetAlias.
+func (r Releases) RemoveAlias(ctx context.Context, by model.Author, name string, expect *string) (alias *model.Alias, err error) {
+	err = r.from.commit(ctx, ledger.Request{By: by, Op: opAlias, Run: func(tx *ledger.Tx) (err error) {
+		alias, err = releases.RemoveAlias(tx, name, expect)
+		return err
+	}})
+	return alias, err
+}
+
+// Pack writes the releases, and all that they import, as a bundle.
+func (r Releases) Pack(ctx context.Context, to io.Writer, selectors []string) error {
+	all, err := read(r.live, releases.All)
+	if err != nil {
+		return err
+	}
+	packing, err := all.Select(selectors, r.guard)
+	if err != nil {
+		return err
+	}
+	store := r.live.store
+	return packing.Write(ctx, to, store.ledger.Segments, func(record *releases.Record, name string) (io.ReadCloser, error) {
+		o, err := read(r.live, func(tip *ledger.View) (*model.Object, error) { return record.Set.Find(tip, name, model.Version{}) })
+		if err == nil && r.guard.Object != nil {
+			o.Key = record.Prefix + name
+			err = r.guard.Object(o)
+		}
+		if err != nil {
+			return nil, err
+		}
+		return store.Read(ctx, o, 0, o.Size(), nil)
+	})
+}
+
+// Unpack verifies a whole bundle, and then makes its releases in one commit, as if
+// their files had come from the prefix. rename, unless empty, names its only root.
+func (r Releases) Unpack(ctx context.Context, by model.Author, from io.Reader, prefix, rename string) (made []model.Release, err error) {
+	if _, err := plain.Encryption(r.live.settings); err != nil {
+		return nil, err
+	}
+	if err := r.from.checkWritable(); err != nil {
+		return nil, err
+	}
+	u, err := releases.Open(from, rename)
+	if err == nil {
+		_, err = read(r.live, func(tip *ledger.View) (any, error) { return nil, u.Check(tip) })
+	}
+	if err != nil {
+		return nil, err
+	}
+	store := r.live.store.ledger.Segments
+	hold := store.NewHold()
+	defer hold.Release()
+	if err := u.Stage(ctx, store, hold); err != nil {
+		return nil, err
+	}
+	err = r.live.commitHeld(ctx, by, opUnpack, hold, func(tx *ledger.Tx) (err error) {
+		made, err = u.Commit(tx, prefix, r.guard)
+		return err
+	})
+	return made, err
+}
