@@ -23,6 +23,7 @@ var routeRows = slices.Concat(
 	statusRows,
 	safetyRows,
 	accessRows,
+	releaseRows,
 )
 
 // A routeRow is a request that one route accepts, and the least that it needs.

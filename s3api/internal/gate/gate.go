@@ -63,7 +63,10 @@ func (g *Gate) explain(ctx context.Context, caller *access.Caller, r *access.Req
 func (g *Gate) Decide(caller *access.Caller, bucket *volumes.Bucket, r *access.Request) error {
 	r.Bucket, r.Release = bucket.Settings(), bucket.IsRelease()
 	var missing error
-	if r.Action.NeedsObject() && r.Object == nil {
+	if r.Origin, missing = bucket.ReleasePrefix(); missing != nil {
+		r.Release = false // Without its prefix, only a caller who may read the past learns why.
+	}
+	if missing == nil && r.Action.NeedsObject() && r.Object == nil {
 		r.Object, missing = bucket.Object(r.Key, r.Version)
 	}
 	if err := g.Decider.Decide(caller, *r); err != nil {

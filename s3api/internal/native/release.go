@@ -1,4 +1,150 @@
 package native
 
+import (
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/bundle"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/access"
+	"github.com/grove/grove/volumes"
+)
+
 // releaseRoutes returns the routes of releases, bundles and derived objects.
-func releaseRoutes() []Route { return nil }
+func releaseRoutes() []Route {
+	const in = "/buckets/{bucket}"
+	return append([]Route{
+		{Name: "CreateRelease", Method: http.MethodPost, Path: in + "/releases", Action: access.CreateRelease, handle: createRelease},
+		{Name: "ListReleases", Method: http.MethodGet, Path: in + "/releases", Action: access.ListReleases, handle: listReleases},
+		{Name: "ShowRelease", Method: http.MethodGet, Path: in + "/release", Action: access.ListReleases, handle: showRelease},
+		{Name: "RemoveRelease", Method: http.MethodDelete, Path: in + "/release", Action: access.DeleteRelease, handle: removeRelease},
+		{Name: "ListAliases", Method: http.MethodGet, Path: in + "/aliases", Action: access.ListReleases, handle: listAliases},
+		{Name: "SetAlias", Method: http.MethodPut, Path: in + "/alias", Action: access.SetAlias, handle: setAlias},
+		{Name: "RemoveAlias", Method: http.MethodDelete, Path: in + "/alias", Action: access.SetAlias, handle: removeAlias},
+		{Name: "PackBundle", Method: http.MethodGet, Path: in + "/bundle", Action: access.ListReleases, handle: packBundle},
+		{Name: "UnpackBundle", Method: http.MethodPost, Path: in + "/bundle", Action: access.UnpackBundle, handle: unpackBundle, maxInput: bundle.MaxSize},
+	}, derivedRoutes()...)
+}
+
+// allowLive decides an action on a key of the live bucket, whatever view the path names. o may be nil.
+func (c *call) allowLive(settings *model.Settings, action access.Action, key string, o *model.Object) error {
+	return c.Decider.Decide(&c.caller, access.Request{Action: action, Name: settings.Name, Bucket: settings, Key: key, Object: o})
+}
+
+// releases asks for an action on the prefix of each release that the call touches, and for GetObject on each file that it reads.
+func (c *call) releases(action access.Action) volumes.Releases {
+	settings := c.bucket.Settings()
+	return c.bucket.Releases(model.Guard{
+		Object:  func(o *model.Object) error { return c.allowLive(settings, access.GetObject, o.Key, o) },
+		Release: func(r *model.Release) error { return c.allowLive(settings, action, r.Prefix, nil) },
+	})
+}
+
+// hashing streams a job's progress, and then its result.
+func hashing[T any](c *call, job func(model.ByteProgress) (*T, error)) error {
+	result, err := job(func(done, total int64) {
+		// A client that has gone ends the job through the context.
+		if c.line(api.Hashing[T]{Done: done, Total: total}) == nil {
+			c.Flush()
+		}
+	})
+	if err != nil {
+		return err
+	}
+	return c.line(api.Hashing[T]{Result: result})
+}
+
+// replyEach answers with one line for each item.
+func replyEach[T any](c *call, items []T, err error) error {
+	if err != nil {
+		return err
+	}
+	c.begin(api.LinesType)
+	for i := 0; i < len(items) && err == nil; i++ {
+		err = c.line(items[i])
+	}
+	return err
+}
+
+func createRelease(c *call) error {
+	var spec model.ReleaseSpec
+	if err := c.decode(&spec); err != nil {
+		return err
+	}
+	return hashing(c, func(progress model.ByteProgress) (*model.Release, error) {
+		return c.releases(access.ReadRelease).Create(c.Context(), c.author, api.ReleaseFolder(c.Key), spec, progress)
+	})
+}
+
+func listReleases(c *call) error {
+	list, err := c.releases(access.ReadRelease).List()
+	return replyEach(c, list, err)
+}
+
+func showRelease(c *call) error {
+	r, manifest, err := c.releases(access.ReadRelease).Show(c.Context(), c.caller.Query.Get("name"))
+	if err != nil {
+		return err
+	}
+	return c.reply(api.ShownRelease{Release: *r, Manifest: manifest})
+}
+
+func removeRelease(c *call) error {
+	r, err := c.releases(access.DeleteRelease).Remove(c.Context(), c.author, c.caller.Query.Get("name"))
+	if err != nil {
+		return err
+	}
+	return c.reply(r)
+}
+
+func listAliases(c *call) error {
+	list, err := c.releases(access.ReadRelease).List()
+	var aliases []model.Alias
+	for _, r := range list {
+		for _, name := range r.Aliases {
+			aliases = append(aliases, model.Alias{Name: name, Release: r.Name, ID: r.ID})
+		}
+	}
+	slices.SortFunc(aliases, func(a, b model.Alias) int { return strings.Compare(a.Name, b.Name) })
+	return replyEach(c, aliases, err)
+}
+
+func setAlias(c *call) error {
+	var change api.AliasChange
+	if err := c.decode(&change); err != nil {
+		return err
+	}
+	alias, err := c.releases(access.SetAlias).SetAlias(c.Context(), c.author, c.caller.Query.Get("name"), change.Release, change.Expect)
+	if err != nil {
+		return err
+	}
+	return c.reply(alias)
+}
+
+func removeAlias(c *call) error {
+	var expect *string
+	if query := c.caller.Query; query.Has("expect") {
+		expect = new(query.Get("expect"))
+	}
+	alias, err := c.releases(access.SetAlias).RemoveAlias(c.Context(), c.author, c.caller.Query.Get("name"), expect)
+	if err != nil {
+		return err
+	}
+	return c.reply(alias)
+}
+
+func packBundle(c *call) error {
+	c.begin("application/octet-stream")
+	return c.releases(access.PackBundle).Pack(c.Context(), c.Exchange, c.caller.Query["name"])
+}
+
+func unpackBundle(c *call) error {
+	body, err := c.body()
+	if err != nil {
+		return err
+	}
+	made, err := c.releases(access.UnpackBundle).Unpack(c.Context(), c.author, body, api.ReleaseFolder(c.Key), c.caller.Query.Get("as"))
+	return replyEach(c, made, err)
+}

@@ -1,0 +1,142 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/grove/grove/cmd/grove/internal/cli"
+	"github.com/grove/grove/cmd/grove/internal/human"
+	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/release"
+)
+
+func bundleCommand(app *cli.App) *cobra.Command {
+	cmd := &cobra.Command{Use: "bundle", Short: "Carry releases to another store in one file"}
+	cmd.AddCommand(bundlePackCommand(app), bundleUnpackCommand(app), bundleVerifyCommand(app), bundleCatCommand(app))
+	return cmd
+}
+
+func completeFile(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
+	return nil, cobra.ShellCompDirectiveDefault
+}
+
+func bundlePackCommand(app *cli.App) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "pack s3://BUCKET RELEASE... --output FILE",
+		Short: "Write releases and all that they import into one file",
+		Long: `Write releases and all that they import into one deduplicated file. The same
+releases under the same names give the same bytes from any store.`,
+		Example: "  grove bundle pack s3://builds v1.4 -o v1.4.bundle\n  grove bundle pack s3://builds v1.3 v1.4 -o - | zstd >app.bundle.zst",
+		Args:    cobra.MinimumNArgs(2),
+	}
+	output := cmd.Flags().StringP("output", "o", "-", "the `FILE` to write, or - for stdout")
+	return onReleases(app, cmd, func(ctx context.Context, releases api.Releases, names []string) error {
+		result := struct {
+			File  string       `json:"file"`
+			Bytes int64        `json:"bytes"`
+			Hash  release.Hash `json:"hash"`
+		}{File: *output}
+		pack := func(to io.Writer) (err error) {
+			progress, digest := app.Progress("Packing", cli.Bytes), sha256.New()
+			defer progress.Done()
+			result.Bytes, err = releases.Pack(ctx, io.MultiWriter(to, digest, progress), names)
+			digest.Sum(result.Hash[:0])
+			return err
+		}
+		if *output == "-" {
+			if file, ok := app.Out.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+				return errors.New("a bundle is not text; name a file with --output, or redirect stdout")
+			}
+			return pack(app.Out)
+		}
+		if err := replaceFile(*output, pack); err != nil {
+			return err
+		}
+		app.Result(result, "Wrote %s: %s, %s.", result.File, human.Size(result.Bytes), result.Hash)
+		return nil
+	})
+}
+
+// replaceFile leaves the path as it was unless write succeeds.
+func replaceFile(path string, write func(io.Writer) error) error {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return fmt.Errorf("%s is not a regular file; name one, or use --output - and redirect stdout", path)
+	}
+	file, err := os.OpenFile(filepath.Join(filepath.Dir(path), ".grove-"+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, errors.Unwrap(err))
+	}
+	if err = cmp.Or(write(file), file.Sync(), file.Close()); err == nil {
+		err = os.Rename(file.Name(), path)
+	}
+	if err != nil {
+		return errors.Join(err, os.Remove(file.Name()))
+	}
+	return nil
+}
+
+// openInput opens a file, or stdin for "-". The size is -1 unless it is a regular file.
+func openInput(path string) (file *os.File, size int64, err error) {
+	if path == "-" {
+		return os.Stdin, -1, nil
+	}
+	info, err := os.Stat(path)
+	switch {
+	case err != nil:
+		return nil, 0, err
+	case info.IsDir():
+		return nil, 0, fmt.Errorf("%s is a folder, not a file", path)
+	case info.Mode().IsRegular():
+		size = info.Size()
+	default:
+		size = -1
+	}
+	file, err = os.Open(path)
+	return file, size, err
+}
+
+func bundleUnpackCommand(app *cli.App) *cobra.Command {
+	cmd := committing(&cobra.Command{
+		Use:   "unpack FILE s3://BUCKET[/PREFIX]",
+		Short: "Check a bundle, and add its releases to a bucket",
+		Long: `Check every hash of a bundle, and then add its releases to a bucket in one commit.
+A bundle that is cut or altered changes nothing. The bucket's own keys stay as they
+are; PREFIX only says whose scope the releases lie in. FILE may be - for stdin.`,
+		Example:           "  grove bundle unpack v1.4.bundle s3://mirror\n  zstd -dc v1.bundle.zst | grove bundle unpack - s3://mirror/vendor/ --as vendor-v1",
+		Args:              cobra.ExactArgs(2),
+		ValidArgsFunction: completeFile,
+	})
+	rename := cmd.Flags().String("as", "", "give the bundle's one release this `NAME`")
+	return app.Command(cmd, func(ctx context.Context, client *api.Client, args []string) error {
+		address, err := cli.ParseAddress(args[1])
+		if err != nil {
+			return err
+		}
+		file, size, err := openInput(args[0])
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		progress := app.Progress("Unpacking", cli.Bytes)
+		defer progress.Done()
+		progress.Set(0, max(size, 0))
+		releases := api.Releases{Client: client, Bucket: address.Bucket, Message: messageOf(cmd)}
+		for r, err := range releases.Unpack(ctx, io.TeeReader(file, progress), size, address.Key, *rename) {
+			if progress.Done(); err != nil {
+				return err
+			}
+			printRelease(app, address.Bucket, r)
+		}
+		return nil
+	})
+}

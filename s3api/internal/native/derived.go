@@ -1,0 +1,172 @@
+package native
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/internal/program"
+	"github.com/grove/grove/s3api/internal/access"
+	"github.com/grove/grove/s3api/internal/s3err"
+	"github.com/grove/grove/volumes"
+)
+
+func derivedRoutes() []Route {
+	const in = "/buckets/{bucket}"
+	return []Route{
+		{Name: "Compose", Method: http.MethodPost, Path: in + "/compose", Action: access.Compose, handle: compose, maxInput: program.MaxSize},
+		{Name: "ShowReceipt", Method: http.MethodGet, Path: in + "/receipt", Action: access.ReadReceipt, handle: showReceipt},
+		{Name: "VerifyReceipt", Method: http.MethodPost, Path: in + "/receipt/verify", Action: access.Compose, handle: verifyReceipt},
+		{Name: "TraceReceipt", Method: http.MethodGet, Path: in + "/receipt/trace", Action: access.ReadReceipt, handle: traceReceipt},
+	}
+}
+
+func compose(c *call) error {
+	body, err := c.body()
+	if err != nil {
+		return err
+	}
+	text, err := io.ReadAll(body)
+	if err != nil {
+		return err
+	}
+	p, err := program.Parse(text)
+	if err != nil {
+		return err
+	}
+	for _, output := range p.Outputs {
+		if err := c.allow(access.PutObject, output.Key); err != nil {
+			return concerning("output", output.Key, err)
+		}
+	}
+	sources, opened := map[string]model.Source{}, map[string]*volumes.Bucket{c.Bucket: c.bucket}
+	for _, name := range p.InputNames() {
+		if sources[name], err = c.source(p.Inputs[name], opened); err != nil {
+			return concerning("input", name, err)
+		}
+	}
+	return hashing(c, func(progress model.ByteProgress) (*model.Receipt, error) {
+		return c.bucket.Compose(c.Context(), c.author, p, sources, progress)
+	})
+}
+
+// concerning says which part of a program a refusal is about.
+func concerning(what, name string, err error) error {
+	if refusal, ok := errors.AsType[*s3err.Error](err); ok {
+		return refusal.Code.Errorf("%s %q: %s", what, name, refusal.Message)
+	}
+	return fmt.Errorf("%s %q: %w", what, name, err)
+}
+
+// source finds the version that an input selects, if the caller may read it.
+func (c *call) source(input program.Input, opened map[string]*volumes.Bucket) (s model.Source, err error) {
+	r := &access.Request{Action: access.GetObject, Name: cmp.Or(input.Bucket, c.Bucket), Source: true, Key: input.Key}
+	if r.Version, err = model.ParseVersion(input.VersionID); err != nil {
+		return s, err
+	}
+	if opened[r.Name] == nil {
+		if opened[r.Name], err = c.Open(c.Context(), &c.caller, r); err != nil {
+			return s, err
+		}
+	}
+	err = c.Decide(&c.caller, opened[r.Name], r)
+	s.Bucket, s.At, _ = model.SplitView(r.Name)
+	s.Prefix, s.Object = r.Origin, r.Object
+	return s, err
+}
+
+// derived returns the version that the query names, if the caller may read its receipt.
+func (c *call) derived() (o *model.Object, err error) {
+	r := &access.Request{Action: access.HeadObject, Name: c.Bucket, Key: c.Key}
+	if r.Version, err = model.ParseVersion(c.caller.Query.Get("version_id")); err != nil {
+		return nil, err
+	}
+	if err := cmp.Or(c.allow(access.ReadReceipt, c.Key), c.Decide(&c.caller, c.bucket, r)); err != nil {
+		return nil, err
+	}
+	if r.Object.DeleteMarker {
+		return nil, fault.NoKey.Errorf("the key %q was deleted; name a version, or a view of the past", c.Key)
+	}
+	return r.Object, nil
+}
+
+// visibility returns the judge of whether the caller may know of an input or output of a run. What lay in
+// the run's own bucket is judged in this one, which may be a fork of it, or have been merged from it.
+func (c *call) visibility() func(run *model.Receipt, item model.ReceiptItem) bool {
+	others := map[string]*model.Settings{}
+	return func(run *model.Receipt, item model.ReceiptItem) bool {
+		settings := c.bucket.Settings()
+		if item.Bucket != "" && item.Bucket != run.Bucket {
+			var known bool
+			if settings, known = others[item.Bucket]; !known {
+				if bucket, err := c.Store.Bucket(c.Context(), item.Bucket); err == nil {
+					settings = bucket.Settings()
+				}
+				others[item.Bucket] = settings
+			}
+		}
+		if settings == nil {
+			// The bucket is gone, and with it the word on who may know.
+			return c.Decider.Decide(&c.caller, access.Request{Action: access.Verify}) == nil
+		}
+		return c.allowLive(settings, access.ReadReceipt, item.Key, nil) == nil
+	}
+}
+
+// redact hides what the caller may not know of. The program goes too, unless the
+// caller may know of everything and read every output, whose bytes its constants are.
+func (c *call) redact(r *model.Receipt, o *model.Object) {
+	visible := c.visibility()
+	for _, output := range r.Outputs {
+		if c.allowLive(c.bucket.Settings(), access.GetObject, output.Key, o) != nil {
+			r.Program = nil
+		}
+	}
+	for _, items := range [...][]model.ReceiptItem{r.Inputs, r.Outputs} {
+		for i := range items {
+			if !visible(r, items[i]) {
+				items[i], r.Program = model.ReceiptItem{Hidden: true}, nil
+			}
+		}
+	}
+}
+
+func showReceipt(c *call) error {
+	o, err := c.derived()
+	if err != nil {
+		return err
+	}
+	receipt, err := c.Store.Receipts().Show(c.Context(), o)
+	if err != nil {
+		return err
+	}
+	c.redact(receipt, o)
+	return c.reply(receipt)
+}
+
+func verifyReceipt(c *call) error {
+	o, err := c.derived()
+	if err != nil {
+		return err
+	}
+	return hashing(c, func(progress model.ByteProgress) (*model.Receipt, error) {
+		receipt, err := c.Store.Receipts().Verify(c.Context(), o, progress)
+		if err == nil {
+			c.redact(receipt, o)
+		}
+		return receipt, err
+	})
+}
+
+func traceReceipt(c *call) error {
+	o, err := c.derived()
+	if err != nil {
+		return err
+	}
+	steps, err := c.Store.Receipts().Trace(c.Context(), o, c.visibility())
+	return replyEach(c, steps, err)
+}
