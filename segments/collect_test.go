@@ -201,7 +201,7 @@ func TestTwoGatewaysCollectAtOnce(t *testing.T) {
 	b.publish()
 	a.repack(live[0], live[1])
 	b.repack(live[1], live[0])
-	condemned := append(a.sweep(segments.CollectOptions{}, live...).Condemn, b.sweep(segments.CollectOptions{}, live...).Condemn...)
+	condemned := slices.Concat(a.sweep(segments.CollectOptions{}, live...).Condemn, b.sweep(segments.CollectOptions{}, live...).Condemn)
 	for key, data := range apart.Objects("") {
 		far.Set(key, data)
 	}
@@ -217,7 +217,7 @@ func TestTwoGatewaysCollectAtOnce(t *testing.T) {
 		fresh.expect(live[1], y)
 		a.publish()
 		b.publish()
-		condemned = append(a.sweep(segments.CollectOptions{}, live...).Condemn, b.sweep(segments.CollectOptions{}, live...).Condemn...)
+		condemned = slices.Concat(a.sweep(segments.CollectOptions{}, live...).Condemn, b.sweep(segments.CollectOptions{}, live...).Condemn)
 	}
 }
 

@@ -56,7 +56,7 @@ func refsOf(objects []*object) (refs []content.Ref) {
 func (g *gateway) failed(err error) bool {
 	g.t.Helper()
 	injected := errors.Is(err, fault.Unavailable) || errors.Is(err, syscall.EIO) || errors.Is(err, syscall.ENOSPC)
-	if !(g.lossy && injected || errors.Is(err, fault.SlowDown) && g.options.CacheSize > 0) {
+	if excused := g.lossy && injected || errors.Is(err, fault.SlowDown) && g.options.CacheSize > 0; !excused {
 		check(g.t, err)
 	}
 	return err != nil

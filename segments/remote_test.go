@@ -1,7 +1,9 @@
 package segments_test
 
 import (
+	"context"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/grove/grove/internal/content"
@@ -26,6 +28,27 @@ func TestNewGatewayReadsWithFewRequestsAndCaches(t *testing.T) {
 	path.SetDown(true)
 	if second.expect(ref, data); second.Stats().CacheMisses == 0 || second.Stats().CacheHits == 0 {
 		t.Errorf("one cold and one warm read gave %+v", second.Stats())
+	}
+}
+
+func TestReadInAnOutageAsksTheRemoteOnce(t *testing.T) {
+	far := memremote.New()
+	first := newNode(t, segments.Options{Remote: far})
+	refs := []content.Ref{first.put(noise(1, kib)), first.put(noise(2, 4*mib))}
+	first.publish()
+	path := memremote.NewFaulty(far, 1)
+	n := newNode(t, segments.Options{Remote: path})
+	check(t, n.Refresh(t.Context()))
+	var asked atomic.Int64
+	path.Set(memremote.Faults{Before: func(context.Context, memremote.Op, string) error {
+		asked.Add(1)
+		return fault.Unavailable
+	}})
+	for _, ref := range refs {
+		_, err := n.read(ref, 0, ref.Size)
+		if wantKind(t, err, fault.Unavailable); asked.Swap(0) != 1 {
+			t.Errorf("a read of %d bytes asked more than once", ref.Size)
+		}
 	}
 }
 

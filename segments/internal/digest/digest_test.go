@@ -16,7 +16,7 @@ func TestSumIsKeyedBLAKE3(t *testing.T) {
 	for label, domain := range map[string]*Domain{"grove v1 chunk": Chunk, "grove v1 list": List} {
 		key := make([]byte, 32)
 		copy(key, label)
-		for blocks := 0; blocks < 130; blocks++ {
+		for blocks := range 130 {
 			for _, extra := range []int{0, 1, 64, 1023} {
 				b := data[: blocks<<10+extra : blocks<<10+extra]
 				library := blake3.New(32, key)

@@ -80,6 +80,9 @@ func (l *Loader) tryPlaces(ctx context.Context, w *Want, path []content.Hash, ke
 		return err
 	}
 	for i := range catalog.Nearest(places) {
+		if errors.Is(err, fault.Unavailable) && !places[i].Segment.Is(catalog.Local) {
+			break // Each try may take a whole time-out.
+		}
 		failure := l.readPlace(ctx, w, &places[i], path, keep)
 		if failure == nil {
 			l.depot.Catalog.Remember(places[i])
@@ -218,8 +221,10 @@ func (l *Loader) List(ctx context.Context, refs []content.Ref) ([]content.Ref, e
 				lists = append(lists, ref.Root)
 			}
 		}
-		l.warm(ctx, lists, 0, true)
-		w.Plain = l.recent.get(w.Hash)
+		err := l.warm(ctx, lists, 0, true)
+		if w.Plain = l.recent.get(w.Hash); w.Plain == nil && err != nil {
+			return nil, err
+		}
 	}
 	if w.Plain == nil {
 		if err := l.One(ctx, &w, true); err != nil {

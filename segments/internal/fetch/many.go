@@ -101,7 +101,9 @@ func (l *Loader) readExtent(ctx context.Context, wants []*Want, tier catalog.Sta
 		bases = append(bases, w.place.Bases...)
 	}
 	if depth < warmDepth {
-		l.warm(ctx, bases, depth+1, false)
+		if err := l.warm(ctx, bases, depth+1, false); err != nil {
+			return err
+		}
 	}
 	var batch pack.Batch
 	if keep {
@@ -120,8 +122,8 @@ func (l *Loader) readExtent(ctx context.Context, wants []*Want, tier catalog.Sta
 	return nil
 }
 
-// warm brings chunks into memory, as far as that is easy.
-func (l *Loader) warm(ctx context.Context, hashes []content.Hash, depth int, keep bool) {
+// warm brings chunks into memory, as far as that is easy. It fails as bulk does.
+func (l *Loader) warm(ctx context.Context, hashes []content.Hash, depth int, keep bool) error {
 	const most = 128
 	var wants []Want
 	for _, hash := range hashes {
@@ -130,12 +132,13 @@ func (l *Loader) warm(ctx context.Context, hashes []content.Hash, depth int, kee
 		}
 	}
 	if len(wants) == 0 {
-		return
+		return nil
 	}
-	_ = l.bulk(ctx, wants, depth, keep) // Whoever needs one of them reports the failure.
+	err := l.bulk(ctx, wants, depth, keep)
 	for _, w := range wants {
 		if w.done {
 			l.recent.add(w.Hash, w.Plain)
 		}
 	}
+	return err
 }

@@ -103,7 +103,9 @@ func (r *Reader) lookAhead() (spans int, length int64) {
 		return 0, 0
 	}
 	if r.loader.depot.Remote != nil {
-		if chunk, _, err := r.cursor.Peek(r.ctx); err == nil && !r.loader.isLocal(chunk.Root) {
+		if chunk, _, err := r.cursor.Peek(r.ctx); err != nil {
+			return 0, 0
+		} else if !r.loader.isLocal(chunk.Root) {
 			return spansAhead, remoteSpan
 		}
 	}

@@ -49,7 +49,7 @@ func (h *Hold) append(ctx context.Context, class pack.Class, batch *pack.Batch) 
 		if now := time.Now(); failure != nil || now.After(deadline) {
 			k.refusedAt.Store(&now)
 			if failure != nil {
-				return fault.SlowDown.Errorf("%v (%v)", err, failure) //nolint:errorlint // The cause must not lend its kind.
+				return fault.SlowDown.Errorf("%v (%v)", err, failure) // The cause must not lend its kind.
 			}
 			return err
 		}

@@ -67,7 +67,7 @@ func fill(r io.Reader, b []byte) (n int, last bool, err error) {
 		more, err = r.Read(b[n:])
 		n += more
 	}
-	if err == io.EOF { //nolint:errorlint // Only the bare value is a clean end.
+	if err == io.EOF { // Only the bare value is a clean end.
 		return n, true, nil
 	}
 	return n, false, err

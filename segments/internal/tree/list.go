@@ -100,7 +100,7 @@ func (b *Builder) close(level int) error {
 
 // Finish returns the root.
 func (b *Builder) Finish() (content.Ref, error) {
-	for level := 0; level < len(b.levels); level++ {
+	for level := 0; level < len(b.levels); level++ { //nolint:intrange // Closing a level may add one.
 		entries := b.levels[level]
 		if level == len(b.levels)-1 && len(entries) == 1 {
 			return entries[0], nil

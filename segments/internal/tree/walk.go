@@ -58,6 +58,7 @@ type Cursor struct {
 	stack     [][]content.Ref // at each level, the entries still to come
 	at        int64           // where the next entry starts
 	from, end int64
+	err       error // of a list that could not be read, which is not asked for again
 }
 
 // NewCursor returns a cursor before the first chunk of a valid range.
@@ -70,7 +71,7 @@ func (c *Cursor) Done() bool { return c.at >= c.end || c.from == c.end }
 
 // Peek returns the next chunk and its offset in the content. The cursor must not be done.
 func (c *Cursor) Peek(ctx context.Context) (content.Ref, int64, error) {
-	for {
+	for c.err == nil {
 		top := len(c.stack) - 1
 		refs := c.stack[top]
 		switch {
@@ -81,14 +82,13 @@ func (c *Cursor) Peek(ctx context.Context) (content.Ref, int64, error) {
 		case refs[0].Height == 0:
 			return refs[0], c.at, nil
 		default:
-			entries, err := c.source.List(ctx, c.withinRange(refs))
-			if err != nil {
-				return content.Ref{}, 0, err
-			}
+			var entries []content.Ref
+			entries, c.err = c.source.List(ctx, c.withinRange(refs))
 			c.stack[top] = refs[1:]
 			c.stack = append(c.stack, entries)
 		}
 	}
+	return content.Ref{}, 0, c.err
 }
 
 // Skip moves past the chunk that Peek returned.

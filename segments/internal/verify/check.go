@@ -43,7 +43,7 @@ func (v *Verification) Check(ctx context.Context, ref content.Ref) (repaired boo
 		}
 	}
 	if fetch.IsLoss(err) {
-		return false, fault.Corrupt.Errorf("%v", err) //nolint:errorlint // Lost content is damage, whichever kind the cause has.
+		return false, fault.Corrupt.Errorf("%v", err) // Lost content is damage, whichever kind the cause has.
 	}
 	return repaired, err
 }
