@@ -1,0 +1,149 @@
+package main
+
+import (
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/grove/grove/cmd/grove/internal/cli"
+	"github.com/grove/grove/gateway"
+	"github.com/grove/grove/internal/testbed/await"
+	"github.com/grove/grove/internal/testbed/s3call"
+)
+
+// readManual returns the README and every page under docs.
+func readManual(t *testing.T) string {
+	var manual []byte
+	for _, root := range []string{"../../README.md", "../../docs"} {
+		err := filepath.WalkDir(root, func(path string, _ fs.DirEntry, err error) error {
+			if err != nil || filepath.Ext(path) != ".md" {
+				return err
+			}
+			page, err := os.ReadFile(path)
+			manual = append(manual, page...)
+			return err
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	return string(manual)
+}
+
+func descendants(cmd *cobra.Command) (all []*cobra.Command) {
+	for _, child := range cmd.Commands() {
+		all = append(append(all, child), descendants(child)...)
+	}
+	return all
+}
+
+func mentions(manual, name string) bool {
+	return regexp.MustCompile(regexp.QuoteMeta(name) + `[^\w-]`).MatchString(manual)
+}
+
+func TestManualHasEveryCommandAndFlag(t *testing.T) {
+	manual := readManual(t)
+	for _, cmd := range descendants(rootCommand(new(cli.App))) {
+		if !mentions(manual, cmd.CommandPath()) {
+			t.Errorf("the manual lacks `%s`", cmd.CommandPath())
+		}
+		if !cmd.HasSubCommands() && (cmd.Example == "" || cmd.Flags().Lookup("json") == nil) {
+			t.Errorf("`%s` needs an example and --json", cmd.CommandPath())
+		}
+		cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+			if !mentions(manual, "--"+flag.Name) {
+				t.Errorf("the manual lacks --%s of `%s`", flag.Name, cmd.CommandPath())
+			}
+		})
+	}
+}
+
+func TestManualAndExamplesNameOnlyWhatExists(t *testing.T) {
+	root, text := rootCommand(new(cli.App)), readManual(t)
+	root.InitDefaultCompletionCmd()
+	root.InitDefaultHelpCmd()
+	for _, cmd := range descendants(root) {
+		text += "\n" + cmd.Example
+	}
+	// A command line starts a line, a code span or a substitution, and ends with it or at the next command.
+	lines := regexp.MustCompile("(?m)(?:^ *|^\\$ |[`(]|&& )grove ([a-z][^\n`|&;)#]*)").FindAllStringSubmatch(text, -1)
+	for _, line := range lines {
+		words := strings.Fields(line[1])
+		cmd, _, err := root.Find(words)
+		if err != nil || cmd == root {
+			t.Errorf("there is no command `grove %s`", line[1])
+			continue
+		}
+		for _, flag := range regexp.MustCompile(`[ \[]--([a-z][a-z0-9-]*)`).FindAllStringSubmatch(line[1], -1) {
+			if flag[1] != "help" && cmd.Flag(flag[1]) == nil {
+				t.Errorf("`%s` has no --%s", cmd.CommandPath(), flag[1])
+			}
+		}
+	}
+	if len(lines) < len(root.Commands()) {
+		t.Errorf("only %d command lines were found", len(lines))
+	}
+}
+
+func TestConfigurationListsTheSettingsOfServe(t *testing.T) {
+	page, err := os.ReadFile("../../docs/configuration.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var listed, actual []string
+	for _, firstCell := range regexp.MustCompile("(?m)^\\| `[^|]*").FindAllString(string(page), -1) {
+		listed = append(listed, regexp.MustCompile(`--[a-z-]+|GROVE_\w+`).FindAllString(firstCell, -1)...)
+	}
+	serveCommand(new(cli.App)).Flags().VisitAll(func(flag *pflag.Flag) { actual = append(actual, "--"+flag.Name) })
+	for name := range new(serveSettings).secrets() {
+		actual = append(actual, name)
+	}
+	checkSameNames(t, listed, actual)
+}
+
+func checkSameNames(t *testing.T, documented, actual []string) {
+	t.Helper()
+	for _, name := range actual {
+		if !slices.Contains(documented, name) {
+			t.Errorf("the manual lacks %s", name)
+		}
+	}
+	for _, name := range documented {
+		if !slices.Contains(actual, name) {
+			t.Errorf("the manual has %s, and the binary does not", name)
+		}
+	}
+}
+
+func TestManualListsTheMetrics(t *testing.T) {
+	g, err := gateway.Start(t.Context(), gateway.Config{
+		Data: t.TempDir(), Console: "127.0.0.1:0", Remote: "file://" + t.TempDir(), LifecycleInterval: 10 * time.Millisecond,
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = g.Stop() }()
+	// A metric with labels appears once something has been counted.
+	s3call.Client{Endpoint: g.Endpoint()}.Try(t, "GET /", nil)
+	var scraped string
+	await.Until(t, "a request and a job are counted", func() bool {
+		scraped = string(s3call.Client{Endpoint: g.ConsoleURL()}.Must(t, "GET /metrics", nil).Body)
+		return strings.Contains(scraped, "grove_job_runs_total") && strings.Contains(scraped, "grove_requests_total")
+	})
+	names := func(pattern, text string) (names []string) {
+		for _, match := range regexp.MustCompile(pattern).FindAllStringSubmatch(text, -1) {
+			names = append(names, strings.TrimSuffix(match[1], "_bucket"))
+		}
+		return names
+	}
+	documented := slices.DeleteFunc(names(`[^/\w](grove_[a-z_]+)`, readManual(t)), func(name string) bool { return name == "grove_error" })
+	checkSameNames(t, documented, names(`# TYPE (grove_\w+)`, scraped))
+}
