@@ -15,6 +15,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/grove/grove/integration/internal/harness"
+	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/testbed"
 )
 
@@ -55,6 +56,8 @@ func TestEncryptedRemoteShowsNothing(t *testing.T) {
 		client.Must(t, "PUT /bkt/"+secrets["key name"], []byte(strings.Repeat(secrets["text"], 100)),
 			"X-Amz-Tagging: level="+secrets["tag"], "X-Amz-Meta-Note: "+secrets["metadata"])
 		client.Must(t, "PUT /bkt/noise", harness.Noise("noise", 200*kib))
+		key, err := g.API().CreateKey(t.Context(), api.NewKey{Rights: []string{"read"}})
+		harness.Check(t, err)
 		g.Grove("sync")
 		all := readable(t, filepath.Join(server.Dir, prefix))
 		for name, secret := range secrets {
@@ -62,8 +65,8 @@ func TestEncryptedRemoteShowsNothing(t *testing.T) {
 				visible = append(visible, name)
 			}
 		}
-		if bytes.Contains(all, []byte(harness.SecretKey)) {
-			t.Errorf("the %s remote holds the root secret", prefix)
+		if bytes.Contains(all, []byte(harness.SecretKey)) || bytes.Contains(all, []byte(key.SecretKey)) {
+			t.Errorf("the %s remote holds the secret of an access key", prefix)
 		}
 		return visible
 	}
@@ -106,4 +109,25 @@ func TestEncryptionKeyRotatesWithoutRewriting(t *testing.T) {
 	harness.SameVersions(t, other.With("GROVE_ENCRYPTION_KEY="+encryptionKey(2)).Start().Versions(), want)
 	harness.SameVersions(t, under(2).Start().Versions(), want)
 	wantRefusal(t, under(1), "not this store's key")
+}
+
+func TestRootSecretRotatesFromAnEmptyFolder(t *testing.T) {
+	t.Parallel()
+	g := harness.New(t).On(testbed.StartServer(t).Endpoint, "store").Start()
+	key, err := g.API().CreateKey(t.Context(), api.NewKey{Rights: []string{"list"}})
+	harness.Check(t, err)
+	oldRoot, delegate := g.Client(), g.Client()
+	delegate.AccessKey, delegate.SecretKey = key.AccessKey, key.SecretKey
+	g.With("GROVE_SECRET_KEY=the new root secret")
+	for _, step := range []struct {
+		oldSecret string
+		works     bool
+	}{{"", false}, {harness.SecretKey, true}, {"", true}} {
+		g.Stop()
+		g.Lose()
+		g.With("GROVE_OLD_SECRET_KEY=" + step.oldSecret).Start()
+		if reply := delegate.Try(t, "GET /", nil); reply.OK() != step.works || oldRoot.Try(t, "GET /", nil).OK() {
+			t.Fatalf("%+v: the delegated key gets %v, or the old root secret still works", step, reply)
+		}
+	}
 }

@@ -22,6 +22,9 @@ type Status struct {
 	StoredBytes  int64 `json:"stored_bytes"`  // in all segments, here or on the remote
 	LocalBytes   int64 `json:"local_bytes"`   // in the segments held here
 
+	CacheHits   uint64 `json:"cache_hits"`   // chunks read from this machine since the start
+	CacheMisses uint64 `json:"cache_misses"` // chunks fetched from the remote
+
 	UnpublishedCommits uint64    `json:"unpublished_commits"`
 	UnpublishedBytes   int64     `json:"unpublished_bytes"`
 	LagSeconds         float64   `json:"lag_seconds"` // the age of the oldest unpublished commit

@@ -36,6 +36,8 @@ func readings(s model.Status) []reading {
 		{"grove_stored_bytes", "Bytes in all segments, here or on the remote.", float64(s.StoredBytes)},
 		{"grove_local_bytes", "Bytes in the segments held here.", float64(s.LocalBytes)},
 		{"grove_dedup_ratio", "Logical bytes over stored bytes.", ratio},
+		{"grove_cache_hits_total", "Chunks read from this machine.", float64(s.CacheHits)},
+		{"grove_cache_misses_total", "Chunks fetched from the remote.", float64(s.CacheMisses)},
 		{"grove_unpublished_commits", "Commits that the remote lacks.", float64(s.UnpublishedCommits)},
 		{"grove_unpublished_bytes", "Bytes of segments that the remote lacks.", float64(s.UnpublishedBytes)},
 		{"grove_publish_lag_seconds", "Age of the oldest unpublished commit.", s.LagSeconds},

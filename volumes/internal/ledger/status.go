@@ -26,6 +26,7 @@ func (l *Ledger) Status() model.Status {
 	}
 	stats := l.Segments.Stats()
 	status.StoredBytes, status.LocalBytes = stats.Bytes, stats.LocalBytes
+	status.CacheHits, status.CacheMisses = stats.CacheHits, stats.CacheMisses
 	if status.HasRemote {
 		status.UnpublishedBytes = stats.UnpublishedBytes
 		l.describeLag(&status)
