@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"os/signal"
 	"path/filepath"
 	"syscall"
 
@@ -63,6 +64,7 @@ func (s *serveSettings) serve(ctx context.Context, app *cli.App, consoleChosen b
 		s.AccessLog = file
 	}
 	heap.Tune()
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // A log reader that dies must not take the gateway along.
 	g, err := gateway.Start(ctx, s.Config)
 	if errors.Is(err, syscall.EADDRINUSE) && !consoleChosen {
 		s.Console = "127.0.0.1:0" // A port that nobody asked for is no reason to fail.

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"io"
 	"os"
 	"sync/atomic"
 
@@ -44,7 +45,14 @@ func (a *App) Progress(label string, unit Unit) *Progress {
 		return ""
 	}
 	p.display = mpb.New(mpb.WithOutput(a.Err), mpb.WithWidth(40))
-	p.bar = p.display.AddBar(0,
+	gauge := mpb.BarStyle().Build()
+	onceKnown := func(w io.Writer, s decor.Statistics) error {
+		if p.total.Load() == 0 {
+			return nil
+		}
+		return gauge.Fill(w, s)
+	}
+	p.bar, _ = p.display.Add(0, mpb.BarFillerFunc(onceKnown), // Only a display that has ended refuses.
 		mpb.PrependDecorators(decor.Name(human.Safe(label)), decor.Spinner(nil, decor.WCSyncSpace)),
 		mpb.AppendDecorators(decor.Elapsed(decor.ET_STYLE_GO), decor.Any(amount, decor.WCSyncSpace)))
 	return p
