@@ -44,6 +44,19 @@ const syncAlone = 256 << 10
 
 // Stage stores all that r gives.
 func (s *Store) Stage(ctx context.Context, r io.Reader, st Staging) (*Body, error) {
+	hold := s.ledger.Segments.NewHold()
+	body, err := s.stageInto(ctx, hold, r, st)
+	if err == nil && body.Size >= syncAlone && !s.ledger.Options.RemoteDurable {
+		err = s.ledger.Segments.Sync(hold)
+	}
+	if err != nil {
+		hold.Release()
+		return nil, err
+	}
+	return body, nil
+}
+
+func (s *Store) stageInto(ctx context.Context, hold *segments.Hold, r io.Reader, st Staging) (*Body, error) {
 	encryption, key, err := s.encryptionOf(st)
 	if err != nil {
 		return nil, err
@@ -54,13 +67,8 @@ func (s *Store) Stage(ctx context.Context, r io.Reader, st Staging) (*Body, erro
 		encryption.Salt = sse.NewSalt()
 		r, options.Tee = sse.Encrypt(io.TeeReader(r, plain), key, encryption.Salt), nil
 	}
-	body := &Body{hold: s.ledger.Segments.NewHold(), encryption: encryption}
-	body.content, err = body.hold.Write(ctx, r, options)
-	if err == nil && body.content.Size >= syncAlone && !s.ledger.Options.RemoteDurable {
-		err = s.ledger.Segments.Sync(body.hold)
-	}
-	if err != nil {
-		body.Release()
+	body := &Body{hold: hold, encryption: encryption}
+	if body.content, err = hold.Write(ctx, r, options); err != nil {
 		return nil, err
 	}
 	digest.Sum(body.MD5[:0])

@@ -50,12 +50,18 @@ type Put struct {
 	If         model.Precondition
 }
 
+// object returns the version that a Put makes, but for what its commit gives it.
+func (p Put) object() model.Object {
+	o := model.Object{Key: p.Key, Content: p.Body.content, ETag: p.Body.ETag, Checksum: p.Checksum, Attributes: p.Attributes}
+	o.Encryption = p.Body.encryption
+	return o
+}
+
 // Put commits an object.
 func (b *Bucket) Put(ctx context.Context, by model.Author, p Put) (*model.Object, error) {
 	o := new(model.Object)
 	err := b.commit(ctx, ledger.Request{By: by, Op: opPut, Hold: p.Body.hold, Run: func(tx *ledger.Tx) error {
-		*o = model.Object{Key: p.Key, Content: p.Body.content, ETag: p.Body.ETag, Checksum: p.Checksum, Attributes: p.Attributes}
-		o.Encryption = p.Body.encryption
+		*o = p.object()
 		return stack.Write(tx).Put(o, p.If)
 	}})
 	if err != nil {

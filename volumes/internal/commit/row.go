@@ -41,7 +41,7 @@ func (t Table) Inherited() bool { return t.HoldsVersions() }
 
 // Historic reports whether a retained past point keeps its rows. The other
 // tables matter only at the tip.
-func (t Table) Historic() bool { return t.Inherited() || t == Settings }
+func (t Table) Historic() bool { return t.Inherited() || t == Settings || t == Merges }
 
 // HoldsContent reports whether every value starts with a content.Ref.
 // Publishing and collection follow all that Contents yields.

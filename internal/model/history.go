@@ -1,0 +1,103 @@
+package model
+
+import (
+	"strings"
+	"time"
+)
+
+// A Selection is the keys that start with a prefix. The zero Selection is all of a bucket.
+type Selection struct {
+	Prefix string
+	// Path narrows it to the key Prefix itself and the keys under Prefix and a slash.
+	Path bool
+}
+
+// SelectPath selects a key and what lies beneath it, or a folder if the path is empty or ends in a slash.
+func SelectPath(path string) Selection {
+	return Selection{Prefix: path, Path: path != "" && !strings.HasSuffix(path, "/")}
+}
+
+// Has reports whether the key is selected.
+func (s Selection) Has(key string) bool {
+	rest, found := strings.CutPrefix(key, s.Prefix)
+	return found && (!s.Path || rest == "" || rest[0] == '/')
+}
+
+// A ChangeKind says what became of a key.
+type ChangeKind string
+
+// The kinds of change.
+const (
+	KeyAdded    ChangeKind = "added"
+	KeyModified ChangeKind = "modified"
+	KeyDeleted  ChangeKind = "deleted"
+	KeyUpdated  ChangeKind = "updated"  // the same content, with other tags, metadata, grants or lock
+	KeyVersions ChangeKind = "versions" // only its older versions or delete markers changed
+	KeyWritten  ChangeKind = "written"  // added or modified; what it was before has been pruned
+)
+
+// A Change is what became of one key. It describes the new version, or the one that was deleted.
+type Change struct {
+	Key       string     `json:"key"`
+	Kind      ChangeKind `json:"kind"`
+	VersionID string     `json:"version_id,omitempty"`
+	Size      int64      `json:"size"`
+	ETag      string     `json:"etag,omitempty"`
+}
+
+// A Provenance is the point that a commit forked, merged or rolled back to.
+type Provenance struct {
+	Bucket string `json:"bucket,omitempty"` // empty if it is gone, or not the caller's to know
+	LSN    uint64 `json:"lsn"`
+}
+
+// A Commit is one entry of a bucket's log.
+type Commit struct {
+	LSN       uint64      `json:"lsn"`
+	Time      time.Time   `json:"time"`
+	Op        string      `json:"op"`
+	Account   string      `json:"account,omitempty"`
+	AccessKey string      `json:"access_key,omitempty"`
+	Message   string      `json:"message,omitempty"`
+	Source    *Provenance `json:"source,omitempty"`
+	Replayed  bool        `json:"replayed,omitempty"` // it was first acknowledged under another LSN
+	Pruned    bool        `json:"pruned,omitempty"`   // its point can no longer be read
+
+	ChangeCount int      `json:"change_count"`       // of the selected keys
+	Changes     []Change `json:"changes"`            // the first of them, by key
+	Settings    []string `json:"settings,omitempty"` // the bucket's settings that it changed
+	Cursor      string   `json:"cursor,omitempty"`   // in a feed: where to resume after it
+}
+
+// A LogQuery asks for commits, newest first.
+type LogQuery struct {
+	Selection
+	After, Before uint64 // exclusive; 0 is no bound
+	Limit         int    // on commits; 0 is none
+	MaxChanges    int    // listed of each commit; negative is all
+	Bookkeeping   bool   // also the commits that change nothing that a reader sees
+}
+
+// A FeedQuery asks for the commits that follow a cursor, oldest first.
+type FeedQuery struct {
+	Selection
+	After string        // a cursor or a decimal LSN; "" is the tip
+	Limit int           // on commits; 0 is the most that one Feed holds
+	Wait  time.Duration // for the first of them
+}
+
+// A Feed answers a FeedQuery. Its Cursor also passes the commits that were not selected.
+type Feed struct {
+	Commits []Commit `json:"commits"`
+	Cursor  string   `json:"cursor"`
+}
+
+// A Relative is one bucket of a family of forks.
+type Relative struct {
+	Bucket  string    `json:"bucket"`
+	Created time.Time `json:"created"`
+	LSN     uint64    `json:"lsn"`
+	Objects int64     `json:"objects"`
+	// Parent is its nearest ancestor that still exists, and the point that it descends from.
+	Parent *Provenance `json:"parent,omitempty"`
+}

@@ -1,0 +1,76 @@
+package volumes
+
+import (
+	"context"
+
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/volumes/internal/changes"
+	"github.com/grove/grove/volumes/internal/commit"
+	"github.com/grove/grove/volumes/internal/ledger"
+	"github.com/grove/grove/volumes/internal/rewrite"
+)
+
+// The operations that change many keys at once.
+const (
+	opMerge    commit.Op = "merge"
+	opRollback commit.Op = "rollback"
+	opRename   commit.Op = "rename"
+	opPublish  commit.Op = "publish"
+)
+
+// Rollback makes the selected keys what they were at a REF, in one new commit.
+func (h History) Rollback(ctx context.Context, by model.Author, r model.Rollback) (model.Outcome, error) {
+	past, err := h.bucket.At(r.To)
+	if err != nil {
+		return model.Outcome{}, err
+	}
+	view, err := past.pointView()
+	if err != nil {
+		return model.Outcome{}, err
+	}
+	to, err := changes.MarkAt(view.Rows, view.Point())
+	view.Close()
+	if err != nil {
+		return model.Outcome{}, err
+	}
+	return h.bucket.reuse(ctx, by, opRollback, r.DryRun, func(e *rewrite.Editor) error { return e.Rollback(r, to) })
+}
+
+// RenameObject moves one key's content to another in one commit. The conditions may be nil.
+func (b *Bucket) RenameObject(ctx context.Context, by model.Author, from, to string, ifSource, ifTarget model.Precondition) (model.Outcome, error) {
+	return b.reuse(ctx, by, opRename, false, func(e *rewrite.Editor) error { return e.RenameKey(from, to, ifSource, ifTarget) })
+}
+
+// Rename moves the selected keys to another prefix in one commit.
+func (b *Bucket) Rename(ctx context.Context, by model.Author, r model.Renaming) (model.Outcome, error) {
+	return b.reuse(ctx, by, opRename, r.DryRun, func(e *rewrite.Editor) error { return e.Rename(r) })
+}
+
+// reuse makes or rehearses an edit that refers to content which the bucket already has.
+func (b *Bucket) reuse(ctx context.Context, by model.Author, op commit.Op, dryRun bool, run func(*rewrite.Editor) error) (model.Outcome, error) {
+	if !dryRun {
+		return b.edit(ctx, ledger.Request{By: by, Op: op, Reuses: true}, run)
+	}
+	if err := b.checkWritable(); err != nil {
+		return model.Outcome{}, err
+	}
+	return read(b, func(tip *ledger.View) (model.Outcome, error) { return rehearse(tip, run) })
+}
+
+// edit commits what run does.
+func (b *Bucket) edit(ctx context.Context, r ledger.Request, run func(*rewrite.Editor) error) (outcome model.Outcome, err error) {
+	r.Run = func(tx *ledger.Tx) error {
+		e, err := rewrite.Edit(tx)
+		if err == nil {
+			err = run(e)
+		}
+		outcome = e.Outcome
+		outcome.Committed = len(tx.Commit.Changes) > 0
+		return err
+	}
+	if err := b.commit(ctx, r); err != nil {
+		return model.Outcome{}, err
+	}
+	outcome.LSN = b.lsn
+	return outcome, nil
+}
