@@ -24,6 +24,7 @@ var routeRows = slices.Concat(
 	safetyRows,
 	accessRows,
 	releaseRows,
+	historyRows,
 )
 
 // A routeRow is a request that one route accepts, and the least that it needs.

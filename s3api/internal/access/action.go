@@ -98,6 +98,7 @@ const (
 	Rollback
 	Pull           // brings content onto the gateway's disk
 	Transact       // writes under a prefix, in one commit
+	UseTransaction // that the caller began; each of its keys is then a PutObject or a DeleteObject
 	TransactDelete // in addition, if the commit deletes
 	MoveFrom       // the source of a prefix's renaming; its target is Transact
 	Find

@@ -140,6 +140,7 @@ var rules = [actionCount]rule{
 	MergeInto:        {name: "grove:Merge", target: wholeBucket, allOf: write | remove, implies: changing},
 	Rollback:         {name: "grove:Rollback", target: prefix, allOf: write | remove | history, implies: changing},
 	Transact:         {name: "grove:Transact", target: prefix, allOf: write, implies: []Action{PutObject}},
+	UseTransaction:   {name: "grove:Transact", target: partOfBucket, allOf: write},
 	TransactDelete:   {name: "grove:Transact", target: prefix, allOf: remove, implies: []Action{DeleteObject}},
 	MoveFrom:         {name: "grove:Transact", target: prefix, allOf: list | read | remove, implies: []Action{ListObjects, GetObject, DeleteObject}},
 	Pull:             {name: "grove:Pull", target: prefix, allOf: list | read, implies: reading},

@@ -1,4 +1,146 @@
 package native
 
+import (
+	"cmp"
+	"errors"
+	"math"
+	"net/http"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/access"
+	"github.com/grove/grove/s3api/internal/s3err"
+)
+
 // historyRoutes returns the routes of logs, diffs, forks, merges and transactions.
-func historyRoutes() []Route { return nil }
+func historyRoutes() []Route {
+	return slices.Concat([]Route{
+		{Name: "Log", Method: http.MethodGet, Path: "/buckets/{bucket}/log", Action: access.ReadHistory, handle: showLog},
+		{Name: "Diff", Method: http.MethodGet, Path: "/buckets/{bucket}/diff", Action: access.ReadHistory, handle: showDiff},
+		{Name: "Watch", Method: http.MethodGet, Path: "/buckets/{bucket}/watch", Action: access.ReadHistory, handle: watch},
+		{Name: "ListForks", Method: http.MethodGet, Path: "/buckets/{bucket}/forks", Action: access.ReadHistory, handle: listForks},
+	}, rewriteRoutes(), transactionRoutes())
+}
+
+// selection returns the keys that the query names: a key with all that is under it, or a plain prefix.
+func (c *call) selection() model.Selection {
+	if c.caller.Query.Has("key") {
+		return model.SelectPath(c.Key)
+	}
+	return model.Selection{Prefix: c.Key}
+}
+
+// readCount reads a parameter into n, which keeps its value if there is none.
+func readCount[N int | uint64](c *call, name string, n *N) error {
+	text := c.caller.Query.Get(name)
+	if text == "" {
+		return nil
+	}
+	value, err := strconv.ParseUint(text, 10, 64)
+	if err != nil || value > math.MaxInt {
+		return s3err.InvalidArgument.Errorf("%s must be a whole number, not %.40q", name, text)
+	}
+	*n = N(value)
+	return nil
+}
+
+func showLog(c *call) error {
+	q := model.LogQuery{Selection: c.selection(), MaxChanges: -1, Bookkeeping: c.caller.Query.Get("bookkeeping") == "true"}
+	err := cmp.Or(readCount(c, "after", &q.After), readCount(c, "before", &q.Before),
+		readCount(c, "limit", &q.Limit), readCount(c, "max_changes", &q.MaxChanges))
+	if err != nil {
+		return err
+	}
+	return stream(c, func(yield func(model.Commit, error) bool) {
+		for commit, err := range c.bucket.History().Log(q) {
+			if c.conceal(commit.Source); !yield(commit, err) {
+				return
+			}
+		}
+	})
+}
+
+// conceal takes out the name of a bucket that the caller's key does not reach.
+func (c *call) conceal(source *model.Provenance) {
+	if source != nil && !c.caller.Key.ReachesBucket(source.Bucket) {
+		source.Bucket = ""
+	}
+}
+
+func showDiff(c *call) (err error) {
+	from, to := c.caller.Query.Get("from"), c.caller.Query.Get("to")
+	switch {
+	case c.bucket.IsView():
+		return s3err.InvalidArgument.Errorf("a diff is of the bucket %s; give its two points as from and to", c.bucket.Settings().Name)
+	case from == "":
+		return s3err.InvalidArgument.Errorf("a diff needs the REF to start from")
+	case to != "":
+		if c.bucket, err = c.bucket.At(to); err != nil {
+			return err
+		}
+	}
+	return stream(c, c.bucket.History().Diff(from, c.selection()))
+}
+
+// How long a watch waits for a commit, in seconds.
+const (
+	defaultWait = 30
+	maxWait     = 60
+)
+
+func watch(c *call) error {
+	q, wait := model.FeedQuery{Selection: c.selection(), After: c.caller.Query.Get("after")}, defaultWait
+	if err := cmp.Or(readCount(c, "limit", &q.Limit), readCount(c, "wait", &wait)); err != nil {
+		return err
+	}
+	q.Wait = time.Duration(min(wait, maxWait)) * time.Second
+	feed, err := c.bucket.History().Feed(c.Context(), q)
+	if err == nil && len(feed.Commits) > 0 {
+		err = c.stillAllowed()
+	}
+	if err != nil {
+		return err
+	}
+	for _, commit := range feed.Commits {
+		c.conceal(commit.Source)
+	}
+	return c.reply(feed)
+}
+
+// stillAllowed refuses a key that was revoked, or has expired, while its request waited.
+func (c *call) stillAllowed() error {
+	if _, err := c.Keys.Lookup(c.Context(), c.author.AccessKey); errors.Is(err, fault.Absent) {
+		return s3err.AccessDenied.Errorf("Access Denied: this key has been revoked")
+	} else if err != nil {
+		return err
+	}
+	return c.allow(c.route.Action, c.Key)
+}
+
+func listForks(c *call) error {
+	if err := c.allow(access.ReadHistory, ""); err != nil {
+		return err
+	}
+	family, err := c.bucket.History().Family(c.Context())
+	if err != nil {
+		return err
+	}
+	visible := map[string]bool{}
+	for _, relative := range family {
+		_, err := c.open(access.ReadHistory, relative.Bucket, "")
+		visible[relative.Bucket] = err == nil
+	}
+	return stream(c, func(yield func(model.Relative, error) bool) {
+		for _, relative := range family {
+			if relative.Parent != nil && !visible[relative.Parent.Bucket] {
+				relative.Parent = nil
+			}
+			if visible[relative.Bucket] && !yield(relative, nil) {
+				return
+			}
+		}
+	})
+}

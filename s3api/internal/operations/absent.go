@@ -83,7 +83,6 @@ var refusedOperations = []*Operation{
 	refused("PutObjectAnnotation", put, OnObject, "annotation"),
 	refused("DeleteObjectAnnotation", remove, OnObject, "annotation"),
 	refused("GetObjectTorrent", get, OnObject, "torrent"),
-	refused("RenameObject", put, OnObject, "renameObject"),
 	refused("RestoreObject", post, OnObject, "restore"),
 	refused("SelectObjectContent", post, OnObject, "select"),
 	refused("UpdateObjectEncryption", put, OnObject, "encryption"),

@@ -26,12 +26,13 @@ type Service struct {
 	router   router
 	region   string
 	domains  []string
+	renamed  *renamings
 }
 
 // New returns the service. A region, unless "", is the only one that signatures
 // and buckets may name. Hosts below the domains name buckets.
 func New(g *gate.Gate, region string, domains []string) *Service {
-	return &Service{Gate: g, verifier: &auth.Verifier{Keys: g.Keys, Region: region}, router: newRouter(Table), region: region, domains: domains}
+	return &Service{Gate: g, verifier: &auth.Verifier{Keys: g.Keys, Region: region}, router: newRouter(Table), region: region, domains: domains, renamed: newRenamings()}
 }
 
 // Serve implements exchange.Service.

@@ -30,7 +30,7 @@ func (op *Operation) admittedBy(admit func(*call) error) *Operation { op.admit =
 
 var bucketOperations = []*Operation{
 	row("ListBuckets", get, OnService, "", access.ListBuckets, listBuckets).admittedBy(admitWithoutBucket),
-	row("CreateBucket", put, OnBucket, "", access.CreateBucket, createBucket).admittedBy(admitWithoutBucket),
+	row("CreateBucket", put, OnBucket, "", access.CreateBucket, createOrFork).honouring(directives.Fork).admittedBy(admitNewBucket),
 	row("HeadBucket", head, OnBucket, "", access.HeadBucket, headBucket),
 	row("DeleteBucket", remove, OnBucket, "", access.DeleteBucket, deleteBucket),
 	row("GetBucketLocation", get, OnBucket, "location", access.GetBucketLocation, getBucketLocation),
@@ -49,6 +49,7 @@ var objectOperations = []*Operation{
 	row("PutObject", put, OnObject, "", access.PutObject, putObject).honouring(creating),
 	row("CopyObject", put, OnObject, "", access.PutObject, copyObject).honouring(creating).variant(),
 	row("DeleteObject", remove, OnObject, "", access.DeleteObject, deleteObject).honouring(directives.Conditions),
+	row("RenameObject", put, OnObject, "renameObject", access.PutObject, renameObject).honouring(directives.Rename | directives.Conditions),
 
 	row("CreateMultipartUpload", post, OnObject, "uploads", access.CreateMultipartUpload, createUpload).honouring(creating),
 	row("UploadPart", put, OnObject, "uploadId", access.UploadPart, uploadPart).honouring(encrypting).admittedBy(admitUpload),

@@ -1,0 +1,42 @@
+package s3api_test
+
+import "github.com/grove/grove/s3api/internal/keys"
+
+const (
+	ofBucket      = "/_grove/v1/buckets/{bucket}"
+	ofTransaction = ofBucket + "/transactions/{transaction}"
+	cloneRights   = keys.List | keys.Read | keys.History
+)
+
+func beginAsCaller(s *scene) {
+	begun, err := s.caller.API().Begin(s.t.Context(), s.bucket, s.caller.Key.Prefix)
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	s.set("{transaction}", begun.ID)
+}
+
+var historyRows = []routeRow{
+	{route: "Log", line: "GET " + ofBucket + "/log?prefix=in/", allOf: keys.History},
+	{route: "Diff", line: "GET " + ofBucket + "/diff?key=in/k&from=1", allOf: keys.History},
+	{route: "Watch", line: "GET " + ofBucket + "/watch?prefix=in/&after=0", allOf: keys.History},
+	{route: "ListForks", line: "GET " + ofBucket + "/forks", allOf: keys.History, reach: reachesBucket},
+	{route: "Fork", line: "POST " + ofBucket + "-new/fork", body: `{"source":"{bucket}"}`, allOf: cloneRights, oneOf: keys.Write | keys.Admin, reach: reachesBuckets},
+	{
+		route: "Merge", line: "POST " + ofBucket + "/merge", body: `{"source":"{bucket}-fork"}`,
+		allOf: cloneRights | keys.Write | keys.Delete, reach: reachesBuckets,
+		prepare: func(s *scene) { s.do("PUT /{bucket}-fork", "", "X-Grove-Fork", s.bucket) },
+	},
+	{route: "Rollback", line: "POST " + ofBucket + "/rollback?prefix=in/", body: `{"to":"1"}`, allOf: keys.Write | keys.Delete | keys.History},
+	{route: "Rename", line: "POST " + ofBucket + "/rename?key=in/k", body: `{"to":"in/new"}`, allOf: keys.List | keys.Read | keys.Write | keys.Delete},
+	{
+		route: "RenameObject", line: "PUT /{bucket}/in/new?renameObject", headers: []string{"X-Amz-Rename-Source", "/in/k"},
+		allOf: keys.Read | keys.Write | keys.Delete,
+	},
+	{route: "ListFiles", line: "GET " + ofBucket + "/files?prefix=in/", allOf: keys.List},
+	{route: "BeginTransaction", line: "POST " + ofBucket + "/transactions?prefix=in/", allOf: keys.Write},
+	{route: "StageObject", line: "PUT " + ofTransaction + "/object?key=in/new", body: "content", allOf: keys.Write, prepare: beginAsCaller},
+	{route: "AddSteps", line: "POST " + ofTransaction + "/steps", allOf: keys.Write, reach: reachesAnyPart, prepare: beginAsCaller},
+	{route: "CommitTransaction", line: "POST " + ofTransaction + "/commit", allOf: keys.Write, reach: reachesAnyPart, prepare: beginAsCaller},
+	{route: "AbortTransaction", line: "DELETE " + ofTransaction, allOf: keys.Write, reach: reachesAnyPart, prepare: beginAsCaller},
+}

@@ -1,0 +1,97 @@
+package native
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/access"
+	"github.com/grove/grove/s3api/internal/keys"
+	"github.com/grove/grove/s3api/internal/s3err"
+	"github.com/grove/grove/volumes"
+)
+
+func rewriteRoutes() []Route {
+	return []Route{
+		{Name: "Fork", Method: http.MethodPost, Path: "/buckets/{bucket}/fork", Action: access.ForkInto, handle: fork, makes: true},
+		{Name: "Merge", Method: http.MethodPost, Path: "/buckets/{bucket}/merge", Action: access.MergeInto, handle: merge},
+		{Name: "Rollback", Method: http.MethodPost, Path: "/buckets/{bucket}/rollback", Action: access.Rollback, handle: rollback},
+		{Name: "Rename", Method: http.MethodPost, Path: "/buckets/{bucket}/rename", Action: access.MoveFrom, handle: rename},
+	}
+}
+
+// openWhole opens the source of a fork or merge, which no key or prefix can narrow.
+func (c *call) openWhole(action access.Action, source string) (*volumes.Bucket, error) {
+	if source == "" || c.Key != "" {
+		return nil, s3err.InvalidArgument.Errorf("%s takes a source, and no key or prefix", c.route.Name)
+	}
+	return c.open(action, source, "")
+}
+
+func fork(c *call) error {
+	var request api.ForkRequest
+	if err := c.decode(&request); err != nil {
+		return err
+	}
+	source, err := c.openWhole(access.ForkFrom, request.Source)
+	if err != nil {
+		return err
+	}
+	if c.bucket, err = source.History().Fork(c.Context(), c.author, c.Bucket); err != nil {
+		return err
+	}
+	return c.reply(api.Forked{Bucket: c.Bucket, LSN: c.bucket.LSN(), Source: model.Provenance{Bucket: source.Settings().Name, LSN: source.LSN()}})
+}
+
+func merge(c *call) error {
+	var request api.MergeRequest
+	if err := c.decode(&request); err != nil {
+		return err
+	}
+	source, err := c.openWhole(access.MergeFrom, request.Source)
+	if err != nil {
+		return err
+	}
+	outcome, err := c.bucket.History().Merge(c.Context(), c.author, source, model.Merge{Prefer: request.Prefer, DryRun: request.DryRun})
+	if errors.Is(err, fault.Conflict) && outcome.ConflictCount > 0 {
+		return s3err.Code{Name: api.ConflictCode, Status: http.StatusConflict}.Errorf("%v", err)
+	}
+	return c.replyOutcome(outcome, err)
+}
+
+func rollback(c *call) error {
+	var request api.RollbackRequest
+	if err := c.decode(&request); err != nil {
+		return err
+	}
+	if request.To == "" {
+		return s3err.InvalidArgument.Errorf("a rollback needs the REF to go back to")
+	}
+	// An old ACL may let others in, so it comes back only for a key that could set it anew.
+	block := c.bucket.Settings().PublicAccessBlock
+	grants := c.caller.Key.Rights.Has(keys.Read|keys.Share) && (block == nil || !block.BlockPublicACLs)
+	return c.replyOutcome(c.bucket.History().Rollback(c.Context(), c.author,
+		model.Rollback{Selection: c.selection(), To: request.To, Grants: grants, DryRun: request.DryRun}))
+}
+
+func rename(c *call) error {
+	var request api.RenameRequest
+	if err := c.decode(&request); err != nil {
+		return err
+	}
+	if err := c.allow(access.Transact, request.To); err != nil {
+		return err
+	}
+	return c.replyOutcome(c.bucket.Rename(c.Context(), c.author,
+		model.Renaming{From: c.selection(), To: request.To, Overwrite: request.Overwrite, DryRun: request.DryRun}))
+}
+
+func (c *call) replyOutcome(outcome model.Outcome, err error) error {
+	if err != nil {
+		return err
+	}
+	c.SetLSN(outcome.LSN)
+	return sendJSON(c.Exchange, http.StatusOK, outcome)
+}

@@ -1,0 +1,97 @@
+package operations
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/url"
+	"strings"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/access"
+	"github.com/grove/grove/s3api/internal/conditions"
+	"github.com/grove/grove/s3api/internal/s3err"
+)
+
+const maxClientToken = 64
+
+// renamings remembers the parameters of the latest renamings by their client
+// tokens, so that a retry after a lost reply does not find its source missing.
+type renamings = lru.Cache[clientToken, [sha256.Size]byte]
+
+type clientToken struct{ accessKey, token string }
+
+func newRenamings() *renamings {
+	cache, _ := lru.New[clientToken, [sha256.Size]byte](4096) // fails only for a size below 1
+	return cache
+}
+
+func renameObject(c *call) error {
+	from, err := c.renameSource()
+	if err != nil {
+		return err
+	}
+	token := clientToken{c.AccessKey, c.header("X-Amz-Client-Token")}
+	if len(token.token) > maxClientToken {
+		return s3err.InvalidArgument.Errorf("x-amz-client-token may have %d characters", maxClientToken)
+	}
+	if err := c.service.Decide(&c.caller, c.bucket, &access.Request{Action: access.DeleteObject, Name: c.Bucket, Key: from}); err != nil {
+		return err
+	}
+	parameters := c.renameParameters()
+	if earlier, repeated := c.service.renamed.Get(token); repeated {
+		if earlier != parameters {
+			return s3err.Code{Name: "IdempotencyParameterMismatch", Status: http.StatusBadRequest}.
+				Errorf("the client token was used for another renaming")
+		}
+		return nil
+	}
+	source := access.Request{Action: access.GetObject, Source: true, Name: c.Bucket, Key: from}
+	if err := c.service.Decide(&c.caller, c.bucket, &source); err != nil {
+		return err
+	}
+	ifSource, ifTarget := conditions.Rename(c.caller.Header)
+	outcome, err := c.bucket.RenameObject(c.Context(), c.author, from, c.Key, c.rereading(source, ifSource), ifTarget)
+	if err != nil {
+		return err
+	}
+	if token.token != "" {
+		c.service.renamed.Add(token, parameters)
+	}
+	if outcome.Committed && c.bucket.Versioning() != "" {
+		c.Set(versionHeader, outcome.Changes[0].VersionID)
+	}
+	return nil
+}
+
+// rereading decides the source again as the commit finds it, since its ACL and tags count.
+func (c *call) rereading(source access.Request, condition model.Precondition) model.Precondition {
+	return func(o *model.Object) error {
+		source.Object = o
+		return cmp.Or(c.service.Decider.Decide(&c.caller, source), condition(o))
+	}
+}
+
+// renameSource returns the key to rename. S3's examples spell it with the bucket
+// and without, so a first segment that is the bucket's name is taken for the bucket.
+func (c *call) renameSource() (string, error) {
+	header := c.header("X-Amz-Rename-Source")
+	path, err := url.PathUnescape(header)
+	key := strings.TrimPrefix(strings.TrimPrefix(path, "/"), c.Bucket+"/")
+	if err != nil || key == "" {
+		return "", s3err.InvalidArgument.Errorf("x-amz-rename-source must be a URL-encoded KEY or BUCKET/KEY, not %q", header)
+	}
+	return key, nil
+}
+
+func (c *call) renameParameters() [sha256.Size]byte {
+	given := maps.Clone(c.caller.Header)
+	maps.DeleteFunc(given, func(name string, _ []string) bool {
+		return !strings.HasPrefix(name, "If-") && !strings.HasPrefix(name, "X-Amz-Rename-Source")
+	})
+	return sha256.Sum256(fmt.Appendf(nil, "%q %q %q", c.Bucket, c.Key, given))
+}
