@@ -1,10 +1,85 @@
 package main
 
 import (
+	"errors"
+
 	"github.com/spf13/cobra"
 
 	"github.com/grove/grove/cmd/grove/internal/cli"
+	"github.com/grove/grove/cmd/grove/internal/human"
+	"github.com/grove/grove/internal/model"
 )
 
 // historyCommands returns the commands of logs, diffs, forks, merges and rollbacks.
-func historyCommands(*cli.App) []*cobra.Command { return nil }
+func historyCommands(app *cli.App) []*cobra.Command {
+	return []*cobra.Command{
+		logCommand(app), diffCommand(app), watchCommand(app), forkCommand(app), forksCommand(app),
+		mergeCommand(app), rollbackCommand(app), renameCommand(app), publishCommand(app),
+	}
+}
+
+const pathHelp = `PATH is a key together with all that is under PATH/, or a folder if it ends in a slash.`
+
+// A selector reads which keys a command is about.
+type selector struct{ prefix string }
+
+func (s *selector) addFlag(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&s.prefix, "prefix", "", "every key that starts with this `text`, in place of a PATH")
+}
+
+func (s *selector) parse(arg string) (bucket string, _ model.Selection, err error) {
+	address, err := cli.ParseAddress(arg)
+	if s.prefix == "" {
+		return address.Bucket, model.SelectPath(address.Key), err
+	}
+	if address.Key != "" {
+		err = errors.New("give a PATH or a --prefix, not both")
+	}
+	return address.Bucket, model.Selection{Prefix: s.prefix}, err
+}
+
+// commitFlags are those of the commands that make one commit.
+type commitFlags struct {
+	message string
+	dryRun  bool
+}
+
+func (f *commitFlags) addMessage(cmd *cobra.Command) {
+	cmd.Flags().StringVarP(&f.message, "message", "m", "", "the commit's `message`, which the log shows")
+}
+
+func (f *commitFlags) add(cmd *cobra.Command) {
+	f.addMessage(cmd)
+	cmd.Flags().BoolVar(&f.dryRun, "dry-run", false, "list what would change, and change nothing")
+}
+
+func printChange(app *cli.App, indent string, c model.Change) {
+	if c.ETag == "" {
+		app.Text("%s%-8s  %s", indent, c.Kind, c.Key)
+	} else {
+		app.Text("%s%-8s  %s  (%s)", indent, c.Kind, c.Key, human.Size(c.Size))
+	}
+}
+
+func printRest(app *cli.App, indent string, all, shown int) {
+	if all > shown {
+		app.Text("%s… and %s", indent, human.Count(all-shown, "other key"))
+	}
+}
+
+// printOutcome prints, as text, what a commit did or would do.
+func printOutcome(app *cli.App, bucket string, o model.Outcome, dryRun bool) {
+	const counts = "%d added, %d modified, %d updated, %d deleted."
+	switch all := o.Added + o.Modified + o.Updated + o.Deleted; {
+	case dryRun:
+		for _, change := range o.Changes {
+			printChange(app, "", change)
+		}
+		printRest(app, "", all, len(o.Changes))
+		app.Text("Dry run on s3://%s at LSN %d: "+counts, bucket, o.LSN, o.Added, o.Modified, o.Updated, o.Deleted)
+	case o.Committed:
+		app.Text("Committed LSN %d to s3://%s: "+counts, o.LSN, bucket, o.Added, o.Modified, o.Updated, o.Deleted)
+	default:
+		app.Text("Nothing to change; s3://%s stays at LSN %d.", bucket, o.LSN)
+	}
+}
