@@ -59,12 +59,16 @@ func (h History) Diff(since string, selection model.Selection) iter.Seq2[model.C
 }
 
 func (b *Bucket) withTree(do func(changes.Tree) error) error {
-	view, err := b.pointView()
+	origin, err := b.ReleasePrefix()
+	if err != nil {
+		return err
+	}
+	view, err := b.view()
 	if err != nil {
 		return err
 	}
 	defer view.Close()
-	return do(changes.Tree{View: view})
+	return do(changes.Tree{View: view, Set: b.point.set, Origin: origin})
 }
 
 // Feed returns the commits that follow a cursor. If there are none, it waits for
