@@ -7,7 +7,7 @@ export CGO_ENABLED ?= 0
 
 # Tests that need outside programs start with `//go:build outside`.
 OUTSIDE_FILES = $(shell grep -rlE '^//go:build .*outside' --include='*_test.go' .)
-OUTSIDE_TESTS = $(shell sed -nE 's/^func (Test[A-Za-z0-9_]*)\(t .*/\1/p' $(OUTSIDE_FILES) | paste -sd '|' -)
+OUTSIDE_TESTS = $(shell sed -nE 's/^func (Test[A-Za-z0-9_]*).t .*/\1/p' $(OUTSIDE_FILES) | paste -sd '|' -)
 # Go's cache of results cannot see the binary that some tests build.
 TEST = $(GO) test -count=1 -timeout 20m $(TESTFLAGS)
 
