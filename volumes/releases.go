@@ -53,9 +53,11 @@ func (r Releases) Create(ctx context.Context, by model.Author, prefix string, sp
 	if r.from.point.set != "" {
 		return nil, fault.Invalid.Errorf("a release is made from a bucket or a point of its history, and %s is neither; import it instead", r.from.point.ref)
 	}
-	all, err := read(r.live, releases.All)
-	if err != nil {
-		return nil, err
+	var all releases.Catalog
+	if len(spec.Imports) > 0 {
+		if all, err = read(r.live, releases.All); err != nil {
+			return nil, err
+		}
 	}
 	c, err := read(r.from, func(view *ledger.View) (*releases.Creation, error) {
 		return releases.Gather(view, all, prefix, spec, r.guard)

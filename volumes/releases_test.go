@@ -132,6 +132,9 @@ func TestAReleaseNeverChanges(t *testing.T) {
 	n.check(n.removeRelease("bkt", "v1"))
 	n.expect("bkt--at-past", "a", "first")
 	n.expectReleases("bkt", "past")
+	n.remove("bkt", "app/a")
+	expectKind(t, n.bucket("bkt").Delete(t.Context(), tester), fault.BucketNotEmpty)
+	n.check(errors.Join(n.removeRelease("bkt", "past"), n.bucket("bkt").Delete(t.Context(), tester)))
 }
 
 func TestRefusedReleasesChangeNothing(t *testing.T) {

@@ -178,6 +178,12 @@ func (tx *Tx) Destroy() error {
 	} else if !empty {
 		return fault.BucketNotEmpty.Errorf("the bucket %s still has objects, versions or delete markers", tx.Head.State.Name)
 	}
+	// A bucket that bundles were unpacked into has no keys, but may hold the only copy.
+	if released, err := tx.Any(commit.Releases, ""); err != nil {
+		return err
+	} else if released {
+		return fault.BucketNotEmpty.Errorf("the bucket %s still has releases; remove them with grove release remove", tx.Head.State.Name)
+	}
 	return tx.abandon()
 }
 
