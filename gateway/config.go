@@ -63,6 +63,9 @@ type Config struct {
 	// CheckpointKeep is how many checkpoints stay beside those that are held; by default 24.
 	CheckpointKeep int
 
+	// Detectors names a file of further content types for search.
+	Detectors string
+
 	// Now is the clock of commits, lifecycle rules and schedules, which a test
 	// may move. Signatures always go by the real one.
 	Now func() time.Time

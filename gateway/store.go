@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"fmt"
+	"os"
 
 	"github.com/grove/grove/gateway/internal/metrics"
 	"github.com/grove/grove/internal/crypt"
@@ -21,6 +22,11 @@ func openStore(ctx context.Context, c Config, m *metrics.Metrics) (_ *volumes.St
 	}
 	if options.OldEncryptionKey, err = parseKey("GROVE_OLD_ENCRYPTION_KEY", c.OldEncryptionKey); err != nil {
 		return nil, err
+	}
+	if c.Detectors != "" {
+		if options.Detectors, err = os.ReadFile(c.Detectors); err != nil {
+			return nil, fmt.Errorf("--detectors: %w", err)
+		}
 	}
 	if c.Remote != "" {
 		options.Remote, err = remote.Open(ctx, c.Remote, remote.Options{

@@ -25,6 +25,7 @@ var routeRows = slices.Concat(
 	accessRows,
 	releaseRows,
 	historyRows,
+	searchRows,
 )
 
 // A routeRow is a request that one route accepts, and the least that it needs.

@@ -15,9 +15,11 @@ import (
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/remote"
+	"github.com/grove/grove/volumes/internal/filetype"
 	"github.com/grove/grove/volumes/internal/ledger"
 	"github.com/grove/grove/volumes/internal/lifecycle"
 	"github.com/grove/grove/volumes/internal/replay"
+	"github.com/grove/grove/volumes/internal/search"
 	"github.com/grove/grove/volumes/internal/sse"
 )
 
@@ -47,6 +49,8 @@ type Options struct {
 	SyncInterval time.Duration
 	// SegmentSize is the size at which a segment is sealed. 0 is the default.
 	SegmentSize int64
+	// Detectors is the text of a file of content types, as docs/search.md describes it.
+	Detectors []byte
 
 	Now    func() time.Time
 	Logger *slog.Logger
@@ -60,12 +64,17 @@ type Store struct {
 	keys         sse.Keys
 	maxStaleness time.Duration
 	checkpoints  *Checkpoints
+	search       *search.Index
 }
 
 // Open opens the store in a folder, making it if need be. It publishes to the
 // remote and follows it in the background.
 func Open(ctx context.Context, o Options) (*Store, error) {
 	if err := o.check(); err != nil {
+		return nil, err
+	}
+	detector, err := filetype.New(o.Detectors)
+	if err != nil {
 		return nil, err
 	}
 	if o.Now == nil {
@@ -80,8 +89,10 @@ func Open(ctx context.Context, o Options) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Store{ledger: l, keys: sse.Keys{DataKey: l.Identity.DataKey}, maxStaleness: o.MaxStaleness,
-		checkpoints: &Checkpoints{ledger: l, keep: cmp.Or(o.KeepCheckpoints, 24)}}, nil
+	s := &Store{ledger: l, keys: sse.Keys{DataKey: l.Identity.DataKey}, maxStaleness: o.MaxStaleness,
+		checkpoints: &Checkpoints{ledger: l, keep: cmp.Or(o.KeepCheckpoints, 24)}}
+	s.search = search.New(l, detector, s.readHead)
+	return s, nil
 }
 
 func (o Options) check() error {
@@ -102,7 +113,9 @@ func (o Options) check() error {
 
 // Close publishes what is left until ctx ends, and closes the store. No other
 // call may be under way.
-func (s *Store) Close(ctx context.Context) error { return s.ledger.Close(ctx) }
+func (s *Store) Close(ctx context.Context) error {
+	return errors.Join(s.search.Close(ctx), s.ledger.Close(ctx))
+}
 
 // Sync returns once all that was committed here is published, and all that was
 // published elsewhere is here.

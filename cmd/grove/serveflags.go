@@ -41,6 +41,7 @@ func (s *serveSettings) addFlags(flags *pflag.FlagSet) {
 	duration(&s.LifecycleInterval, "lifecycle-interval", time.Hour, "how often lifecycle rules run")
 	duration(&s.CheckpointEvery, "checkpoint-every", 0, "take a checkpoint this often (default 1h if the data folder is a ZFS dataset, else never)")
 	flags.IntVar(&s.CheckpointKeep, "checkpoint-keep", 24, "keep this `number` of checkpoints beside those that are held")
+	flags.StringVar(&s.Detectors, "detectors", "", "recognise the content types in this `file` too")
 
 	flags.StringVar(&s.TLSCert, "tls-cert", "", "serve TLS with the certificate in this PEM `file`, read again when it changes")
 	flags.StringVar(&s.TLSKey, "tls-key", "", "the PEM `file` of the certificate's key")

@@ -81,6 +81,7 @@ const (
 	RevokeKey
 	AddAccount
 	ListAccounts
+	FindAnywhere // each bucket is then judged by Find
 	Sync
 	Status
 	Prune

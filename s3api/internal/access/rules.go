@@ -126,6 +126,7 @@ var rules = [actionCount]rule{
 	RevokeKey:    {name: "grove:RevokeKey", target: theCaller, oneOf: share | admin},
 	AddAccount:   {name: "grove:AddAccount", target: theStore, allOf: admin | share},
 	ListAccounts: operate("grove:ListAccounts"),
+	FindAnywhere: {name: "grove:Find", target: theCaller, allOf: list},
 	Sync:         {name: "grove:Sync", target: theCaller, oneOf: write | admin},
 	Status:       operate("grove:Status"),
 	Prune:        operate("grove:Prune"),

@@ -21,6 +21,7 @@ type Route struct {
 
 	handle   func(*call) error
 	makes    bool  // {bucket} is a name to be taken, not a bucket to open
+	narrows  bool  // a prefix wider than the key's scope stands for that scope
 	maxInput int64 // the limit on the body in bytes; 0 is MaxJSON
 }
 

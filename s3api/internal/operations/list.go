@@ -4,6 +4,7 @@ import (
 	"net/url"
 
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/directives"
 	"github.com/grove/grove/s3api/internal/listings"
 	"github.com/grove/grove/s3api/internal/xmlio"
 )
@@ -13,6 +14,9 @@ func listObjects(c *call) error {
 }
 
 func listObjectsV2(c *call) error {
+	if c.directives&directives.Query != 0 {
+		return list(c, listings.ParseObjectsV2, c.listMatches, (*listings.Request).ObjectsV2)
+	}
 	return list(c, listings.ParseObjectsV2, c.bucket.List, (*listings.Request).ObjectsV2)
 }
 

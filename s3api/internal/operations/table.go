@@ -35,7 +35,7 @@ var bucketOperations = []*Operation{
 	row("DeleteBucket", remove, OnBucket, "", access.DeleteBucket, deleteBucket),
 	row("GetBucketLocation", get, OnBucket, "location", access.GetBucketLocation, getBucketLocation),
 	row("ListObjects", get, OnBucket, "", access.ListObjects, listObjects).admittedBy(admitListing),
-	row("ListObjectsV2", get, OnBucket, "list-type", access.ListObjects, listObjectsV2).admittedBy(admitListing),
+	row("ListObjectsV2", get, OnBucket, "list-type", access.ListObjects, listObjectsV2).admittedBy(admitListing).honouring(directives.Query),
 	row("ListObjectVersions", get, OnBucket, "versions", access.ListObjectVersions, listObjectVersions).admittedBy(admitListing),
 	row("ListMultipartUploads", get, OnBucket, "uploads", access.ListMultipartUploads, listUploads).admittedBy(admitListing),
 	row("DeleteObjects", post, OnBucket, "delete", access.DeleteObject, deleteObjects).admittedBy(admitEachDeletion),

@@ -1,0 +1,156 @@
+package search
+
+import (
+	"context"
+	"time"
+
+	"github.com/grove/grove/volumes/internal/postings"
+)
+
+const (
+	// restFactor is how many times as long as it has worked the background rests while commits arrive.
+	restFactor = 15
+	// Cached types may take this much of the disk, and so much more for each object.
+	typesAllowance, typesPerObject = 64 << 20, 256
+)
+
+// keepUp tends the postings until ctx ends.
+func (x *Index) keepUp(ctx context.Context, interval time.Duration) {
+	var lastReport time.Time
+	for sleep(ctx, interval) {
+		err := x.Tend(ctx)
+		if err != nil && ctx.Err() == nil && time.Since(lastReport) > 10*time.Minute {
+			lastReport = time.Now()
+			x.ledger.Options.Logger.Warn("the search index falls behind, which slows queries", "error", err)
+		}
+	}
+}
+
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// Tend works on the postings of the volumes that have been queried until nothing is due.
+func (x *Index) Tend(ctx context.Context) (err error) {
+	x.tending.Lock()
+	defer x.tending.Unlock()
+	var changed *postings.DB
+	for again := true; again && ctx.Err() == nil; {
+		again = false
+		err = x.eachFollower(ctx, func(db *postings.DB, f *follower) error {
+			if !f.isDue() {
+				return nil
+			}
+			began, before := time.Now(), x.commits()
+			worked, err := f.step(ctx, db)
+			if worked && err == nil {
+				again, changed = true, db
+				x.rest(ctx, restFactor*time.Since(began), before)
+			}
+			return err
+		})
+	}
+	if changed == nil || err != nil {
+		return err
+	}
+	limit := uint64(typesAllowance)
+	for _, v := range x.ledger.Volumes() {
+		limit += typesPerObject * uint64(v.Head().Totals.Objects)
+	}
+	if err := changed.Flush(ctx); err != nil {
+		return err
+	}
+	return changed.BoundTypes(ctx, limit)
+}
+
+// commits returns a number that changes with every commit in the store.
+func (x *Index) commits() (sum uint64) {
+	for _, v := range x.ledger.Volumes() {
+		sum += v.Head().Serial
+	}
+	return sum
+}
+
+// rest leaves the processors to writers, for as long as they keep many commits coming.
+func (x *Index) rest(ctx context.Context, length time.Duration, commits uint64) {
+	const glance, busyRate = 100 * time.Millisecond, 200 // commits a second
+	for span := length / restFactor; length > 0; length -= span {
+		now := x.commits()
+		if now == commits || float64(now-commits) < busyRate*span.Seconds() {
+			return
+		}
+		if commits, span = now, min(length, glance); !sleep(ctx, span) {
+			return
+		}
+	}
+}
+
+// A progress tells one state of a volume from another.
+type progress struct {
+	serial uint64
+	era    postings.Stamp
+}
+
+func (f *follower) progress() progress {
+	v := f.index.ledger.Volume(f.log)
+	if v == nil {
+		return progress{}
+	}
+	return progress{v.Head().Serial + 1, f.index.era(v)}
+}
+
+func (f *follower) isDue() bool {
+	now := f.progress()
+	return now != f.settled || now == progress{} || f.asked.Load()
+}
+
+// step does one bounded piece of work, except that it indexes a volume whole.
+func (f *follower) step(ctx context.Context, db *postings.DB) (worked bool, err error) {
+	now := f.progress()
+	idle := now == f.seen
+	f.seen, f.settled = now, progress{}
+	f.asked.Store(false)
+	if err := f.scrub(ctx, db); err != nil {
+		return false, err
+	}
+	if now == (progress{}) {
+		f.index.unfollow(f.log)
+		return false, nil
+	}
+	err = f.inTurn(ctx, func() error {
+		defer f.building.Store(false)
+		return f.update(ctx, db, func(in *indexer) (_ bool, err error) {
+			worked, err = f.indexSome(ctx, in, idle)
+			return worked, err
+		})
+	})
+	if !worked && err == nil && f.wantsTypes.Load() {
+		worked, err = f.typeSome(ctx, db)
+	}
+	if !worked && err == nil && idle {
+		f.settled = now
+	}
+	return worked, err
+}
+
+func (f *follower) indexSome(ctx context.Context, in *indexer, idle bool) (worked bool, err error) {
+	sizes := f.index.Sizes
+	if in.Stamp.LSN == 0 {
+		f.building.Store(true)
+		return true, in.build(ctx)
+	}
+	_, few, err := unindexed(in.tip.Rows, f.log, in.Stamp.LSN, sizes.Loose)
+	if err != nil {
+		return false, err
+	}
+	if behind := in.tip.Point().LSN - min(in.Stamp.LSN, in.tip.Point().LSN); !few && behind > 0 && (idle || behind >= uint64(sizes.Block)/2) {
+		return true, in.extend(ctx)
+	}
+	blocks := in.mergeable()
+	return blocks != nil, in.merge(ctx, blocks)
+}

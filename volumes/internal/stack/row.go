@@ -1,0 +1,11 @@
+package stack
+
+import (
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/volumes/internal/commit"
+)
+
+// RowOf returns the row that holds a version with content.
+func RowOf(key string, id model.VersionID, latest bool) commit.Key {
+	return rowOf(&model.Object{Key: key, ID: id, Latest: latest})
+}

@@ -1,0 +1,111 @@
+package volumes
+
+import (
+	"context"
+	"io"
+	"strings"
+
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/volumes/internal/listing"
+	"github.com/grove/grove/volumes/internal/query"
+	"github.com/grove/grove/volumes/internal/search"
+)
+
+// A Query is a parsed query. docs/search.md describes the language.
+type Query struct {
+	expr  query.Expr
+	index *search.Index
+}
+
+// ParseQuery reads a query. Its relative times count back from now.
+func (s *Store) ParseQuery(text string) (*Query, error) {
+	expr, err := query.Parse(text, s.Now(), s.search.Detector)
+	if err != nil {
+		return nil, err
+	}
+	return &Query{expr, s.search}, nil
+}
+
+func (s *Store) readHead(ctx context.Context, o *model.Object, length int64) (io.ReadCloser, error) {
+	return s.Read(ctx, o, 0, length, nil)
+}
+
+// ReadsContent reports whether the query has a term on the text of objects.
+func (q *Query) ReadsContent() bool { return q.expr.Cost() == query.AllBytes }
+
+// NamesAnchor reports whether the query asks about an anchor by its name.
+func (q *Query) NamesAnchor() bool {
+	return query.HasTerm(q.expr, func(term query.Expr) bool {
+		name, ok := term.(query.Anchored)
+		return ok && name != ""
+	})
+}
+
+// A Scope is a part of a bucket or view to search.
+type Scope struct {
+	Bucket *Bucket
+	Prefix string
+	// Shows says which versions may be matches. Reads says whose content may be
+	// searched; another is left out wherever its content would decide. nil allows all.
+	Shows, Reads func(*model.Object) bool
+}
+
+// Find returns a page of the matches in the scopes, which are of different
+// buckets in the order of their names. It sees every write that was acknowledged before the call.
+func (q *Query) Find(ctx context.Context, s model.Search, scopes ...Scope) (model.Page[model.Match], error) {
+	targets := make([]search.Target, len(scopes))
+	for i, scope := range scopes {
+		b := scope.Bucket
+		targets[i] = search.Target{
+			Bucket: b.settings.Name, Open: b.view, Set: b.point.set, Prefix: scope.Prefix, Shows: scope.Shows, Reads: scope.Reads,
+		}
+	}
+	return q.index.Find(ctx, q.expr, s, targets)
+}
+
+// List is Bucket.List of the matches alone, within the listing's prefix in place of the scope's.
+func (q *Query) List(ctx context.Context, l model.Listing, scope Scope) (model.Page[model.Entry], error) {
+	scope.Prefix = l.Prefix
+	size := min(l.Limit+1, model.MaxMatches)
+	if l.Delimiter != "" {
+		size = min(size, 64) // What lies under a common prefix is found in vain.
+	}
+	return listing.Page(&matchSource{more: true, fetch: func(after string) (model.Page[model.Match], error) {
+		return q.Find(ctx, model.Search{Limit: size, After: search.After(scope.Bucket.settings.Name, after)}, scope)
+	}}, l)
+}
+
+// A matchSource lists matches by name, a page at a time.
+type matchSource struct {
+	fetch   func(after string) (model.Page[model.Match], error)
+	matches []model.Match
+	more    bool
+	err     error
+}
+
+// Seek takes only the keys that a listing seeks, which lie just after another key or after a prefix.
+func (m *matchSource) Seek(key string) bool {
+	for len(m.matches) > 0 && m.matches[0].Object.Key < key {
+		m.matches = m.matches[1:]
+	}
+	if len(m.matches) == 0 && m.more {
+		var page model.Page[model.Match]
+		page, m.err = m.fetch(strings.TrimSuffix(key, "\x01"))
+		m.matches, m.more = page.Items, page.Truncated
+	}
+	return len(m.matches) > 0
+}
+
+func (m *matchSource) SeekAfter(key, _ string) (bool, error) { return m.Seek(key + "\x01"), nil }
+func (m *matchSource) Next() bool                            { return m.Seek(m.matches[0].Object.Key + "\x01") }
+func (m *matchSource) Key() []byte                           { return []byte(m.matches[0].Object.Key) }
+func (*matchSource) ID(model.Entry) string                   { return "" }
+func (m *matchSource) Close() error                          { return m.err }
+
+func (m *matchSource) Item(key string) (model.Entry, error) {
+	o := m.matches[0].Object
+	return model.Entry{
+		Key: key, Version: o.Version(), Latest: true, Modified: o.Modified, Size: o.Size(), ETag: o.ETag, Owner: o.Owner,
+		StorageClass: o.StorageClass, ChecksumAlgorithm: o.Checksum.Algorithm, CompositeChecksum: o.Checksum.Composite,
+	}, nil
+}

@@ -1,0 +1,303 @@
+package volumes
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/internal/testbed/memremote"
+	"github.com/grove/grove/volumes/internal/commit"
+	"github.com/grove/grove/volumes/internal/ledger"
+	"github.com/grove/grove/volumes/internal/search"
+	"github.com/grove/grove/volumes/internal/stack"
+)
+
+const searchDir = "/data/index/search"
+
+// stagedObject stores content durably. It must be committed before anything is pruned.
+func (n *node) stagedObject(key, data string) *model.Object {
+	body, err := n.Stage(n.t.Context(), strings.NewReader(data), Staging{Size: int64(len(data))})
+	n.check(err)
+	defer body.Release()
+	n.check(n.ledger.Segments.Sync(body.hold))
+	return &model.Object{Key: key, Content: body.content, ETag: body.ETag}
+}
+
+func (n *node) commitObjects(bucket string, by model.Author, objects []*model.Object) {
+	n.check(n.bucket(bucket).commit(n.t.Context(), ledger.Request{By: by, Op: opPut, Reuses: true, Run: func(tx *ledger.Tx) (err error) {
+		for i := 0; i < len(objects) && err == nil; i++ {
+			err = stack.Write(tx).Put(objects[i], nil)
+		}
+		return err
+	}}))
+}
+
+func (n *node) pruneBefore(bucket string, horizon uint64) {
+	forget := func(tx *ledger.Tx) error { return tx.Forget(commit.Points{Horizon: horizon}) }
+	n.check(n.bucket(bucket).commit(n.t.Context(), ledger.Request{By: tester, Op: "prune", RemoteFirst: true, Run: forget}))
+	n.check(n.ledger.CarryOut(n.t.Context()))
+}
+
+func (n *node) purgeKey(bucket, key string) {
+	for _, e := range n.versions(bucket, 1000) {
+		if e.Key == key {
+			_, err := n.tryRemove(bucket, model.Deletion{Key: key, Version: e.Version})
+			n.check(err)
+		}
+	}
+	n.pruneBefore(bucket, n.bucket(bucket).LSN())
+	n.check(n.search.Scrub(n.t.Context()))
+}
+
+func (n *node) findPage(text string, s model.Search, prefix string, buckets ...string) (model.Page[model.Match], error) {
+	q, err := n.ParseQuery(text)
+	n.check(err)
+	scopes := make([]Scope, len(buckets))
+	for i, name := range buckets {
+		scopes[i] = Scope{Bucket: n.bucket(name), Prefix: prefix}
+	}
+	return q.Find(n.t.Context(), s, scopes...)
+}
+
+func (n *node) findAll(text string, s model.Search, prefix string, buckets ...string) (all []model.Match) {
+	for {
+		page, err := n.findPage(text, s, prefix, buckets...)
+		n.check(err)
+		if all, s.After = append(all, page.Items...), page.Next; !page.Truncated {
+			return all
+		}
+	}
+}
+
+func matchedKeys(matches []model.Match) (keys []string) {
+	for _, m := range matches {
+		keys = append(keys, m.Object.Key)
+	}
+	return keys
+}
+
+func (n *node) expectFound(bucket, text string, want ...string) {
+	n.t.Helper()
+	if got := matchedKeys(n.findAll(text, model.Search{Limit: 100}, "", bucket)); !slices.Equal(got, want) {
+		n.t.Fatalf("%s in %s found %q, want %q", text, bucket, got, want)
+	}
+}
+
+// indexEagerly makes a node index whatever a query meets.
+func (n *node) indexEagerly() *node {
+	n.search.Sizes = search.Sizes{Block: 64}
+	return n
+}
+
+func (n *node) searchFiles(visit func(name string, data []byte)) {
+	names, err := n.disk.List(searchDir)
+	n.check(err)
+	for _, name := range names {
+		if file, err := n.disk.Open(searchDir + "/" + name); err == nil {
+			data, err := io.ReadAll(file)
+			n.check(err)
+			n.check(file.Close())
+			visit(searchDir+"/"+name, data)
+		}
+	}
+}
+
+func TestNothingIsIndexedUntilItIsQueried(t *testing.T) {
+	n := newNode(t, nil).indexEagerly()
+	n.create("bkt", "")
+	n.put("bkt", "a", "text")
+	n.check(n.search.Tend(t.Context()))
+	if _, err := n.disk.Stat(searchDir); err == nil {
+		t.Fatal("there is a search index before any query")
+	}
+	n.expectFound("bkt", "size:4", "a")
+	_, err := n.disk.Stat(searchDir)
+	n.check(err)
+}
+
+func TestAcknowledgedWritesAreFoundBesideTheBackground(t *testing.T) {
+	n := newNode(t, nil, func(o *Options) { o.SyncInterval = time.Millisecond })
+	n.create("bkt", "")
+	var writers sync.WaitGroup
+	for w := range 4 {
+		writers.Go(func() {
+			for i := range 150 {
+				key, data := fmt.Sprint(w, "/", i%100), fmt.Sprint("writer ", w, " step ", i)
+				o, err := n.tryPut("bkt", Put{Key: key}, data)
+				if err != nil {
+					t.Error(err)
+					return
+				}
+				page, err := n.findPage("type:text hash:"+o.ETag.String(), model.Search{Limit: 5}, "", "bkt")
+				if got := matchedKeys(page.Items); err != nil || !slices.Equal(got, []string{key}) {
+					t.Errorf("after writing %s the query found %q, %v", key, got, err)
+					return
+				}
+			}
+		})
+	}
+	writers.Wait()
+}
+
+func TestPagingWhileTheBucketChanges(t *testing.T) {
+	for _, versions := range []bool{false, true} {
+		n := newNode(t, nil).indexEagerly()
+		n.create("bkt", model.Enabled)
+		for _, key := range []string{"a", "b", "c", "d"} {
+			n.put("bkt", key, "text")
+		}
+		s := model.Search{Limit: 2, Versions: versions}
+		page, err := n.findPage("size:4", s, "", "bkt")
+		n.check(err)
+		n.put("bkt", "a", "more")
+		n.put("bkt", "b", "more")
+		n.put("bkt", "bb", "more")
+		s.After = page.Next
+		if got := matchedKeys(n.findAll("size:4", s, "", "bkt")); !slices.Equal(got, []string{"bb", "c", "d"}) {
+			t.Errorf("with versions %v, the pages after a and b have %q", versions, got)
+		}
+	}
+}
+
+func TestAnchoredAndFrozenVersionsAreFound(t *testing.T) {
+	n := newNode(t, nil)
+	n.create("bkt", "")
+	pin := func(a model.NewAnchor) {
+		_, err := n.bucket("bkt").Anchors().Add(t.Context(), tester, a)
+		n.check(err)
+	}
+	n.put("bkt", "a", "first")
+	pin(model.NewAnchor{Name: "point"})
+	n.put("bkt", "b", "second")
+	pin(model.NewAnchor{Name: "one", Key: "b"})
+	n.put("bkt", "c", "third")
+	n.expectFound("bkt", "anchored:true", "a", "b")
+	n.expectFound("bkt", "anchored:one", "b")
+	n.put("bkt", "a", "again")
+	n.remove("bkt", "b")
+	n.expectFound("bkt", "anchored:no", "a", "c")
+	n.expectFound("bkt--at-point", "anchored:point contains:first", "a")
+	n.expectFound("bkt--at-one", "size:6 contains:second", "b")
+}
+
+func TestContentTerms(t *testing.T) {
+	n := newNode(t, nil)
+	n.create("bkt", "")
+	n.put("bkt", "long", strings.Repeat("some words\n", 60_000)+"the end")
+	n.put("bkt", "unreadable", "the end")
+	n.put("bkt", "utf16", "\xff\xfet\x00h\x00e\x00 \x00e\x00n\x00d\x00")
+	body, err := n.Stage(t.Context(), strings.NewReader("the end"), Staging{
+		Size: 7, Encryption: model.Encryption{Mode: model.CustomerKey}, CustomerKey: bytes.Repeat([]byte{1}, 32),
+	})
+	n.check(err)
+	defer body.Release()
+	_, err = n.bucket("bkt").Put(t.Context(), tester, Put{Key: "sealed", Body: body})
+	n.check(err)
+	n.expectFound("bkt", "NOT type:*/*", "sealed")
+	for text, want := range map[string][]string{
+		`contains:"the end"`: {"long", "utf16"}, `regex:"s\nthe e.d$"`: {"long"}, "NOT contains:words": {"sealed", "utf16"},
+	} {
+		q, err := n.ParseQuery(text)
+		n.check(err)
+		page, err := q.Find(t.Context(), model.Search{Limit: 9}, Scope{Bucket: n.bucket("bkt"), Reads: func(o *model.Object) bool { return o.Key != "unreadable" }})
+		if got := matchedKeys(page.Items); err != nil || !slices.Equal(got, want) {
+			t.Errorf("%s found %q, %v; want %q", text, got, err, want)
+		}
+	}
+}
+
+func TestSearchAcrossGateways(t *testing.T) {
+	shared := memremote.New()
+	a := newNode(t, shared).indexEagerly()
+	a.create("bkt", "")
+	a.put("bkt", "remote", "GIF89a")
+	a.sync()
+	b := newNode(t, shared).indexEagerly()
+	b.sync()
+
+	// Only a query that needs the type may fetch content for it.
+	b.expectFound("bkt", "size:0 type:image")
+	b.check(b.search.Tend(t.Context()))
+	if m := b.findAll("size:6", model.Search{Limit: 1, Types: true}, "", "bkt"); m[0].Type.Kind != "" {
+		t.Fatalf("content that is only on the remote was typed as %+v", m[0].Type)
+	}
+	b.expectFound("bkt", "type:image", "remote")
+
+	// Both use the same LSN, and b's commit is set aside and replayed after a's.
+	a.put("bkt", "ours", "12")
+	b.put("bkt", "theirs", "34")
+	b.expectFound("bkt", "size:2", "theirs")
+	a.sync()
+	b.sync()
+	b.restart()
+	b.indexEagerly().expectFound("bkt", "size:2", "ours", "theirs")
+}
+
+func TestADamagedSearchIndexIsRebuilt(t *testing.T) {
+	n := newNode(t, nil)
+	n.create("bkt", "")
+	n.put("bkt", "a", "text")
+	for _, damage := range []func(){
+		func() { n.check(n.disk.RemoveAll(searchDir)) },
+		func() {
+			n.searchFiles(func(name string, data []byte) {
+				if strings.HasSuffix(name, ".sst") {
+					data[20] ^= 1
+					file, err := n.disk.Create(name, "")
+					n.check(err)
+					_, err = file.Write(data)
+					n.check(err)
+					n.check(file.Close())
+				}
+			})
+		},
+		func() {},
+	} {
+		n.indexEagerly().expectFound("bkt", "size:4 creator:TESTKEY", "a")
+		n.check(n.search.Tend(t.Context()))
+		n.halt()
+		damage()
+		n.start()
+	}
+}
+
+func TestAPurgedKeyLeavesTheSearchIndex(t *testing.T) {
+	const secret = "Zq8Xw3Vy7Tk1Rm5P"
+	n := newNode(t, nil).indexEagerly()
+	n.create("bkt", model.Enabled)
+	n.put("bkt", "kept", "text")
+	n.put("bkt", secret, "text")
+	n.expectFound("bkt", "size:4", secret, "kept")
+	onDisk := func() (found bool) {
+		n.restart()
+		n.searchFiles(func(_ string, data []byte) { found = found || bytes.Contains(data, []byte(secret)) })
+		return found
+	}
+	if !onDisk() {
+		t.Fatal("the test cannot see the key in the index")
+	}
+	n.purgeKey("bkt", secret)
+	if onDisk() {
+		t.Fatal("the purged key is still in the index")
+	}
+	n.indexEagerly().expectFound("bkt", "size:4", "kept")
+}
+
+func TestBadSearchesAreRefused(t *testing.T) {
+	n := newNode(t, nil)
+	n.create("bkt", "")
+	for _, s := range []model.Search{{}, {Limit: 1001}, {Limit: 1, Sort: "colour"}, {Limit: 1, After: "nonsense"}} {
+		_, err := n.findPage("", s, "", "bkt")
+		expectKind(t, err, fault.Invalid)
+	}
+	_, err := Open(context.Background(), Options{FS: n.disk, Dir: "/other", Detectors: []byte("name 0")})
+	expectKind(t, err, fault.Invalid)
+}
