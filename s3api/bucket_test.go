@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/keys"
 	"github.com/grove/grove/s3api/internal/s3test"
 )
 
@@ -14,6 +15,9 @@ func TestCreateAndDeleteBucket(t *testing.T) {
 	s.Root.Do("PUT /bkt/", "").Is(200, "").Has("Location", "/bkt")
 	s.Root.Do("PUT /bkt", "", "X-Amz-Bucket-Object-Lock-Enabled", "true").Is(409, "BucketAlreadyOwnedByYou")
 	s.AddAccount("other").Do("PUT /bkt", "").Is(409, "BucketAlreadyExists")
+	writer := s.Root.Delegate(keys.Capability{Bucket: "bkt", Prefix: "ci/", Rights: keys.Write})
+	writer.Do("PUT /bkt", "").Is(409, "BucketAlreadyOwnedByYou")
+	writer.Do("PUT /new", "").Is(403, "AccessDenied")
 	s.Root.Do("PUT /Bad_Name", "").Is(400, "InvalidBucketName")
 	s.Root.Do("PUT /bkt--at-1", "").Is(400, "InvalidBucketName")
 	s.Root.Do("PUT /bkt/k", "").OK()
@@ -47,7 +51,7 @@ const expiringRule = "<Rule><ID>tmp files</ID><Filter><Prefix>tmp/</Prefix></Fil
 
 func TestLifecycleDoesWhatItsHeadersSay(t *testing.T) {
 	s := s3test.StartWithBucket(t, s3test.Config{})
-	s.Advance(model.DueAfter(time.Now(), 0).Add(time.Hour).Sub(time.Now())) // far from midnight
+	s.Advance(time.Until(model.DueAfter(time.Now(), 0)) + time.Hour) // far from midnight
 	due := func(days int) string { return model.DueAfter(s.Store.Now(), days).Format(http.TimeFormat) }
 	s.Root.Do("PUT /bkt?lifecycle", "<LifecycleConfiguration>"+expiringRule+"</LifecycleConfiguration>").OK()
 	expiration := `expiry-date="` + due(2) + `", rule-id="tmp%20files"`

@@ -88,8 +88,8 @@ func TestSignedHeadersThatNetHTTPMoves(t *testing.T) {
 		if got := sendRaw(t, s, request(key), "2\r\nhi\r\n0\r\n\r\n"); !strings.Contains(got, "HTTP/1.1 200 OK") {
 			t.Errorf("got %s", got)
 		}
-		got := sendRaw(t, s, request(digest[:]), "")
-		if built := (&s3test.Reply{Body: got[strings.Index(got, "<?xml"):]}).Text("CanonicalRequest"); built != canonical {
+		_, refusal, _ := strings.Cut(sendRaw(t, s, request(digest[:]), ""), "\r\n\r\n")
+		if built := (&s3test.Reply{Body: refusal}).Text("CanonicalRequest"); built != canonical {
 			t.Errorf("the mismatch shows %q, want %q", built, canonical)
 		}
 	})

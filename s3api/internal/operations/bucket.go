@@ -8,6 +8,7 @@ import (
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/access"
 	"github.com/grove/grove/s3api/internal/acl"
 	"github.com/grove/grove/s3api/internal/documents"
 	"github.com/grove/grove/s3api/internal/listings"
@@ -32,6 +33,24 @@ func listBuckets(c *call) error {
 		return err
 	}
 	return c.reply(page)
+}
+
+// admitCreation tells a key that may not create buckets that its own is there,
+// if it could learn so from HeadBucket. rclone creates before every first upload.
+func admitCreation(c *call) error {
+	denied := admitWithoutBucket(c)
+	if denied == nil {
+		return nil
+	}
+	probe := access.Request{Action: access.HeadBucket, Name: c.Bucket}
+	if _, err := c.service.Enter(c.Context(), &c.caller, &probe); err == nil && c.caller.Lists(probe.Bucket) {
+		return c.errAlreadyOwned()
+	}
+	return denied
+}
+
+func (c *call) errAlreadyOwned() error {
+	return s3err.BucketAlreadyOwnedByYou.Errorf("you have a bucket named %q already; it is unchanged", c.Bucket)
 }
 
 func createBucket(c *call) error {
@@ -86,7 +105,7 @@ func (c *call) createAgain(asked *model.Settings, taken error) error {
 	if c.service.regionOf(has) != defaultRegion || c.service.regionOf(asked) != defaultRegion ||
 		!slices.Equal(asked.Grants, has.Grants) || asked.ObjectLock.Enabled && !has.ObjectLock.Enabled ||
 		asked.Ownership != "" && asked.Ownership != has.Ownership || asked.Tags != nil && !slices.Equal(asked.Tags, has.Tags) {
-		return s3err.BucketAlreadyOwnedByYou.Errorf("you have a bucket named %q already; it is unchanged", c.Bucket)
+		return c.errAlreadyOwned()
 	}
 	c.bucket = bucket
 	return nil

@@ -16,7 +16,7 @@ func admitNewBucket(c *call) error {
 	if c.isFork() {
 		c.asked.Action = access.ForkInto
 	}
-	return admitWithoutBucket(c)
+	return admitCreation(c)
 }
 
 // createOrFork is CreateBucket, which with x-grove-fork starts the bucket as another bucket or view.

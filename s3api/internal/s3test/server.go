@@ -80,7 +80,7 @@ func Start(t testing.TB, config Config) *Server {
 	if config.TLS {
 		s.StartTLS()
 	} else {
-		s.Server.Start()
+		s.Start()
 	}
 	t.Cleanup(s.Close)
 	transport := s.Client().Transport.(*http.Transport)
