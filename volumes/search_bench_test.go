@@ -65,7 +65,7 @@ func BenchmarkSearch(b *testing.B) {
 	var memory runtime.MemStats
 	runtime.GC()
 	runtime.ReadMemStats(&memory)
-	b.Logf("the first query took %s, and indexing and typing %s; the heap then held %d MiB", first, time.Since(began)-first, memory.HeapAlloc>>20)
+	fmt.Printf("the first query took %s, and indexing and typing %s; the heap then held %d MiB\n", first, time.Since(began)-first, memory.HeapAlloc>>20)
 	for _, text := range []string{
 		"tag:team=3", "tag:build=17", "type:image", "creator:KEY7", "size:>64KiB", "size:1000..1100", "modified:last_week",
 		"tag:team=3 size:>1KiB created:<30d NOT type:image",

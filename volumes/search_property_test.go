@@ -30,7 +30,6 @@ func TestSearchAgreesWithAScan(t *testing.T) {
 		t.Repeat(map[string]func(*rapid.T){
 			"write": w.write, "write again": w.write, "retag": w.retag, "delete": w.delete, "fork": w.forkOne,
 			"prune": w.pruneOrPurge, "restart": w.startAgain, "search": w.compare, "search again": w.compare, "search more": w.compare,
-			"tend": func(t *rapid.T) { w.check(w.search.Tend(t.Context())) },
 		})
 		w.compare(t)
 	})
@@ -133,6 +132,9 @@ func (w *searchWorld) compare(t *rapid.T) {
 		all = append(all, w.scanAll(name)...)
 	}
 	for range 3 {
+		for range sample(t, "rounds of background work", 2, 0, 1) {
+			w.check(w.search.Tend(t.Context()))
+		}
 		c, prefix := drawSearch(t, 2, all), sample(t, "prefix", "", "", "a/", "a/1")
 		s := model.Search{
 			Versions: rapid.Bool().Draw(t, "versions"), Reverse: rapid.Bool().Draw(t, "reverse"), Limit: sample(t, "limit", 1000, 25, 7),

@@ -25,7 +25,7 @@ const (
 	pagePart      part = 'd' // n: for each of pageDocs documents: key id(13) noncurrent(1) lsn
 	directoryPart part = 'i' // the first key of each page
 	labelsPart    part = 'l' // n: for each label whose hash starts with the byte n: hash(8) bitmap
-	columnPart    part = 'm' // n: for each bit of the measure n, less its minimum: bitmap
+	columnPart    part = 'm' // n: the column of the measure n
 	typesPart     part = 't' // for each type: type bitmap
 	deadPart      part = 'x' // one bitmap, without its length
 
@@ -97,7 +97,6 @@ type Reader struct {
 	pageStart int
 	directory []string
 	labels    map[query.Label]*roaring.Bitmap
-	columns   [query.Measures]*column
 }
 
 // Read returns a reader of a block of the log's manifest.

@@ -1,60 +1,70 @@
 package postings
 
 import (
-	"bytes"
+	"encoding/binary"
+	"errors"
 	"math/bits"
 
 	"github.com/RoaringBitmap/roaring/v2"
 
-	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/volumes/internal/query"
 )
 
 // A column is a bit-sliced index of one measure: slice i holds the documents in
-// whose value, less the minimum, bit i is set. A comparison takes one operation
-// on bitmaps for each bit, however many documents it selects.
-type column struct{ slices []*roaring.Bitmap }
-
-func encodeColumn(values []int64, least, most int64) (b []byte) {
-	for bit := range bits.Len64(uint64(most - least)) {
-		words := make([]uint64, (len(values)+63)/64)
-		for n, value := range values {
-			words[n/64] |= uint64(value-least) >> bit & 1 << (n % 64)
-		}
-		b = codec.AppendBytes(b, encodeBitmap(roaring.FromDense(words, true)))
-	}
-	return b
+// whose value, less the minimum, bit i is set. So 64 documents are compared or
+// split at a time. Slices are too dense to gain from compression, and are plain
+// little-endian words that can be used where they lie.
+type column struct {
+	data        []byte
+	bits, words int
 }
 
-func (r *Reader) column(m query.Measure) *column {
-	if r.columns[m] == nil {
-		c := &column{slices: make([]*roaring.Bitmap, bits.Len64(uint64(r.Bounds[m].Max-r.Bounds[m].Min)))}
-		in := codec.NewReader(bytes.Clone(r.get(columnPart, int(m))))
-		for i := range c.slices {
-			c.slices[i] = r.snapshot.bitmap(in.Bytes())
-		}
-		r.columns[m] = c
-	}
-	return r.columns[m]
+const wordDocs = 64
+
+func shapeColumn(docs int, least, most int64) column {
+	return column{bits: bits.Len64(uint64(most - least)), words: (docs + wordDocs - 1) / wordDocs}
 }
 
-// compare returns those of the documents whose measure is above a value, and those whose measure is equal to it.
-func (r *Reader) compare(docs *roaring.Bitmap, m query.Measure, value int64) (above, equal *roaring.Bitmap) {
-	switch {
-	case value < r.Bounds[m].Min:
-		return docs, roaring.New()
-	case value > r.Bounds[m].Max || docs.IsEmpty():
-		return roaring.New(), roaring.New()
+func (c column) word(bit, index int) uint64 {
+	return binary.LittleEndian.Uint64(c.data[8*(bit*c.words+index):])
+}
+
+func encodeColumn(values []int64, least, most int64) []byte {
+	c := shapeColumn(len(values), least, most)
+	data := make([]byte, 8*c.bits*c.words)
+	for n, value := range values {
+		for rest := uint64(value - least); rest != 0; rest &= rest - 1 {
+			data[8*bits.TrailingZeros64(rest)*c.words+n/8] |= 1 << (n % 8)
+		}
 	}
-	slices, offset := r.column(m).slices, uint64(value-r.Bounds[m].Min)
-	above, equal = roaring.New(), docs
-	for bit := len(slices) - 1; bit >= 0 && !equal.IsEmpty(); bit-- {
-		set := roaring.And(equal, slices[bit])
-		if offset>>bit&1 == 1 {
+	return data
+}
+
+// column returns a column that is valid until the next read. One that cannot be read has no bits.
+func (r *Reader) column(m query.Measure) column {
+	c := shapeColumn(r.Docs, r.Bounds[m].Min, r.Bounds[m].Max)
+	if c.data = r.get(columnPart, int(m)); len(c.data) != 8*c.bits*c.words {
+		r.snapshot.check(errors.New("a column has the wrong length"))
+		c.bits = 0
+	}
+	return c
+}
+
+// words returns a set as a word for each 64 documents.
+func (r *Reader) words(docs *roaring.Bitmap) []uint64 {
+	words := make([]uint64, (r.Docs+wordDocs-1)/wordDocs)
+	copy(words, docs.ToDense())
+	return words
+}
+
+// compare returns those of a word's documents whose value is above an offset from the minimum, and those equal to it.
+func (c column) compare(index int, docs, offset uint64) (above, equal uint64) {
+	equal = docs
+	for bit := c.bits - 1; bit >= 0 && equal != 0; bit-- {
+		if set := equal & c.word(bit, index); offset>>bit&1 == 1 {
 			equal = set
 		} else {
-			above.Or(set)
-			equal = roaring.AndNot(equal, slices[bit])
+			above, equal = above|set, equal&^set
 		}
 	}
 	return above, equal
@@ -62,12 +72,23 @@ func (r *Reader) compare(docs *roaring.Bitmap, m query.Measure, value int64) (ab
 
 func (r *Reader) inRange(docs *roaring.Bitmap, want query.Range) *roaring.Bitmap {
 	bounds := r.Bounds[want.Measure]
-	if want.Min > bounds.Min {
-		docs, _ = r.compare(docs, want.Measure, want.Min-1)
+	least, most := max(want.Min, bounds.Min), min(want.Max, bounds.Max)
+	switch {
+	case least > most || docs.IsEmpty():
+		return roaring.New()
+	case least == bounds.Min && most == bounds.Max:
+		return docs
 	}
-	if want.Max < bounds.Max {
-		above, _ := r.compare(docs, want.Measure, want.Max)
-		docs = roaring.AndNot(docs, above)
+	words, c := r.words(docs), r.column(want.Measure)
+	for i := range words {
+		if least > bounds.Min {
+			above, equal := c.compare(i, words[i], uint64(least-bounds.Min))
+			words[i] = above | equal
+		}
+		if most < bounds.Max {
+			above, _ := c.compare(i, words[i], uint64(most-bounds.Min))
+			words[i] &^= above
+		}
 	}
-	return docs
+	return roaring.FromDense(words, true)
 }

@@ -3,6 +3,9 @@ package postings
 import (
 	"bytes"
 	"cmp"
+	"math"
+	"math/bits"
+	"slices"
 	"strings"
 
 	"github.com/RoaringBitmap/roaring/v2"
@@ -72,75 +75,113 @@ func (o Order) Start(b Block) (p Position) {
 type Walk struct {
 	reader  *Reader
 	order   Order
+	column  column
 	pending []branch // the next is last
-	value   int64
-	run     roaring.IntIterable // the documents with that value
 }
 
 // A branch holds the documents whose values agree in all but their lowest bits.
 type branch struct {
-	docs  *roaring.Bitmap
-	value int64 // with those bits zero
+	words []word // in the order of the walk
+	value int64  // with those bits zero
 	bits  int
+}
+
+// A word holds some of the 64 documents from 64 times its index on, and is never empty.
+type word struct {
+	index int
+	docs  uint64
 }
 
 // Walk starts at the documents with the key and value of a position, or with the first if that is nil.
 func (r *Reader) Walk(docs *roaring.Bitmap, order Order, from *Position) *Walk {
+	w := &Walk{reader: r, order: order}
 	if from != nil && !docs.IsEmpty() {
 		docs = r.notBefore(docs, order, *from)
 	}
-	root := branch{docs: docs}
-	if order.Measured && !docs.IsEmpty() {
-		root.value, root.bits = r.Bounds[order.Measure].Min, len(r.column(order.Measure).slices)
+	if docs.IsEmpty() {
+		return w
 	}
-	return &Walk{reader: r, order: order, pending: []branch{root}}
+	words := r.words(docs)
+	root := branch{words: make([]word, 0, min(uint64(len(words)), docs.GetCardinality()))}
+	for index, docs := range words {
+		if docs != 0 {
+			root.words = append(root.words, word{index, docs})
+		}
+	}
+	if order.Reverse {
+		slices.Reverse(root.words)
+	}
+	if order.Measured {
+		w.column = r.column(order.Measure)
+		w.column.data = bytes.Clone(w.column.data)
+		root.value, root.bits = r.Bounds[order.Measure].Min, w.column.bits
+	}
+	w.pending = []branch{root}
+	return w
 }
 
 func (r *Reader) notBefore(docs *roaring.Bitmap, order Order, p Position) *roaring.Bitmap {
-	later, equal := roaring.New(), docs
+	values, passed := query.Range{Measure: order.Measure, Min: p.Value, Max: math.MaxInt64}, docRange(0, r.find(p.Key))
+	if order.Reverse {
+		values.Min, values.Max, passed = math.MinInt64, p.Value, docRange(r.find(p.Key+"\x00"), r.Docs)
+	}
 	if order.Measured {
-		if later, equal = r.compare(docs, order.Measure, p.Value); order.Reverse {
-			later = roaring.AndNot(roaring.AndNot(docs, later), equal)
-		}
+		docs = r.inRange(docs, values)
+		passed = r.inRange(roaring.And(docs, passed), query.Range{Measure: order.Measure, Min: p.Value, Max: p.Value})
 	}
-	switch {
-	case equal.IsEmpty():
-		return later
-	case order.Reverse:
-		return roaring.Or(later, roaring.And(equal, docRange(0, r.find(p.Key+"\x00"))))
-	}
-	return roaring.Or(later, roaring.And(equal, docRange(r.find(p.Key), r.Docs)))
+	return roaring.AndNot(docs, passed)
 }
 
 // Next returns the next position. Documents of the same version repeat theirs.
 func (w *Walk) Next() (Position, bool) {
-	for w.run == nil || !w.run.HasNext() {
-		if len(w.pending) == 0 {
-			return Position{}, false
+	for len(w.pending) > 0 {
+		switch b := &w.pending[len(w.pending)-1]; {
+		case len(b.words) == 0:
+			w.pending = w.pending[:len(w.pending)-1]
+		case b.bits > 0:
+			first := w.split(b)
+			w.pending = append(w.pending, first)
+		default:
+			doc := w.reader.Doc(b.take(w.order.Reverse))
+			return w.order.position(b.value, doc.Key, doc.ID), w.reader.snapshot.err == nil
 		}
-		w.descend()
 	}
-	doc := w.reader.Doc(int(w.run.Next()))
-	return w.order.position(w.value, doc.Key, doc.ID), w.reader.snapshot.err == nil
+	return Position{}, false
 }
 
-func (w *Walk) descend() {
-	b := w.pending[len(w.pending)-1]
-	w.pending = w.pending[:len(w.pending)-1]
-	switch {
-	case b.docs.IsEmpty():
-	case b.bits == 0 && w.order.Reverse:
-		w.value, w.run = b.value, b.docs.ReverseIterator()
-	case b.bits == 0:
-		w.value, w.run = b.value, b.docs.Iterator()
-	default:
-		bit := b.bits - 1
-		slice := w.reader.column(w.order.Measure).slices[bit]
-		first := branch{roaring.AndNot(b.docs, slice), b.value, bit}
-		second := branch{roaring.And(b.docs, slice), b.value + 1<<bit, bit}
-		if w.order.Reverse {
-			first, second = second, first
-		}
-		w.pending = append(w.pending, second, first)
+// split takes out of a branch the half that comes first by its highest bit.
+func (w *Walk) split(b *branch) (first branch) {
+	b.bits--
+	first = branch{words: make([]word, 0, len(b.words)), value: b.value, bits: b.bits}
+	var flip uint64
+	if w.order.Reverse {
+		first.value += 1 << b.bits
+	} else {
+		b.value, flip = b.value+1<<b.bits, math.MaxUint64
 	}
+	rest := b.words[:0]
+	for _, all := range b.words {
+		docs := all.docs & (w.column.word(b.bits, all.index) ^ flip)
+		if docs != 0 {
+			first.words = append(first.words, word{all.index, docs})
+		}
+		if docs != all.docs {
+			rest = append(rest, word{all.index, all.docs &^ docs})
+		}
+	}
+	b.words = rest
+	return first
+}
+
+// take removes the branch's next document, and returns its number.
+func (b *branch) take(reverse bool) int {
+	next := &b.words[0]
+	bit := bits.TrailingZeros64(next.docs)
+	if reverse {
+		bit = bits.Len64(next.docs) - 1
+	}
+	if next.docs &^= 1 << bit; next.docs == 0 {
+		b.words = b.words[1:]
+	}
+	return next.index*wordDocs + bit
 }
