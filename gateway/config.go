@@ -58,6 +58,8 @@ type Config struct {
 
 	// LifecycleInterval is the time between runs of the lifecycle rules; by default an hour.
 	LifecycleInterval time.Duration
+	// AutoPrune is the time between prunes; by default there are none.
+	AutoPrune time.Duration
 	// CheckpointEvery is the time between checkpoints; by default an hour if Data is a ZFS dataset, and else there are none.
 	CheckpointEvery time.Duration
 	// CheckpointKeep is how many checkpoints stay beside those that are held; by default 24.
@@ -96,7 +98,7 @@ func (c Config) check() error {
 		return errors.New("TLS needs both --tls-cert and --tls-key")
 	case c.OldEncryptionKey != "" && c.EncryptionKey == "":
 		return errors.New("GROVE_OLD_ENCRYPTION_KEY needs the key that replaces it in GROVE_ENCRYPTION_KEY")
-	case c.MaxConnections < 0 || c.StallTimeout < 0 || c.StopTimeout < 0 || c.LifecycleInterval < 0 || c.CheckpointEvery < 0:
+	case c.MaxConnections < 0 || c.StallTimeout < 0 || c.StopTimeout < 0 || c.LifecycleInterval < 0 || c.AutoPrune < 0 || c.CheckpointEvery < 0:
 		return errors.New("a limit or a duration is negative")
 	}
 	_, err := c.proxies()

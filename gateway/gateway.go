@@ -132,7 +132,7 @@ func (g *Gateway) openHandler(ctx context.Context) (err error) {
 }
 
 func (g *Gateway) serve() {
-	g.metrics.Watch(g.store.Status, g.s3.Connections)
+	g.metrics.Watch(g.store.Status, g.store.Space().Counters, g.s3.Connections)
 	g.s3.Serve(g.guard(g.s3Routes()), g.handler.Prepare, g.halt)
 	if g.console != nil {
 		g.console.Serve(g.guard(g.consoleRoutes()), nil, g.halt)

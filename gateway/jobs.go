@@ -12,6 +12,10 @@ import (
 func (g *Gateway) jobs() []jobs.Job {
 	return []jobs.Job{
 		{Name: "lifecycle", Every: g.config.LifecycleInterval, Run: g.store.RunLifecycle},
+		// The audit trail has the schedule, so that restarts and other gateways count.
+		{Name: "prune", Every: min(g.config.AutoPrune, time.Minute), Run: func(ctx context.Context) error {
+			return g.store.Space().PruneIfDue(ctx, g.config.AutoPrune)
+		}},
 		{Name: "checkpoint", Every: min(time.Minute, cmp.Or(g.config.CheckpointEvery, time.Minute)), Run: func(ctx context.Context) error {
 			return g.store.Checkpoints().TakeIfDue(ctx, g.config.CheckpointEvery)
 		}},

@@ -23,6 +23,7 @@ var routeRows = slices.Concat(
 	statusRows,
 	safetyRows,
 	accessRows,
+	spaceRows,
 	releaseRows,
 	historyRows,
 	searchRows,

@@ -3,6 +3,8 @@ package volumes
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
@@ -19,12 +21,25 @@ const (
 // Anchors are a bucket's pins on points and versions.
 type Anchors struct{ bucket *Bucket }
 
-// Anchors returns the anchors of a live bucket.
+// Anchors returns the bucket's anchors. A view shows those of the live bucket, and changes none.
 func (b *Bucket) Anchors() Anchors { return Anchors{b} }
 
 // Add makes an anchor. One on a point needs the remote, if the store has one:
 // only there can it be ordered against another gateway's pruning of that point.
+// The checkpoint may be given as "latest".
 func (a Anchors) Add(ctx context.Context, by model.Author, anchor model.NewAnchor) (made model.Anchor, err error) {
+	if anchor.Checkpoint == "" {
+		return a.add(ctx, by, anchor)
+	}
+	err = a.bucket.store.checkpoints.Hold(ctx, anchor.Checkpoint, func(name string) (err error) {
+		anchor.Checkpoint = name
+		made, err = a.add(ctx, by, anchor)
+		return err
+	})
+	return made, err
+}
+
+func (a Anchors) add(ctx context.Context, by model.Author, anchor model.NewAnchor) (made model.Anchor, err error) {
 	b, at := a.bucket, a.bucket
 	defer b.store.ledger.Refer()()
 	if anchor.At != "" {
@@ -34,6 +49,8 @@ func (a Anchors) Add(ctx context.Context, by model.Author, anchor model.NewAncho
 	}
 	request := ledger.Request{By: by, Op: opAnchor}
 	switch {
+	case at.point.set != "":
+		return made, fault.Invalid.Errorf("%q names files, not a point of the history; give an LSN or a time", anchor.At)
 	case anchor.Key != "":
 		o, err := at.anchorable(anchor)
 		if err != nil {
@@ -45,8 +62,6 @@ func (a Anchors) Add(ctx context.Context, by model.Author, anchor model.NewAncho
 		}
 	case anchor.VersionID != "":
 		return made, fault.Invalid.Errorf("a version id needs its key")
-	case at.point.set != "":
-		return made, fault.Invalid.Errorf("%q names files, not a point of the history; give an LSN or a time", anchor.At)
 	default:
 		if err := b.store.ledger.CheckRemote(); err != nil {
 			return made, err
@@ -70,11 +85,17 @@ func (b *Bucket) anchorable(anchor model.NewAnchor) (*model.Object, error) {
 
 // Get returns one anchor.
 func (a Anchors) Get(name string) (model.Anchor, error) {
-	return read(a.bucket, func(tip *ledger.View) (model.Anchor, error) { return anchors.Get(tip, name) })
+	return read(a.live(), func(tip *ledger.View) (model.Anchor, error) { return anchors.Get(tip, name) })
 }
 
 // List returns the anchors by name.
-func (a Anchors) List() ([]model.Anchor, error) { return read(a.bucket, anchors.List) }
+func (a Anchors) List() ([]model.Anchor, error) { return read(a.live(), anchors.List) }
+
+func (a Anchors) live() *Bucket {
+	live := *a.bucket
+	live.point = point{}
+	return &live
+}
 
 // Remove removes an anchor and returns what it was. The next prune may take what it held.
 func (a Anchors) Remove(ctx context.Context, by model.Author, name string) (removed model.Anchor, err error) {
@@ -82,5 +103,12 @@ func (a Anchors) Remove(ctx context.Context, by model.Author, name string) (remo
 		removed, err = anchors.Remove(tx, name)
 		return err
 	}})
-	return removed, err
+	if err != nil || removed.Checkpoint == "" {
+		return removed, err
+	}
+	// Describing the checkpoints makes their holds agree with the anchors.
+	if _, err := a.bucket.store.checkpoints.Describe(ctx); err != nil && !errors.Is(err, fault.Absent) {
+		return removed, fmt.Errorf("the anchor is removed, but its checkpoint is still held: %w", err)
+	}
+	return removed, nil
 }

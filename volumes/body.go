@@ -61,6 +61,9 @@ func (s *Store) stageInto(ctx context.Context, hold *segments.Hold, r io.Reader,
 	if err != nil {
 		return nil, err
 	}
+	if r, err = s.space.reserve.Guard(r, st.Size); err != nil {
+		return nil, err
+	}
 	digest, plain := st.digest()
 	options := segments.WriteOptions{Size: st.Size, Part: st.Upload != nil, Tee: plain}
 	if key != nil {
@@ -114,6 +117,9 @@ func (s *Store) StageCopy(ctx context.Context, src *model.Object, srcKey []byte,
 		defer r.Close()
 		st.Size = length
 		return s.Stage(ctx, r, st)
+	}
+	if err := s.space.reserve.Admit(); err != nil {
+		return nil, err
 	}
 	body := &Body{Size: length, MD5: src.ETag.MD5, hold: s.ledger.Segments.NewHold(), encryption: encryption}
 	if length != src.Size() || src.ETag.Parts > 0 || st.Tee != nil {

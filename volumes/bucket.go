@@ -150,11 +150,17 @@ func (b *Bucket) commit(ctx context.Context, r ledger.Request) error {
 		return err
 	}
 	r.Bucket = b.settings.Name
-	lsn, err := b.volume.Commit(ctx, r)
-	if lsn != 0 {
-		b.lsn = lsn
+	attempt := func() error {
+		lsn, err := b.volume.Commit(ctx, r)
+		if lsn != 0 {
+			b.lsn = lsn
+		}
+		return err
 	}
-	return err
+	if r.Hold != nil {
+		return attempt()
+	}
+	return b.store.space.reserve.Spend(attempt) // It brings no content, and may be the way to free some.
 }
 
 func (b *Bucket) checkWritable() error {

@@ -61,6 +61,7 @@ type Options struct {
 // A Store is a set of buckets in one data folder. It is safe for concurrent use.
 type Store struct {
 	ledger       *ledger.Ledger
+	space        *Space
 	keys         sse.Keys
 	maxStaleness time.Duration
 	checkpoints  *Checkpoints
@@ -80,7 +81,7 @@ func Open(ctx context.Context, o Options) (*Store, error) {
 	if o.Now == nil {
 		o.Now = time.Now
 	}
-	l, err := ledger.Open(ctx, ledger.Options{
+	l, space, err := openLedger(ctx, ledger.Options{
 		FS: cmp.Or(o.FS, vfs.Default), Dir: o.Dir, Remote: o.Remote, RemoteDurable: o.Durability == model.DurableRemotely,
 		CacheSize: o.CacheSize, SegmentSize: o.SegmentSize, Key: o.EncryptionKey, OldKey: o.OldEncryptionKey,
 		Grace: cmp.Or(o.Grace, 24*time.Hour), Interval: cmp.Or(o.SyncInterval, time.Second),
@@ -89,9 +90,9 @@ func Open(ctx context.Context, o Options) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{ledger: l, keys: sse.Keys{DataKey: l.Identity.DataKey}, maxStaleness: o.MaxStaleness,
+	s := &Store{ledger: l, space: space, keys: sse.Keys{DataKey: l.Identity.DataKey}, maxStaleness: o.MaxStaleness,
 		checkpoints: &Checkpoints{ledger: l, keep: cmp.Or(o.KeepCheckpoints, 24)}}
-	s.search = search.New(l, detector, s.readHead)
+	space.checkpoints, s.search = s.checkpoints, search.New(l, detector, s.readHead)
 	return s, nil
 }
 

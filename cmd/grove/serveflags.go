@@ -39,6 +39,7 @@ func (s *serveSettings) addFlags(flags *pflag.FlagSet) {
 	flags.Var(human.SizeFlag(&s.CacheSize), "cache-size", "keep at most this much content here, and the rest on the remote only")
 	duration(&s.Grace, "grace", 24*time.Hour, "how long pruned content stays on the remote")
 	duration(&s.LifecycleInterval, "lifecycle-interval", time.Hour, "how often lifecycle rules run")
+	duration(&s.AutoPrune, "auto-prune", 0, "prune this often, such as every 24h")
 	duration(&s.CheckpointEvery, "checkpoint-every", 0, "take a checkpoint this often (default 1h if the data folder is a ZFS dataset, else never)")
 	flags.IntVar(&s.CheckpointKeep, "checkpoint-keep", 24, "keep this `number` of checkpoints beside those that are held")
 	flags.StringVar(&s.Detectors, "detectors", "", "recognise the content types in this `file` too")

@@ -25,6 +25,10 @@ func statusCommand(app *cli.App) *cobra.Command {
 		if err != nil {
 			return err
 		}
+		// Only an operator is told, and only once it is measured.
+		if gain, err := client.Reclaimable(ctx); err == nil && !gain.Measured.IsZero() {
+			status.ReclaimableBytes = &gain.Bytes
+		}
 		if app.Emit(status); !app.JSON {
 			printSummary(app, status)
 			printBuckets(app, status)
@@ -44,6 +48,9 @@ func printSummary(app *cli.App, s model.Status) {
 	if s.StoredBytes > 0 {
 		space += fmt.Sprintf(", %s stored (%.1fx), %s on this disk",
 			human.Size(s.StoredBytes), float64(s.LogicalBytes)/float64(s.StoredBytes), human.Size(s.LocalBytes))
+	}
+	if s.ReclaimableBytes != nil {
+		space += ", " + human.Size(*s.ReclaimableBytes) + " reclaimable"
 	}
 	app.Text("Space   %s", space)
 	switch {

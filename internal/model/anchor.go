@@ -25,7 +25,8 @@ type NewAnchor struct {
 	// At is the REF of the point to pin, or at which to find Key. "" is the newest.
 	At string `json:"at,omitempty"`
 	// Key, if set, has only one version of it pinned: VersionID, or else the current one.
-	Key        string `json:"key,omitempty"`
-	VersionID  string `json:"version_id,omitempty"`
-	Checkpoint string `json:"-"`
+	Key       string `json:"key,omitempty"`
+	VersionID string `json:"version_id,omitempty"`
+	// Checkpoint, if set, is held for as long as the anchor stands.
+	Checkpoint string `json:"checkpoint,omitempty"`
 }

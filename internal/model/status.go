@@ -21,6 +21,8 @@ type Status struct {
 	LogicalBytes int64 `json:"logical_bytes"` // in all the versions that S3 shows
 	StoredBytes  int64 `json:"stored_bytes"`  // in all segments, here or on the remote
 	LocalBytes   int64 `json:"local_bytes"`   // in the segments held here
+	// ReclaimableBytes is what a prune would gain. It takes a measurement, so it is nil unless a client adds it.
+	ReclaimableBytes *int64 `json:"reclaimable_bytes,omitempty"`
 
 	CacheHits   uint64 `json:"cache_hits"`   // chunks read from this machine since the start
 	CacheMisses uint64 `json:"cache_misses"` // chunks fetched from the remote

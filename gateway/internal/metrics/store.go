@@ -1,6 +1,7 @@
 package metrics
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -46,10 +47,20 @@ func readings(s model.Status) []reading {
 	}
 }
 
+func spaceReadings(c model.SpaceCounters) []reading {
+	return []reading{
+		{"grove_prune_runs_total", "Prunes, purges and repackings.", float64(c.Runs)},
+		{"grove_prune_failures_total", "Those that were refused or failed.", float64(c.Failures)},
+		{"grove_prune_freed_bytes_total", "Bytes that they freed on this disk.", float64(c.FreedBytes)},
+		{"grove_prune_last_success_timestamp_seconds", "When the last one succeeded; 0 if none has since the start.", float64(max(c.LastRun.Unix(), 0))},
+		{"grove_reclaimable_bytes", "What a prune would gain, as last measured for a status.", float64(c.Reclaimable)},
+	}
+}
+
 // Watch adds the figures that are read at each scrape.
-func (m *Metrics) Watch(status func() model.Status, connections func() int) {
+func (m *Metrics) Watch(status func() model.Status, space func() model.SpaceCounters, connections func() int) {
 	m.registry.MustRegister(prometheus.CollectorFunc(func(out chan<- prometheus.Metric) {
-		for _, r := range append(readings(status()), reading{"grove_connections", "Open connections to the S3 port.", float64(connections())}) {
+		for _, r := range append(slices.Concat(readings(status()), spaceReadings(space())), reading{"grove_connections", "Open connections to the S3 port.", float64(connections())}) {
 			kind := prometheus.GaugeValue
 			if strings.HasSuffix(r.name, "_total") {
 				kind = prometheus.CounterValue

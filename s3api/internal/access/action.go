@@ -120,6 +120,7 @@ const (
 	GetHistoryPolicy
 	PutHistoryPolicy
 	PruneBucket
+	PruneVersions // in addition to PruneBucket
 	Purge
 
 	actionCount

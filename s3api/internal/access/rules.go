@@ -163,5 +163,6 @@ var rules = [actionCount]rule{
 	GetHistoryPolicy: inspect("grove:GetHistoryPolicy"),
 	PutHistoryPolicy: manage("grove:PutHistoryPolicy"),
 	PruneBucket:      manage("grove:Prune"),
+	PruneVersions:    {name: "grove:PruneVersions", target: wholeBucket, allOf: remove, implies: []Action{DeleteObject}},
 	Purge:            {name: "grove:Purge", target: prefix, allOf: admin | remove | history, implies: []Action{DeleteObject}},
 }

@@ -1,4 +1,194 @@
 package native
 
-// spaceRoutes returns the routes of retention, pruning and verification.
-func spaceRoutes() []Route { return nil }
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/access"
+)
+
+// spaceRoutes returns the routes that say what is kept, and those that remove the rest.
+func spaceRoutes() []Route {
+	return append(retentionRoutes(), []Route{
+		{Name: "PlanPrune", Method: http.MethodPost, Path: "/prune/plan", Action: access.Prune, handle: planPrune},
+		{Name: "Prune", Method: http.MethodPost, Path: "/prune/confirm", Action: access.Prune, handle: prune},
+		{Name: "PlanBucketPrune", Method: http.MethodPost, Path: "/buckets/{bucket}/prune/plan", Action: access.PruneBucket, handle: planPrune},
+		{Name: "PruneBucket", Method: http.MethodPost, Path: "/buckets/{bucket}/prune/confirm", Action: access.PruneBucket, handle: prune},
+		{Name: "PruneHistory", Method: http.MethodGet, Path: "/prune/history", Action: access.Prune, handle: pruneHistory},
+		{Name: "Reclaimable", Method: http.MethodGet, Path: "/prune/reclaimable", Action: access.Prune, handle: reclaimable},
+		{Name: "Purge", Method: http.MethodPost, Path: "/buckets/{bucket}/purge", Action: access.Purge, handle: purge},
+		{Name: "Repack", Method: http.MethodPost, Path: "/repack", Action: access.Repack, handle: repack},
+	}...)
+}
+
+type choreProgress = func(model.ChoreProgress)
+
+// runChore answers with the work's progress twice a second, and then with its result.
+func runChore[T any](c *call, work func(context.Context, choreProgress) (T, error)) error {
+	ctx, cancel := context.WithCancel(c.Context())
+	defer cancel()
+	var latest atomic.Pointer[model.ChoreProgress]
+	var result T
+	done := make(chan error)
+	go func() {
+		var err error
+		result, err = work(ctx, func(p model.ChoreProgress) { latest.Store(&p) })
+		done <- err
+	}()
+	for tick := time.Tick(time.Second / 2); ; {
+		select {
+		case err := <-done:
+			if errors.Is(err, fault.Corrupt) && !c.seesStore() {
+				err = fault.Corrupt.Errorf("the store is damaged; the operator's `grove prune` has the cause")
+			}
+			if err != nil {
+				return err
+			}
+			return c.line(api.ChoreLine[T]{Result: &result})
+		case <-tick:
+			progress := *cmp.Or(latest.Load(), new(model.ChoreProgress))
+			if !c.seesStore() {
+				progress.Done, progress.Total = 0, 0
+			}
+			if c.line(api.ChoreLine[T]{Progress: &progress}) != nil || c.Flush() != nil {
+				cancel() // The client is gone, but the store is in use until the work has ended.
+			}
+		}
+	}
+}
+
+// seesStore reports whether the caller may know of other accounts' buckets. Even
+// a count of freed bytes would tell whether one of them has some content.
+func (c *call) seesStore() bool {
+	return c.Decider.Decide(&c.caller, access.Request{Action: access.Prune}) == nil
+}
+
+func (c *call) pruneOptions() (o model.PruneOptions, err error) {
+	if err := c.decode(&o); err != nil {
+		return o, err
+	}
+	if o.Bucket = c.Bucket; o.SkipLost {
+		err = c.Decider.Decide(&c.caller, access.Request{Action: access.Prune})
+	}
+	if err == nil && o.Versions && c.bucket != nil {
+		err = c.allow(access.PruneVersions, "")
+	}
+	return o, err
+}
+
+func planPrune(c *call) error {
+	o, err := c.pruneOptions()
+	if err != nil {
+		return err
+	}
+	seesStore := c.seesStore()
+	return runChore(c, func(ctx context.Context, progress choreProgress) (model.PrunePlan, error) {
+		plan, err := c.Store.Space().Plan(ctx, o, progress)
+		if err != nil || seesStore {
+			return plan, err
+		}
+		for _, bucket := range plan.Buckets {
+			for i, kept := range bucket.Kept {
+				if kept.Reason == model.KeptForFork || kept.Reason == model.KeptForMerge {
+					bucket.Kept[i].Name = ""
+				}
+			}
+		}
+		return model.PrunePlan{Buckets: plan.Buckets}, nil
+	})
+}
+
+func prune(c *call) error {
+	o, err := c.pruneOptions()
+	if err != nil {
+		return err
+	}
+	seesStore := c.seesStore()
+	return runChore(c, func(ctx context.Context, progress choreProgress) (model.Chore, error) {
+		done, err := c.Store.Space().Prune(ctx, c.author, o, progress)
+		if !seesStore {
+			done = withoutStoreFigures(done)
+		}
+		return done, err
+	})
+}
+
+func withoutStoreFigures(done model.Chore) model.Chore {
+	done.FreedBytes, done.WaitingBytes, done.CondemnedSegments, done.DeletedSegments, done.Lost = 0, 0, 0, 0, nil
+	return done
+}
+
+func pruneHistory(c *call) error {
+	chores, err := c.Store.Space().History()
+	if err != nil {
+		return err
+	}
+	return streamAll(c, chores)
+}
+
+func streamAll[T any](c *call, items []T) error {
+	return stream(c, func(yield func(T, error) bool) {
+		for _, item := range items {
+			if !yield(item, nil) {
+				return
+			}
+		}
+	})
+}
+
+func reclaimable(c *call) error { return c.reply(c.Store.Space().Reclaimable(c.Context())) }
+
+func purge(c *call) error {
+	seesStore := c.seesStore()
+	return runChore(c, func(ctx context.Context, progress choreProgress) (model.Purged, error) {
+		purged, err := c.Store.Space().Purge(ctx, c.author, c.Bucket, c.Key, progress)
+		if !seesStore {
+			purged = model.Purged{Chore: withoutStoreFigures(purged.Chore), Holders: c.visibleHolders(purged.Holders)}
+		}
+		return purged, err
+	})
+}
+
+// visibleHolders leaves out what the caller could not find by itself. Of a fork, a
+// checkpoint or something in the same bucket, it learns that there is one.
+func (c *call) visibleHolders(all []model.Holder) []model.Holder {
+	visible := []model.Holder{}
+	for _, h := range all {
+		key := c.Key
+		switch h.Kind {
+		case model.HeldByKey:
+			key = h.Name
+		case model.HeldByFork:
+		default:
+			key = "" // It may have the content under any key.
+		}
+		if _, err := c.open(access.ReadHistory, h.Bucket, key); err == nil {
+			visible = append(visible, h)
+		} else if h.Kind == model.HeldByFork || h.Kind == model.HeldByCheckpoint || h.Bucket == c.Bucket {
+			visible = append(visible, model.Holder{Kind: h.Kind})
+		}
+	}
+	return slices.Compact(visible)
+}
+
+func repack(c *call) error {
+	const century = 100 * 365 * 24 * time.Hour
+	var asked api.RepackRequest
+	if err := c.decode(&asked); err != nil {
+		return err
+	}
+	if asked.OlderThan < 0 || asked.OlderThan > century.Seconds() {
+		return fault.Invalid.Errorf("older_than must be from 0 seconds to 100 years")
+	}
+	return runChore(c, func(ctx context.Context, progress choreProgress) (model.Chore, error) {
+		return c.Store.Space().Repack(ctx, c.author, time.Duration(asked.OlderThan*float64(time.Second)), progress)
+	})
+}

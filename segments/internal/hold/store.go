@@ -42,9 +42,7 @@ func (h *Hold) store(ctx context.Context, class pack.Class, chunks ...frame.Chun
 		case !stored:
 			staged.fresh.Encode(h.keeper.depot.Layout, chunk)
 		case here:
-		case h.keeper.depot.RemoteDurable:
-			h.setDistant()
-		default:
+		default: // The remote's copy may be collected before a stalled commit lands.
 			staged.copies.Encode(h.keeper.depot.Layout, chunk)
 		}
 	}

@@ -2,7 +2,7 @@ package index
 
 import (
 	"context"
-	"iter"
+	"errors"
 	"math"
 	"slices"
 
@@ -12,46 +12,6 @@ import (
 	"github.com/grove/grove/logs"
 	"github.com/grove/grove/volumes/internal/commit"
 )
-
-// A Sieve says which of a log's revisions are still needed.
-type Sieve struct {
-	Points commit.Points
-	Since  uint64            // rows that matter only at the tip are kept from here on
-	Purged map[string]uint64 // key: the LSN below which its versions are erased
-}
-
-// A Verdict is a revision and whether the sieve keeps it.
-type Verdict struct {
-	Revision
-	Keep bool
-}
-
-// Sift judges each of a log's revisions, in the order of AllRevisions. Reads at
-// the sieve's points do not depend on those that it rejects.
-func (r *Reader) Sift(log logs.ID, sieve Sieve) iter.Seq2[Verdict, error] {
-	return func(yield func(Verdict, error) bool) {
-		var row commit.Key
-		var until uint64 // the last LSN at which the next revision of the row shows
-		for revision, err := range r.AllRevisions(log) {
-			if revision.Key != row {
-				row, until = revision.Key, math.MaxUint64
-			}
-			keep := until >= sieve.Since || row.Table.Historic() && sieve.Points.Overlaps(revision.LSN, until)
-			// A removal at LSN 0 is how a purge masks what a fork inherits.
-			if sieve.erases(row, revision.LSN) && (revision.LSN > 0 || len(revision.Value) > 0) {
-				keep = false
-			}
-			if !yield(Verdict{revision, keep}, err) {
-				return
-			}
-			until = revision.LSN - 1
-		}
-	}
-}
-
-func (s Sieve) erases(key commit.Key, lsn uint64) bool {
-	return key.Table.HoldsVersions() && lsn < s.Purged[key.Name]
-}
 
 // Sweep removes the revisions that the sieve rejects, and the outlines of
 // commits that are no kept point and of which no revision is left. Outlines that
@@ -81,41 +41,76 @@ type sweep struct {
 	sieve   Sieve
 	batch   *pebble.Batch
 	writers *roaring64.Bitmap // the LSNs of which a revision is left
+
+	row      commit.Key
+	removals []uint64 // kept removals of the row with no kept value below them so far
+	shown    uint64   // the last spared point at which the row was written again
 }
 
 func (s *sweep) revisions(r *Reader) error {
-	var row commit.Key
-	var removals []uint64 // kept removals of the row with no kept value below them so far
 	for verdict, err := range r.Sift(s.log, s.sieve) {
-		if err == nil && verdict.Key != row {
-			err = s.endRow(row, removals)
-			row, removals = verdict.Key, removals[:0]
+		if err == nil && verdict.Key != s.row {
+			err = s.endRow()
+			s.row = verdict.Key
 		}
 		switch {
 		case err != nil:
+		case s.sieve.erases(s.row, verdict.LSN):
+			err = s.erase(verdict)
 		case !verdict.Keep:
-			err = s.batch.Delete(appendRevision(nil, s.log, row, verdict.LSN), nil)
-		case !isCurrent(row.Table, verdict.Value, s.fork) && verdict.LSN < s.sieve.Points.Horizon:
-			removals = append(removals, verdict.LSN)
+			err = s.remove(verdict.LSN)
+		case !isCurrent(s.row.Table, verdict.Value, s.fork) && verdict.LSN < s.sieve.Points.Horizon:
+			s.removals = append(s.removals, verdict.LSN)
 		default:
-			s.writers.AddMany(removals)
+			s.keepRemovals()
 			s.writers.Add(verdict.LSN)
-			removals = removals[:0]
 		}
 		if err != nil {
 			return err
 		}
 	}
-	return s.endRow(row, removals)
+	return s.endRow()
 }
 
-// endRow drops the removals that have nothing left to remove.
-func (s *sweep) endRow(row commit.Key, removals []uint64) error {
-	for _, lsn := range removals {
-		if err := s.batch.Delete(appendRevision(nil, s.log, row, lsn), nil); err != nil {
+// erase takes a purged revision from every point but the spared ones. In a fork,
+// the copy of what was inherited becomes a removal, which masks the parent's row.
+func (s *sweep) erase(v Verdict) (err error) {
+	if v.LSN == 0 && s.fork {
+		err = s.write(0, nil)
+	} else {
+		err = s.remove(v.LSN)
+	}
+	for _, lsn := range slices.Backward(s.sieve.spared(v)) {
+		if next := lsn + 1; next != s.shown && s.sieve.erases(s.row, next) {
+			err = errors.Join(err, s.write(next, nil))
+		}
+		err, s.shown = errors.Join(err, s.write(lsn, v.Value)), lsn
+		s.keepRemovals()
+	}
+	return err
+}
+
+func (s *sweep) write(lsn uint64, value []byte) error {
+	return s.batch.Set(appendRevision(nil, s.log, s.row, lsn), value, nil)
+}
+
+func (s *sweep) remove(lsn uint64) error {
+	return s.batch.Delete(appendRevision(nil, s.log, s.row, lsn), nil)
+}
+
+func (s *sweep) keepRemovals() {
+	s.writers.AddMany(s.removals)
+	s.removals = s.removals[:0]
+}
+
+// endRow drops the removals that have nothing left to remove. A row's changes share a batch.
+func (s *sweep) endRow() error {
+	for _, lsn := range s.removals {
+		if err := s.remove(lsn); err != nil {
 			return err
 		}
 	}
+	s.removals, s.shown = s.removals[:0], 0
 	return s.commitSome()
 }
 

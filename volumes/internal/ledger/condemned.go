@@ -34,14 +34,25 @@ func condemnedKey(name segments.Name) commit.Key {
 // condemnations is what the segment store was last told.
 type condemnations struct {
 	learning  lock
-	checked   atomic.Pointer[time.Time] // all that was condemned before this time is known
-	head      *Head                     // of the system volume
+	checked   atomic.Pointer[instant] // all that was condemned before this time is known
+	head      *Head                   // of the system volume
 	listed    bool
 	deletions string
 }
 
 // lease is how long knowledge of the condemnations holds: no segment condemned since can be gone yet.
 func (l *Ledger) lease() time.Duration { return min(l.Options.Grace/4, 30*time.Second) }
+
+// An instant is a time by two clocks: the monotonic one stands still while the
+// machine is suspended, and the store's may be set back.
+type instant struct{ monotonic, store time.Time }
+
+func (l *Ledger) instant() instant { return instant{time.Now(), l.Now()} }
+
+// lapsed reports whether the lease on what was known at an instant has run out.
+func (l *Ledger) lapsed(checked instant) bool {
+	return max(time.Since(checked.monotonic), l.Now().Sub(checked.store)) > l.lease()
+}
 
 // Condemned returns the condemned segments and when each was condemned.
 func (l *Ledger) Condemned() (map[segments.Name]time.Time, error) {
@@ -104,18 +115,18 @@ func (l *Ledger) changeCondemned(ctx context.Context, r Request) error {
 
 // learnCondemned tells the segment store what was condemned or deleted, as of at
 // most maxAge ago. It returns the time as of which that is known.
-func (l *Ledger) learnCondemned(ctx context.Context, maxAge time.Duration) (time.Time, error) {
+func (l *Ledger) learnCondemned(ctx context.Context, maxAge time.Duration) (instant, error) {
 	c, came := &l.condemned, time.Now()
 	known := func() bool {
 		checked := c.checked.Load()
-		return checked != nil && checked.After(came.Add(-maxAge))
+		return checked != nil && checked.monotonic.After(came.Add(-maxAge)) && !l.lapsed(*checked)
 	}
 	if !known() {
 		err := c.learning.with(ctx, func() error {
 			if known() {
 				return nil
 			}
-			began := time.Now()
+			began := l.instant()
 			if err := l.System.Pull(ctx, 0); err != nil {
 				return err
 			}
@@ -126,7 +137,7 @@ func (l *Ledger) learnCondemned(ctx context.Context, maxAge time.Duration) (time
 			return nil
 		})
 		if err != nil {
-			return time.Time{}, err
+			return instant{}, err
 		}
 	}
 	return *c.checked.Load(), nil
@@ -168,7 +179,7 @@ func (l *Ledger) tellCondemned(ctx context.Context, online bool) error {
 
 // secureLeased uploads again whatever of the content lies only in condemned
 // segments. It returns the new segments, and the time as of which that holds.
-func (l *Ledger) secureLeased(ctx context.Context, refs iter.Seq[content.Ref]) ([]segments.Name, time.Time, error) {
+func (l *Ledger) secureLeased(ctx context.Context, refs iter.Seq[content.Ref]) ([]segments.Name, instant, error) {
 	for range refs {
 		checked, err := l.learnCondemned(ctx, l.lease())
 		if err != nil || !l.Segments.HasDoomed() {
@@ -177,7 +188,7 @@ func (l *Ledger) secureLeased(ctx context.Context, refs iter.Seq[content.Ref]) (
 		names, err := l.Segments.Secure(ctx, refs)
 		return names, checked, err
 	}
-	return nil, time.Now(), nil
+	return nil, l.instant(), nil
 }
 
 // secure does the same for the volume's commits after one LSN up to another, by

@@ -1,10 +1,12 @@
 package ledger
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 
-	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/volumes/internal/commit"
 	"github.com/grove/grove/volumes/internal/index"
@@ -21,11 +23,6 @@ func (tx *Tx) Forget(kept commit.Points) error {
 	return tx.ChangeState(func(s *State) { s.Kept, s.Forgot = s.Kept.Intersect(kept), tx.Commit.LSN })
 }
 
-// Erase orders that a key's versions before this commit be dropped at every point. Call Forget too.
-func (tx *Tx) Erase(key string) {
-	tx.Put(commit.Key{Table: commit.Purges, Name: key}, codec.AppendUint(nil, tx.Commit.LSN))
-}
-
 // CheckRemote refuses to decide what is kept without the remote that the store has.
 func (l *Ledger) CheckRemote() error {
 	if l.Options.Remote == nil && l.Identity.Published() {
@@ -34,45 +31,92 @@ func (l *Ledger) CheckRemote() error {
 	return nil
 }
 
-// Sieve says which rows the volume needs if it keeps these points, the points of
-// its forks, and what the tip has needed since an LSN.
-func (v *Volume) Sieve(view *View, kept commit.Points, since uint64) (index.Sieve, error) {
+// Sieve says which rows the volume needs by the orders in a view of its tip. The
+// points of its forks stay whatever was ordered, as one may have been overlooked.
+func (v *Volume) Sieve(tip *View) (index.Sieve, error) {
+	kept := tip.Head.State.Kept
 	for _, fork := range v.Forks() {
 		kept = kept.With(fork.Head().State.Parent.LSN)
 	}
-	sieve := index.Sieve{Points: kept.Intersect(v.extent.Load().Points), Since: since, Purged: map[string]uint64{}}
-	return sieve, view.Each(commit.Purges, "", func(key commit.Key, value []byte) error {
-		r := codec.NewReader(value)
-		sieve.Purged[key.Name] = r.Uint()
-		return r.Finish("purge")
-	})
+	purged, err := readPurges(tip)
+	return index.Sieve{Points: kept.Intersect(v.extent.Load().Points), Since: tip.Head.State.Forgot, Purged: purged}, err
+}
+
+// ownRows opens the tip without what the volume inherits. The caller holds the gate.
+func (v *Volume) ownRows() (*View, error) {
+	head := v.Head()
+	rows, err := v.ledger.Index.Read()
+	return &View{Head: head, Rows: rows, Layers: index.Layers{v.point(head.LSN)}}, err
+}
+
+// Settle publishes and pulls all, and refuses a store that this gateway cannot see whole.
+func (l *Ledger) Settle(ctx context.Context) error {
+	if err := l.CheckRemote(); err != nil {
+		return err
+	}
+	// Forks are looked for only after orders to forget are published: see confirmParent.
+	for _, step := range []func(context.Context) error{l.Publish, l.Survey, l.Publish} {
+		if err := step(ctx); err != nil {
+			return fmt.Errorf("nothing is removed without the remote, where other gateways may need it: %w", err)
+		}
+	}
+	return checkWhole(l.Volumes())
+}
+
+// ForksFirst returns the volumes with each before its parent.
+func (l *Ledger) ForksFirst() []*Volume {
+	volumes := l.Volumes()
+	slices.SortStableFunc(volumes, func(a, b *Volume) int { return cmp.Compare(b.Head().State.Depth, a.Head().State.Depth) })
+	return volumes
+}
+
+// MayForget leaves out a branch that is being replayed or will never be published.
+func (v *Volume) MayForget() bool {
+	head := v.Head()
+	return head.LSN > 0 && head.State.Aside == nil && head.isPublishable(v) && !v.discarded()
 }
 
 // CarryOut carries out every order to forget, here and on the remote, and drops
 // the deleted volumes that have had one and have no fork.
 func (l *Ledger) CarryOut(ctx context.Context) error {
-	// Forks are looked for only after the orders are published: see confirmParent.
-	if err := errors.Join(l.CheckRemote(), l.Publish(ctx), l.Survey(ctx)); err != nil {
+	if err := l.Settle(ctx); err != nil {
 		return err
 	}
-	var err error
-	for _, v := range l.Volumes() {
-		if v.Trouble() == nil && v.Head().State.Forgot > 0 {
-			err = errors.Join(err, v.upkeep.with(ctx, func() error { return v.forgetWholly(ctx) }))
+	for _, v := range l.ForksFirst() {
+		if !v.MayForget() || v.Head().State.Forgot == 0 {
+			continue
+		}
+		if err := v.upkeep.with(ctx, func() error { return v.forgetWholly(ctx) }); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
+}
+
+// forgetNow is forget for a caller that cannot wait for the next upkeep.
+func (v *Volume) forgetNow(ctx context.Context) error {
+	const attempts = 8
+	for range attempts {
+		if err := v.forget(ctx); err != nil || !v.owesForgetting() {
+			return err
+		}
+		// The image is ahead of what is secured here, or a later order has come.
+		if err := v.ledger.Settle(ctx); err != nil {
+			return err
+		}
+	}
+	return fault.Conflict.Errorf("bucket %s changed too often to be pruned; try again", v.Head().State.Name)
 }
 
 func (v *Volume) forgetWholly(ctx context.Context) error {
-	if err := v.forget(ctx); err != nil {
+	if err := v.forgetNow(ctx); err != nil {
 		return err
 	}
 	if err := v.stubRuns(ctx); err != nil {
 		return err
 	}
 	state := v.Head().State
-	if !state.Deleted || v.owesForgetting() {
+	if !state.Deleted {
 		return nil
 	}
 	if known, err := v.localImage(); err != nil || known.Remains == nil {
@@ -134,14 +178,13 @@ func (v *Volume) sweep(ctx context.Context) error {
 	var state *State
 	err := v.writing.with(ctx, func() error {
 		defer v.shutGate()()
-		rows, err := v.ledger.Index.Read()
+		view, err := v.ownRows()
 		if err != nil {
 			return err
 		}
-		view := &View{Head: v.Head(), Rows: rows, Layers: index.Layers{v.point(v.Head().LSN)}}
 		defer view.Close()
 		state = view.Head.State
-		if sieve, err = v.Sieve(view, state.Kept, state.Forgot); err != nil {
+		if sieve, err = v.Sieve(view); err != nil {
 			return err
 		}
 		v.sweeping.Lock()

@@ -81,7 +81,7 @@ func (v *Volume) appendRemotely(ctx context.Context, group []*pending, hints []s
 		return nil, err
 	}
 	v.fresh.confirm(began)
-	if time.Since(checked) > l.lease() {
+	if l.lapsed(checked) {
 		// After so long a stall, a collector may have judged without this run.
 		if _, _, err := l.secureLeased(ctx, commit.Contents(d.commits...)); err != nil {
 			return nil, err

@@ -22,7 +22,7 @@ func (r *run) references(ctx context.Context, v *ledger.Volume, checked *segment
 	}
 	defer tip.Close()
 	state := tip.Head.State
-	sieve, err := v.Sieve(tip, state.Kept, state.Forgot)
+	sieve, err := v.Sieve(tip)
 	if err != nil {
 		return err
 	}

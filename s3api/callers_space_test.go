@@ -1,0 +1,34 @@
+package s3api_test
+
+import (
+	"net/http"
+
+	"github.com/grove/grove/s3api/internal/keys"
+)
+
+const spaceBucket = "/_grove/v1/buckets/{bucket}"
+
+var spaceRows = []routeRow{
+	{route: "GetRetention", line: "GET " + spaceBucket + "/retention", oneOf: keys.List | keys.Admin, reach: reachesBucket},
+	{route: "SetRetention", line: "PUT " + spaceBucket + "/retention", body: `{"policy":"none"}`, allOf: keys.Admin, reach: reachesBucket},
+	{route: "ListAnchors", line: "GET " + spaceBucket + "/anchors", allOf: keys.History, reach: reachesAnyPart},
+	{route: "AddAnchor", line: "POST " + spaceBucket + "/anchors", body: `{"name":"pin"}`, allOf: keys.Write | keys.History, reach: reachesBucket},
+	{
+		route: "AddAnchor", line: "POST " + spaceBucket + "/anchors", body: `{"name":"pin","checkpoint":"missing"}`,
+		allOf: keys.Write | keys.History | keys.Admin, reach: reachesStore, status: http.StatusNotFound,
+	},
+	{
+		route: "RemoveAnchor", line: "DELETE " + spaceBucket + "/anchors?name=pin", allOf: keys.Delete | keys.History, reach: reachesBucket,
+		prepare: func(s *scene) { s.do("POST "+spaceBucket+"/anchors", `{"name":"pin"}`) },
+	},
+	{route: "PlanPrune", line: "POST /_grove/v1/prune/plan", allOf: keys.Admin, reach: reachesStore},
+	{route: "Prune", line: "POST /_grove/v1/prune/confirm", allOf: keys.Admin, reach: reachesStore},
+	{route: "PlanBucketPrune", line: "POST " + spaceBucket + "/prune/plan", allOf: keys.Admin, reach: reachesBucket},
+	{route: "PruneBucket", line: "POST " + spaceBucket + "/prune/confirm", allOf: keys.Admin, reach: reachesBucket},
+	{route: "PruneBucket", line: "POST " + spaceBucket + "/prune/confirm", body: `{"versions":true}`, allOf: keys.Admin | keys.Delete, reach: reachesBucket},
+	{route: "PruneBucket", line: "POST " + spaceBucket + "/prune/confirm", body: `{"skip_lost":true}`, allOf: keys.Admin, reach: reachesStore},
+	{route: "PruneHistory", line: "GET /_grove/v1/prune/history", allOf: keys.Admin, reach: reachesStore},
+	{route: "Reclaimable", line: "GET /_grove/v1/prune/reclaimable", allOf: keys.Admin, reach: reachesStore},
+	{route: "Purge", line: "POST " + spaceBucket + "/purge?key=in/k", allOf: keys.Admin | keys.Delete | keys.History, reach: reachesPrefix},
+	{route: "Repack", line: "POST /_grove/v1/repack", body: `{"older_than":0}`, allOf: keys.Admin, reach: reachesStore},
+}

@@ -1,0 +1,64 @@
+package volumes
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"testing"
+
+	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/volumes/internal/reserve"
+)
+
+// The disk is full until the reserve is removed, and has room to make that again only once a segment is.
+func TestReserveIsSpentOnDeletesAndPrune(t *testing.T) {
+	n := prepareNode(t, nil)
+	var full, tight atomic.Bool
+	n.options.FS = errorfs.Wrap(n.disk, errorfs.InjectorFunc(func(op errorfs.Op) error {
+		isReserve := strings.HasSuffix(op.Path, reserve.FileName)
+		switch takesRoom := op.Kind == errorfs.OpFileWrite || op.Kind == errorfs.OpFileWriteAt; {
+		case op.Kind == errorfs.OpRemove && isReserve:
+			full.Store(false)
+		case op.Kind == errorfs.OpRemove && strings.HasPrefix(op.Path, "/data/segments"):
+			tight.Store(false)
+		case takesRoom && (full.Load() || tight.Load() && isReserve):
+			return syscall.ENOSPC
+		}
+		return nil
+	}))
+	var err error
+	n.Store, err = Open(context.Background(), n.options)
+	n.check(err)
+	n.forgetful("cache", "")
+	for i := range uint64(6) {
+		n.put("cache", fmt.Sprint(i), noise(i, 100<<10))
+	}
+	full.Store(true)
+	tight.Store(true)
+	expectRefusal := func() {
+		t.Helper()
+		if _, err := n.tryPut("cache", Put{Key: "new"}, "new"); !errors.Is(err, fault.DiskFull) || !strings.Contains(err.Error(), "grove prune") {
+			t.Fatalf("a write gives %v", err)
+		}
+	}
+	expectRefusal()
+	n.expect("cache", "0", noise(0, 100<<10))
+	for i := 1; i < 6; i++ {
+		n.remove("cache", fmt.Sprint(i))
+	}
+	expectRefusal()
+	n.prune()
+	n.put("cache", "new", "new")
+	if _, err := n.disk.Stat("/data/" + reserve.FileName); err != nil {
+		t.Errorf("the reserve was not made again: %v", err)
+	}
+	n.crash(0)
+	n.expect("cache", "0", noise(0, 100<<10))
+	n.expect("cache", "1", absent)
+	n.expect("cache", "new", "new")
+}

@@ -1,0 +1,146 @@
+package volumes
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/volumes/internal/chore"
+	"github.com/grove/grove/volumes/internal/ledger"
+	"github.com/grove/grove/volumes/internal/prune"
+	"github.com/grove/grove/volumes/internal/purge"
+	"github.com/grove/grove/volumes/internal/repack"
+	"github.com/grove/grove/volumes/internal/reserve"
+)
+
+// Space removes and rewrites what a store holds, while it serves. Each piece of
+// work may be cut off at any point, and needs the remote if the store has one.
+// A progress function may be nil.
+type Space struct {
+	ledger      *ledger.Ledger
+	reserve     *reserve.Reserve
+	chores      *chore.Runner
+	gauge       *prune.Gauge
+	checkpoints *Checkpoints
+}
+
+// Space returns the store's pruning, purging and repacking.
+func (s *Store) Space() *Space { return s.space }
+
+// defaultSegmentSize is that of package segments.
+const defaultSegmentSize = 32 << 20
+
+// openLedger opens a ledger, on a full disk too, and starts to keep the disk's reserve.
+func openLedger(ctx context.Context, o ledger.Options) (l *ledger.Ledger, _ *Space, err error) {
+	room := reserve.New(o.FS, o.Dir, cmp.Or(o.SegmentSize, defaultSegmentSize), o.Logger)
+	if err := room.Spend(func() (err error) {
+		l, err = ledger.Open(ctx, o)
+		return err
+	}); err != nil {
+		return nil, nil, err
+	}
+	if room.Tend(); o.Interval >= 0 {
+		l.Go(room.Keep)
+	}
+	return l, &Space{ledger: l, reserve: room, chores: chore.NewRunner(l, room, &Records{l}), gauge: prune.NewGauge(l)}, nil
+}
+
+// Plan says what Prune would do now, and removes nothing.
+func (s *Space) Plan(ctx context.Context, o model.PruneOptions, progress func(model.ChoreProgress)) (plan model.PrunePlan, err error) {
+	err = s.reserve.Spend(func() (err error) {
+		if err = s.ledger.Settle(ctx); err == nil {
+			plan, err = prune.Plan(ctx, s.ledger, o, progress)
+		}
+		return err
+	})
+	return plan, err
+}
+
+// Prune forgets the points that retention no longer keeps, and frees the space.
+func (s *Space) Prune(ctx context.Context, by model.Author, o model.PruneOptions, progress func(model.ChoreProgress)) (model.Chore, error) {
+	defer s.gauge.Reset()
+	return s.chores.Run(ctx, by, model.Chore{Kind: model.Pruning, Bucket: o.Bucket}, progress, func(job *chore.Job) error {
+		return prune.Confirm(ctx, job, o)
+	})
+}
+
+// PruneIfDue prunes unless some gateway has pruned the whole store within the
+// interval. A prune that failed or was cut off is tried again sooner.
+func (s *Space) PruneIfDue(ctx context.Context, every time.Duration) error {
+	const retryAfter = 15 * time.Minute
+	history, err := s.History()
+	if err != nil {
+		return err
+	}
+	for _, c := range history {
+		pause := every
+		if c.Ended.IsZero() || c.Error != "" {
+			pause = min(every, retryAfter)
+		}
+		if c.Kind == model.Pruning && c.Bucket == "" && s.ledger.Now().Sub(c.Started).Abs() < pause {
+			return nil
+		}
+	}
+	_, err = s.Prune(ctx, model.Author{Message: "on schedule"}, model.PruneOptions{}, nil)
+	return err
+}
+
+// Purge erases a key from a bucket's whole history, and leaves no dead chunk on
+// this disk. It refuses while Object Lock protects a version.
+func (s *Space) Purge(ctx context.Context, by model.Author, bucket, key string, progress func(model.ChoreProgress)) (purged model.Purged, err error) {
+	if err := model.CheckKey(key); err != nil {
+		return purged, err
+	}
+	if _, _, isView := model.SplitView(bucket); isView {
+		return purged, fault.ReadOnly.Errorf("%s is a view; a purge erases a key from all of a bucket's points", bucket)
+	}
+	defer s.gauge.Reset()
+	var traces purge.Traces
+	purged.Chore, err = s.chores.Run(ctx, by, model.Chore{Kind: model.Purging, Bucket: bucket, Key: key}, progress, func(job *chore.Job) (err error) {
+		if err = purge.Run(ctx, job, &traces); err == nil {
+			purged.Holders, err = traces.Holders(ctx, s.ledger, bucket, key)
+		}
+		return err
+	})
+	if err != nil {
+		return purged, err
+	}
+	// Any of them may have it, since even versions that were pruned long ago were once on this disk.
+	frozen, err := s.checkpoints.Describe(ctx)
+	for _, c := range frozen.Checkpoints {
+		purged.Holders = append(purged.Holders, model.Holder{Kind: model.HeldByCheckpoint, Name: c.Name})
+	}
+	if err != nil && !errors.Is(err, fault.Absent) {
+		return purged, fmt.Errorf("the key is purged, but the checkpoints that may hold it could not be listed: %w", err)
+	}
+	return purged, nil
+}
+
+// Repack stores content that was last written longer ago than the age as deltas
+// against similar, newer content. An age of 0 takes everything.
+func (s *Space) Repack(ctx context.Context, by model.Author, age time.Duration, progress func(model.ChoreProgress)) (model.Chore, error) {
+	if age < 0 {
+		return model.Chore{}, fault.Invalid.Errorf("the age %s is negative", age)
+	}
+	defer s.gauge.Reset()
+	return s.chores.Run(ctx, by, model.Chore{Kind: model.Repacking}, progress, func(job *chore.Job) error {
+		return repack.Run(ctx, job, age)
+	})
+}
+
+// History returns the audit trail of all gateways, oldest first.
+func (s *Space) History() ([]model.Chore, error) { return s.chores.History() }
+
+// Reclaimable says what Prune would gain. It waits only a moment for a new figure.
+func (s *Space) Reclaimable(ctx context.Context) model.Reclaimable { return s.gauge.Read(ctx) }
+
+// Counters returns figures for metrics, at no cost.
+func (s *Space) Counters() model.SpaceCounters {
+	counters := s.chores.Counters()
+	counters.Reclaimable = s.gauge.Last().Bytes
+	return counters
+}
