@@ -76,6 +76,7 @@ type Server struct {
 	Endpoint
 	// Dir holds the objects of Bucket, each in a file of its key's name.
 	Dir string
+	PID int
 }
 
 // StartServer starts versitygw with an empty Bucket. The first use on a machine
@@ -108,7 +109,7 @@ func start(t testing.TB, binary string) (*Server, error) {
 		return nil, err
 	}
 	address := free.Addr().String()
-	s := &Server{Endpoint{"http://" + address, rand.Text(), rand.Text()}, filepath.Join(root, Bucket)}
+	s := &Server{Endpoint: Endpoint{"http://" + address, rand.Text(), rand.Text()}, Dir: filepath.Join(root, Bucket)}
 	cmd := exec.Command(binary, "--port", address, "--region", Region, "--keep-alive", "--quiet", "posix", root)
 	// No inherited variable may turn on another listener, or send logs anywhere.
 	cmd.Env = []string{"ROOT_ACCESS_KEY=" + s.AccessKey, "ROOT_SECRET_KEY=" + s.SecretKey, "AWS_EC2_METADATA_DISABLED=true"}
@@ -116,6 +117,7 @@ func start(t testing.TB, binary string) (*Server, error) {
 	if err := errors.Join(free.Close(), cmd.Start()); err != nil {
 		return nil, err
 	}
+	s.PID = cmd.Process.Pid
 	running, exited := context.WithCancelCause(context.Background())
 	go func() { exited(fmt.Errorf("it exited: %w", cmd.Wait())) }()
 	t.Cleanup(func() {

@@ -1,0 +1,115 @@
+package simulation
+
+import (
+	"context"
+	"io"
+	"path"
+	"strings"
+	"sync"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/grove/grove/internal/disk"
+	"github.com/grove/grove/remote"
+)
+
+// A plant is a fault that is put into the gateways on purpose, to show that the
+// simulation catches it. Each is planted from outside, so the product has no switch for it.
+type plant string
+
+const (
+	nothing             plant = ""
+	missingFsync        plant = "a missing fsync"
+	commitBeforeSegment plant = "a commit published before its segment"
+	overlookedForks     plant = "a collector that overlooks forks"
+)
+
+func (p plant) wantsRemote(drawn bool) bool {
+	return p == commitBeforeSegment || drawn && p != overlookedForks
+}
+
+func (p plant) disk(files vfs.FS) vfs.FS {
+	if p != missingFsync {
+		return files
+	}
+	return lazyFS{files}
+}
+
+// A lazyFS does not sync what is appended to a log.
+type lazyFS struct{ vfs.FS }
+
+func (l lazyFS) OpenReadWrite(name string, category vfs.DiskWriteCategory, options ...vfs.OpenOption) (vfs.File, error) {
+	f, err := l.FS.OpenReadWrite(name, category, options...)
+	if err != nil || !strings.Contains(name, "/logs/") {
+		return f, err
+	}
+	return lazyFile{f}, nil
+}
+
+type lazyFile struct{ vfs.File }
+
+func (lazyFile) Sync() error { return nil }
+
+func (lazyFile) SyncData() error { return nil }
+
+func (p plant) remote(store remote.Store) remote.Store {
+	if p != commitBeforeSegment {
+		return store
+	}
+	return &hastyRemote{Store: store, held: map[string]string{}}
+}
+
+// A hastyRemote sends segments only after the next run of commits.
+type hastyRemote struct {
+	remote.Store
+	mu   sync.Mutex
+	held map[string]string
+}
+
+func (h *hastyRemote) Put(ctx context.Context, key string, body io.ReaderAt, size int64, cond remote.Condition) (remote.Version, error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if strings.HasPrefix(key, "segments/") {
+		segment, err := io.ReadAll(io.NewSectionReader(body, 0, size))
+		h.held[key] = string(segment)
+		return "held", err
+	}
+	version, err := h.Store.Put(ctx, key, body, size, cond)
+	for key, segment := range h.held {
+		if _, err := h.Store.Put(ctx, key, strings.NewReader(segment), int64(len(segment)), remote.Condition{}); err == nil {
+			delete(h.held, key)
+		}
+	}
+	return version, err
+}
+
+// prune runs a prune. To overlook forks, the gateway runs it without their logs.
+func (p plant) prune(w *world, m *machine, prune func() error) error {
+	if p != overlookedForks {
+		return prune()
+	}
+	m.power.fuse.Store(0)
+	var hidden []string
+	for _, b := range w.sortedBuckets() {
+		if b.owner != nil {
+			manifest := path.Join(dataDir, "volumes", b.name)
+			stored, err := disk.ReadFile(m.disk, manifest)
+			w.must(err, "reading a manifest")
+			_, id, _ := strings.Cut(string(stored), `"log":"`)
+			hidden = append(hidden, manifest, path.Join(dataDir, "logs", id[:32]))
+		}
+	}
+	restartAfter := func(move func(file, hideout string) error) {
+		m.halt()
+		for _, file := range hidden {
+			w.must(move(file, "/"+path.Base(file)), "moving a fork")
+		}
+		for _, dir := range []string{"logs", "volumes"} {
+			w.must(disk.SyncDir(m.disk, path.Join(dataDir, dir)), "syncing a folder")
+		}
+		w.must(w.boot(m, 0), "starting again")
+	}
+	restartAfter(m.disk.Rename)
+	defer restartAfter(func(file, hideout string) error { return m.disk.Rename(hideout, file) })
+	return prune()
+}

@@ -1,0 +1,192 @@
+package simulation
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/grove/grove/internal/crypt"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/internal/testbed/memremote"
+	"github.com/grove/grove/volumes"
+)
+
+const grace = time.Hour
+
+var author = model.Author{Account: "root"}
+
+// A world is one run of the simulation.
+type world struct {
+	ctx      context.Context
+	rng      *rand.Rand
+	plant    plant
+	remote   *memremote.Store // nil if there is none
+	machines []*machine
+	millis   atomic.Int64
+
+	buckets map[string]*bucket
+	forks   int
+
+	crashes int
+	story   []string
+}
+
+// A failure ends a run.
+type failure struct{ error }
+
+func (w *world) fail(format string, args ...any) { panic(failure{fmt.Errorf(format, args...)}) }
+
+func (w *world) must(err error, doing string) {
+	if err != nil {
+		w.fail("%s: %v", doing, err)
+	}
+}
+
+func (w *world) note(format string, args ...any) { w.story = append(w.story, fmt.Sprintf(format, args...)) }
+
+func (w *world) chance(percent int) bool { return w.rng.IntN(100) < percent }
+
+func pick[T any](w *world, from ...T) T { return from[w.rng.IntN(len(from))] }
+
+// simulate runs one seed until it has seen so many crashes, and returns how many it saw.
+func simulate(ctx context.Context, seed uint64, crashes int, p plant) (seen int, err error) {
+	w := &world{ctx: ctx, rng: rand.New(rand.NewPCG(seed, 0)), plant: p, buckets: map[string]*bucket{}}
+	defer func() {
+		for _, m := range w.machines {
+			m.halt()
+		}
+		switch r := recover().(type) {
+		case nil:
+		case failure:
+			seen, err = w.crashes, fmt.Errorf("seed %d: %w\nafter:\n  %s", seed, r.error, strings.Join(w.story, "\n  "))
+		default:
+			panic(fmt.Sprintf("seed %d: %v", seed, r))
+		}
+	}()
+	w.setUp()
+	for w.crashes < crashes {
+		w.step()
+	}
+	w.settle()
+	return w.crashes, nil
+}
+
+func (w *world) setUp() {
+	w.millis.Store(time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC).UnixMilli())
+	options := volumes.Options{
+		Dir: dataDir, SyncInterval: -1, SegmentSize: int64(pick(w, 16, 64, 256)) << 10, Grace: grace,
+		Now: func() time.Time { return time.UnixMilli(w.millis.Add(1)) },
+	}
+	if w.chance(25) {
+		options.EncryptionKey = &crypt.Key{1}
+	}
+	count := 1
+	if w.plant.wantsRemote(w.chance(80)) {
+		w.remote, count = memremote.New(), pick(w, 1, 2, 2, 3)
+		options.Durability = pick(w, model.DurableLocally, model.DurableLocally, model.DurableRemotely)
+	}
+	for i := range count {
+		m := &machine{name: fmt.Sprint("g", i), disk: vfs.NewCrashableMem(), options: options}
+		if w.remote != nil && w.chance(40) {
+			m.options.CacheSize = 768 << 10
+		}
+		w.note("%s: remote %t, durability %q, cache %d, segments %d, encrypted %t",
+			m.name, w.remote != nil, options.Durability, m.options.CacheSize, options.SegmentSize, options.EncryptionKey != nil)
+		w.machines = append(w.machines, m)
+		w.must(w.boot(m, 0), "first start")
+	}
+	for _, b := range []*bucket{{name: "plain"}, {name: "versioned", versioned: true}} {
+		settings := model.Settings{Name: b.name, Owner: author.Account, History: model.HistoryPolicy{Name: "none"}}
+		if b.versioned {
+			settings.Versioning = model.Enabled
+		}
+		_, err := w.machines[0].CreateBucket(w.ctx, author, settings)
+		w.must(err, "making a bucket")
+		b.keys, w.buckets[b.name] = map[string]data{}, b
+	}
+	w.syncAll()
+}
+
+// step has one machine do one thing, during which its power may fail.
+func (w *world) step() {
+	m := pick(w, w.machines...)
+	if w.remote != nil && w.chance(20) {
+		m.faults = pick(w, memremote.Faults{}, memremote.Faults{Down: true},
+			memremote.Faults{DropRequest: 0.03, DropReply: 0.05, LandLate: 0.03, Repeat: 0.05})
+		w.note("%s's link: down %t, lossy %t", m.name, m.faults.Down, m.faults.Repeat > 0)
+	}
+	if w.chance(4) {
+		w.settle()
+	}
+	a := w.drawAction(m)
+	m.setLink(m.faults)
+	doomed := w.chance(22)
+	if doomed {
+		m.power.inIndexes.Store(w.chance(30))
+		m.power.fuse.Store(1 + w.rng.Int64N(a.steps))
+	}
+	effects := a.run()
+	m.power.fuse.Store(0)
+	if doomed {
+		m.power.fail() // If it has not yet, then right after the reply.
+	}
+	unsure := false
+	for _, e := range effects {
+		w.note("%s: %s: %v", m.name, e.what, e.err)
+		if e.err != nil && !e.cutOff && !w.mayFail(m, e.err) {
+			w.fail("%s failed: %v", e.what, e.err)
+		}
+		unsure = unsure || e.err != nil && (!e.cutOff || a.mayReachRemote || m.options.Durability == model.DurableRemotely)
+	}
+	crashed := m.power.failed.Load()
+	if crashed && m.link != nil && w.chance(50) {
+		m.link.Settle()
+	}
+	w.recover(m)
+	if unsure && m.link != nil {
+		// What became of it is known only once the remote has answered.
+		m.faults = memremote.Faults{}
+		w.sync(m)
+	}
+	w.resolve(m, effects)
+	if crashed {
+		w.checkOwn(m)
+		if w.remote != nil && w.chance(30) {
+			w.checkRemoteAlone(false)
+		}
+	}
+}
+
+func (w *world) sync(m *machine) {
+	if m.link != nil {
+		m.setLink(memremote.Faults{})
+		m.link.Settle()
+	}
+	w.must(m.Sync(w.ctx), m.name+" syncing over a sound link")
+}
+
+func (w *world) syncAll() {
+	for range 2 {
+		for _, m := range w.machines {
+			w.sync(m)
+		}
+	}
+}
+
+// settle heals every link, and then expects all gateways, and a new one, to have everything.
+func (w *world) settle() {
+	w.note("all links heal")
+	w.syncAll()
+	for _, m := range w.machines {
+		w.checkAll(m)
+	}
+	w.verify(pick(w, w.machines...))
+	if w.remote != nil {
+		w.checkRemoteAlone(true)
+	}
+}
