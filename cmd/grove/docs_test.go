@@ -66,6 +66,33 @@ func TestManualHasEveryCommandAndFlag(t *testing.T) {
 	}
 }
 
+func TestManualAndExamplesNameOnlyWhatExists(t *testing.T) {
+	root, text := rootCommand(new(cli.App)), readManual(t)
+	root.InitDefaultCompletionCmd()
+	root.InitDefaultHelpCmd()
+	for _, cmd := range descendants(root) {
+		text += "\n" + cmd.Example
+	}
+	// A command line starts a line, a code span or a substitution, and ends with it or at the next command.
+	lines := regexp.MustCompile("(?m)(?:^ *|^\\$ |[`(]|&& )grove ([a-z]+\\b[^\n`|&;)#]*)").FindAllStringSubmatch(text, -1)
+	for _, line := range lines {
+		words := strings.Fields(line[1])
+		cmd, _, err := root.Find(words)
+		if err != nil || cmd == root {
+			t.Errorf("there is no command `grove %s`", line[1])
+			continue
+		}
+		for _, flag := range regexp.MustCompile(`[ \[]--([a-z][a-z0-9-]*)`).FindAllStringSubmatch(line[1], -1) {
+			if flag[1] != "help" && cmd.Flag(flag[1]) == nil {
+				t.Errorf("`%s` has no --%s", cmd.CommandPath(), flag[1])
+			}
+		}
+	}
+	if len(lines) < len(root.Commands()) {
+		t.Errorf("only %d command lines were found", len(lines))
+	}
+}
+
 func TestConfigurationListsTheSettingsOfServe(t *testing.T) {
 	page, err := os.ReadFile("../../docs/configuration.md")
 	if err != nil {
