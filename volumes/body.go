@@ -78,7 +78,12 @@ func (s *Store) stageInto(ctx context.Context, hold *segments.Hold, r io.Reader,
 	body.Size, body.ETag.MD5 = body.content.Size, body.MD5
 	if key != nil {
 		// As on S3, the ETag says nothing of the plain bytes to those without the key.
-		copy(body.ETag.MD5[:], key.Derive("etag " + string(encryption.Salt) + string(body.MD5[:]))[:])
+		// A part that is sent again keeps its ETag, or a retry could fail the completion.
+		salt := string(encryption.Salt)
+		if st.Upload != nil {
+			salt = st.Upload.ID
+		}
+		copy(body.ETag.MD5[:], key.Derive("etag " + salt + string(body.MD5[:]))[:])
 	}
 	return body, nil
 }

@@ -42,7 +42,7 @@ func (h *Hold) Write(ctx context.Context, r io.Reader, options WriteOptions) (co
 	}
 	first := buffers.Get(size)
 	n, last, err := fill(r, first.B)
-	if err == nil && last && !options.Part && chunker.Coarse.Cut(first.B[:n]) == n {
+	if err == nil && last && !options.Part && chunker.Next(first.B[:n], 0) == n {
 		defer first.Free()
 		return h.writeChunk(ctx, first.B[:n], options.Tee)
 	}
@@ -111,6 +111,7 @@ type stream struct {
 	builder  *tree.Builder
 	first    bool // no chunk has been cut
 	inFlight []*block
+	offset   int64  // of the last cut
 	carry    []byte // what follows the last cut
 }
 
@@ -147,12 +148,12 @@ func (s *stream) run(ctx context.Context, r io.Reader, b *block) (content.Ref, e
 func (s *stream) cut(b *block) []byte {
 	rest := b.buffer.B[:b.filled]
 	for len(rest) > 0 {
-		n := chunker.Coarse.Cut(rest)
+		n := chunker.Next(rest, s.offset)
 		if n == len(rest) && !b.last {
 			break
 		}
 		chunk := rest[:n]
-		rest = rest[n:]
+		rest, s.offset = rest[n:], s.offset+int64(n)
 		// The edges of a part move with every insertion before it. Fine chunks keep that cheap.
 		fine := s.options.Part && (s.first || len(rest) == 0)
 		for s.first = false; len(chunk) > 0; chunk = chunk[n:] {
