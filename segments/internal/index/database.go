@@ -2,17 +2,14 @@ package index
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
 	"sync/atomic"
-	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/sstable"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/grove/grove/internal/cachedb"
-	"github.com/grove/grove/internal/disk"
 )
 
 // Memtables are charged to the cache, so these bound the index's memory.
@@ -23,8 +20,7 @@ const (
 
 // A database is pebble, tuned for random keys and for a disk that may fill.
 type database struct {
-	*pebble.DB
-	files   *patientFS
+	*cachedb.DB
 	damaged *atomic.Bool
 }
 
@@ -47,44 +43,23 @@ var comparer = func() *pebble.Comparer {
 }()
 
 func openDatabase(files vfs.FS, dir string, logger *slog.Logger, damaged *atomic.Bool) (*database, error) {
-	if err := disk.MakeDir(files, dir); err != nil {
-		return nil, err
-	}
-	patient := &patientFS{FS: files, logger: logger}
-	options := cachedb.Options(patient, logger, func() { damaged.Store(true) })
+	options := cachedb.Options(files, logger, func() { damaged.Store(true) })
 	options.Comparer, options.CacheSize = comparer, cacheSize
 	options.MemTableSize, options.MemTableStopWritesThreshold = memTableSize, 4
 	for i := range options.Levels {
 		options.Levels[i].Compression = func() *sstable.CompressionProfile { return sstable.NoCompression }
 		options.TargetFileSizes[i] = 4 << 20 // Each table's filter must be a small part of the cache.
 	}
-	var opened *pebble.DB
-	err := patient.unlessStalled(func() (err error) {
-		defer func() {
-			if fatal := recover(); fatal != nil { // Pebble treats some damage as fatal.
-				err = fmt.Errorf("opening the chunk index: %v", fatal)
-			}
-		}()
-		opened, err = pebble.Open(dir, options)
-		return err
-	})
+	opened, err := cachedb.OpenAsIs(dir, options, logger)
 	if err != nil {
-		return nil, disk.Classify(err)
+		return nil, err
 	}
-	return &database{DB: opened, files: patient, damaged: damaged}, nil
+	return &database{DB: opened, damaged: damaged}, nil
 }
 
 // flush writes the memtables out. It returns false if the disk or damage holds that up.
 func (db *database) flush() bool {
-	done, err := db.AsyncFlush()
-	for err == nil && db.files.stalled.Load() == 0 && !db.damaged.Load() {
-		select {
-		case <-done:
-			return true
-		case <-time.After(retryPause):
-		}
-	}
-	return false
+	return !db.damaged.Load() && db.Checkpoint(context.Background()) == nil
 }
 
 // compact frees the room of deleted entries, unless the disk is too full for that.
@@ -95,11 +70,7 @@ func (db *database) compact(ctx context.Context) error {
 	return db.Compact(ctx, []byte{chunkTag}, []byte{chunkTag + 1}, false)
 }
 
-// close leaves the database behind, as a crash would, if it cannot write.
 func (db *database) close() error {
 	db.flush()
-	if err := db.files.unlessStalled(db.Close); !db.files.abandoned.Load() {
-		return err
-	}
-	return nil
+	return db.Close()
 }

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -16,7 +17,7 @@ import (
 
 // An Index holds the rows of all volumes.
 type Index struct {
-	db      *pebble.DB
+	db      *cachedb.DB
 	options *pebble.Options
 	dir     string
 
@@ -40,7 +41,7 @@ func Open(files vfs.FS, dir string, logger *slog.Logger, onDamage func()) (*Inde
 }
 
 // Checkpoint makes all that was applied durable, so that a start need not replay it.
-func (x *Index) Checkpoint(ctx context.Context) error { return cachedb.Flush(ctx, x.db) }
+func (x *Index) Checkpoint(ctx context.Context) error { return x.db.Checkpoint(ctx) }
 
 // Close closes the index without a checkpoint.
 func (x *Index) Close() error {
@@ -55,7 +56,7 @@ func (x *Index) Drop(log logs.ID) error {
 }
 
 // Clear empties the index without reading any of it.
-func (x *Index) Clear(ctx context.Context) error { return cachedb.Clear(ctx, x.db) }
+func (x *Index) Clear(ctx context.Context) error { return x.db.Clear(ctx) }
 
 // Check reads the whole index, so that any damage shows.
 func (x *Index) Check() error {
@@ -71,11 +72,8 @@ func (x *Index) Check() error {
 
 // Compact rewrites a log's part of the index, so that removed rows leave the disk.
 func (x *Index) Compact(ctx context.Context, log logs.ID) error {
-	if err := x.Checkpoint(ctx); err != nil {
-		return err
-	}
 	bounds := logSpan(log)
-	return x.db.Compact(ctx, bounds.Start, bounds.End, false)
+	return x.db.Shrink(ctx, bounds.Start, bounds.End)
 }
 
 // compactSoon drops the tombstones that a scan had to step over, so that the next one need not.
@@ -85,11 +83,9 @@ func (x *Index) compactSoon(start, end []byte) {
 	}
 	x.background.Go(func() {
 		defer x.compacting.Store(false)
-		ctx, cancel := context.WithTimeout(context.Background(), cachedb.Patience)
+		ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
 		defer cancel()
-		if x.Checkpoint(ctx) == nil {
-			_ = x.db.Compact(ctx, start, end, false) // Only speed depends on it.
-		}
+		_ = x.db.Shrink(ctx, start, end) // Only speed depends on it.
 	})
 }
 

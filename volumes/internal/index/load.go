@@ -9,7 +9,6 @@ import (
 	"github.com/cockroachdb/pebble/v2/sstable"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"github.com/grove/grove/internal/cachedb"
 	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/logs"
 	"github.com/grove/grove/volumes/internal/commit"
@@ -78,7 +77,7 @@ func (l *Loader) Outline(o Outline) error {
 func (l *Loader) Finish(ctx context.Context, note string, value []byte) error {
 	err := errors.Join(l.history.Set(noteKey(l.log, note), value), l.closeWriters())
 	if err == nil {
-		err = cachedb.Flush(ctx, l.index.db) // Or the ingestion would wait for it without a deadline.
+		err = l.index.db.Checkpoint(ctx) // Or the ingestion would wait for it without a deadline.
 	}
 	if err == nil {
 		_, err = l.index.db.IngestAndExcise(ctx, l.paths, nil, nil, logSpan(l.log))

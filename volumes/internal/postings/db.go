@@ -54,7 +54,7 @@ const (
 
 // A DB holds the postings of all logs. It is safe for concurrent use, with one Update of a log at a time.
 type DB struct {
-	db *pebble.DB
+	db *cachedb.DB
 	// clearing is shared by updates, which must not outlive the blocks that they began with.
 	clearing    sync.RWMutex
 	damaged     atomic.Bool
@@ -88,7 +88,7 @@ func (d *DB) Flush(ctx context.Context) error {
 	if size == 0 {
 		return nil
 	}
-	err := cachedb.Flush(ctx, d.db)
+	err := d.db.Checkpoint(ctx)
 	if err != nil {
 		d.unflushed.Add(size)
 		if ctx.Err() == nil {
@@ -135,7 +135,7 @@ func (d *DB) Mend(ctx context.Context) (bool, error) {
 		return false, nil
 	}
 	defer d.clearing.Unlock()
-	err := cachedb.Clear(ctx, d.db)
+	err := d.db.Clear(ctx)
 	d.damaged.Store(err != nil)
 	return err == nil, err
 }

@@ -3,9 +3,6 @@
 package cachedb
 
 import (
-	"bytes"
-	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"sync/atomic"
@@ -18,9 +15,6 @@ import (
 	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/internal/fault"
 )
-
-// Patience is how long to wait for a flush. On a full disk Pebble retries one for ever.
-const Patience = 20 * time.Second
 
 // Options returns the settings that all caches share. onDamage is called when a
 // read finds damage; it must not block.
@@ -51,47 +45,6 @@ func Options(files vfs.FS, logger *slog.Logger, onDamage func()) *pebble.Options
 		options.Levels[level].FilterPolicy = bloom.FilterPolicy(10)
 	}
 	return options
-}
-
-// Open opens the database in dir. One that cannot be opened is replaced by an empty one.
-func Open(dir string, options *pebble.Options, logger *slog.Logger) (*pebble.DB, error) {
-	if err := disk.MakeDir(options.FS, dir); err != nil {
-		return nil, err
-	}
-	db, err := pebble.Open(dir, options)
-	if err == nil || errors.Is(disk.Classify(err), fault.DiskFull) {
-		return db, disk.Classify(err)
-	}
-	logger.Warn("rebuilding a damaged index", "dir", dir, "error", err)
-	if err := errors.Join(options.FS.RemoveAll(dir), disk.MakeDir(options.FS, dir)); err != nil {
-		return nil, err
-	}
-	db, err = pebble.Open(dir, options)
-	return db, disk.Classify(err)
-}
-
-// Flush makes all that was written durable.
-func Flush(ctx context.Context, db *pebble.DB) error {
-	flushed, err := db.AsyncFlush()
-	if err != nil {
-		return err
-	}
-	select {
-	case <-flushed:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(Patience):
-		return fault.DiskFull.Errorf("an index could not be written within %s; is the disk full?", Patience)
-	}
-}
-
-// Clear empties the database without reading any of it.
-func Clear(ctx context.Context, db *pebble.DB) error {
-	if err := Flush(ctx, db); err != nil {
-		return err
-	}
-	return db.Excise(ctx, pebble.KeyRange{Start: []byte{0}, End: bytes.Repeat([]byte{0xff}, 64)})
 }
 
 // Classify gives damage its kind. Other errors pass unchanged.

@@ -1,4 +1,4 @@
-package index
+package cachedb
 
 import (
 	"io"
@@ -34,7 +34,7 @@ func (p *patientFS) retry(change func() error) error {
 		}
 		p.failure.Store(&err)
 		if attempt == 0 {
-			p.logger.Warn("the chunk index waits for the disk", "error", err)
+			p.logger.Warn("an index waits for the disk", "error", err)
 		}
 		p.stalled.Add(1)
 		time.Sleep(retryPause)

@@ -1,0 +1,105 @@
+package cachedb
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/grove/grove/internal/disk"
+	"github.com/grove/grove/internal/fault"
+)
+
+// A DB is a Pebble database that outlives a full disk.
+type DB struct {
+	*pebble.DB
+	files *patientFS
+}
+
+// Open opens the database in dir. One that is damaged is replaced by an empty one.
+func Open(dir string, options *pebble.Options, logger *slog.Logger) (*DB, error) {
+	db, err := OpenAsIs(dir, options, logger)
+	if err == nil || errors.Is(err, fault.DiskFull) {
+		return db, err
+	}
+	logger.Warn("rebuilding a damaged index", "dir", dir, "error", err)
+	if err := options.FS.RemoveAll(dir); err != nil {
+		return nil, err
+	}
+	return OpenAsIs(dir, options, logger)
+}
+
+// OpenAsIs opens the database in dir, or fails.
+func OpenAsIs(dir string, options *pebble.Options, logger *slog.Logger) (*DB, error) {
+	if err := disk.MakeDir(options.FS, dir); err != nil {
+		return nil, err
+	}
+	files := &patientFS{FS: options.FS, logger: logger}
+	options = options.Clone()
+	options.FS = files
+	var opened *pebble.DB
+	err := files.unlessStalled(func() (err error) {
+		defer func() {
+			if fatal := recover(); fatal != nil { // Pebble treats some damage as fatal.
+				err = fmt.Errorf("opening an index: %v", fatal)
+			}
+		}()
+		opened, err = pebble.Open(dir, options)
+		return err
+	})
+	if err != nil {
+		return nil, disk.Classify(err)
+	}
+	return &DB{opened, files}, nil
+}
+
+// patience bounds the wait for a flush that damage holds up.
+const patience = 20 * time.Second
+
+// Checkpoint makes all that was written durable. It fails if the disk holds that up.
+func (db *DB) Checkpoint(ctx context.Context) error {
+	flushed, err := db.AsyncFlush()
+	for began := time.Now(); err == nil; {
+		select {
+		case <-flushed:
+			return nil
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(2 * retryPause):
+		}
+		if db.files.stalled.Load() > 0 {
+			err = disk.Classify(*db.files.failure.Load())
+		} else if time.Since(began) > patience {
+			err = fault.SlowDown.Errorf("an index could not be written within %s", patience)
+		}
+	}
+	return err
+}
+
+// Shrink rewrites a range of keys, so that what was deleted leaves the disk.
+func (db *DB) Shrink(ctx context.Context, start, end []byte) error {
+	if err := db.Checkpoint(ctx); err != nil {
+		return err
+	}
+	return db.Compact(ctx, start, end, false)
+}
+
+// Clear empties the database without reading any of it.
+func (db *DB) Clear(ctx context.Context) error {
+	if err := db.Checkpoint(ctx); err != nil {
+		return err
+	}
+	return db.Excise(ctx, pebble.KeyRange{Start: []byte{0}, End: bytes.Repeat([]byte{0xff}, 64)})
+}
+
+// Close closes the database without a checkpoint. If it cannot write, it leaves it behind as a crash would.
+func (db *DB) Close() error {
+	if err := db.files.unlessStalled(db.DB.Close); !db.files.abandoned.Load() {
+		return err
+	}
+	return nil
+}
