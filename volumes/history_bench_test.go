@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"math/rand/v2"
 	"path/filepath"
+	"syscall"
 	"testing"
 
 	"github.com/grove/grove/internal/model"
@@ -37,13 +38,22 @@ func BenchmarkMillionKeys(b *testing.B) {
 	n.check(n.ledger.Index.Checkpoint(b.Context()))
 	n.check(n.ledger.Index.Compact(b.Context(), n.bucket("main").volume.ID))
 
+	random := rand.New(rand.NewPCG(1, 2))
+	get := func(bucket string) {
+		if data, err := n.tryGet(bucket, fileKey(random.IntN(keys)), model.Version{}); err != nil || data == absent {
+			b.Fatal(data, err)
+		}
+	}
+	for range perCommit {
+		get("main") // so that the first to be measured does not warm the caches for the others
+	}
 	for _, c := range [][2]string{{"get", "main"}, {"get at an old LSN", "main--at-" + full}, {"get through ten forks", nested}} {
 		b.Run(c[0], func(b *testing.B) {
-			for random := rand.New(rand.NewPCG(1, 2)); b.Loop(); {
-				if data, err := n.tryGet(c[1], fileKey(random.IntN(keys)), model.Version{}); err != nil || data == absent {
-					b.Fatal(data, err)
-				}
+			before := cpuTime(n)
+			for b.Loop() {
+				get(c[1])
 			}
+			b.ReportMetric(float64(cpuTime(n)-before)/float64(b.N), "cpu-ns/op")
 		})
 	}
 	b.Run("diff of 100 keys", func(b *testing.B) {
@@ -62,6 +72,13 @@ func BenchmarkMillionKeys(b *testing.B) {
 		}
 		b.ReportMetric(float64(bytesOutsideIndex(n, dir)-before)/float64(b.N), "disk-B/op")
 	})
+}
+
+// cpuTime returns the nanoseconds that the process has used, which other work on the machine hardly changes.
+func cpuTime(n *node) int64 {
+	var usage syscall.Rusage
+	n.check(syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return usage.Utime.Nano() + usage.Stime.Nano()
 }
 
 // bytesOutsideIndex counts whole blocks of 4 KiB, a folder as one. The index is left out, as compactions change it meanwhile.
