@@ -39,6 +39,11 @@ func (h *Hold) Write(ctx context.Context, r io.Reader, options WriteOptions) (co
 	return h.inner.Write(ctx, r, hold.WriteOptions(options))
 }
 
+// Spill lets a series of writes exceed the cache as one large write can: until
+// the returned function is called, once, the hold may give up local copies of
+// what is on the remote. Local is settled only after that.
+func (h *Hold) Spill() (end func()) { return h.inner.BeginStream() }
+
 // Concat keeps the contents and returns them joined. It writes lists only.
 func (h *Hold) Concat(ctx context.Context, refs []content.Ref) (content.Ref, error) {
 	return h.inner.Concat(ctx, refs)

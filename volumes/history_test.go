@@ -106,6 +106,24 @@ func TestAnOpenTransactionLeavesNothingAfterACrash(t *testing.T) {
 	n.expect("main", fileKey(0), "0")
 }
 
+func TestATransactionMayExceedTheCache(t *testing.T) {
+	const files, size = 300, 20 << 10
+	n := newNode(t, memremote.New(), func(o *Options) { o.CacheSize = 2 << 20 })
+	n.create("main", "")
+	n.sync()
+	tx, err := n.bucket("main").Begin("")
+	n.check(err)
+	for i := range files {
+		n.check(stageIn(t, tx, Put{Key: fileKey(i)}, noise(uint64(i), size)))
+	}
+	_, err = tx.Commit(t.Context(), tester, model.Closing{})
+	n.check(err)
+	n.crash(0)
+	for i := range files {
+		n.expect("main", fileKey(i), noise(uint64(i), size))
+	}
+}
+
 func TestTheSameBytesInOtherPartsAreNoConflict(t *testing.T) {
 	n := newNode(t, nil)
 	n.create("main", "")

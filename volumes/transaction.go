@@ -22,10 +22,11 @@ type Transaction struct {
 	prefix string
 	size   atomic.Int64
 
-	mu      sync.Mutex
-	plan    rewrite.Plan
-	staging int
-	ended   bool
+	mu       sync.Mutex
+	plan     rewrite.Plan
+	endSpill func()
+	staging  int
+	ended    bool
 }
 
 // Begin starts a transaction on the keys with a prefix.
@@ -34,7 +35,7 @@ func (b *Bucket) Begin(prefix string) (*Transaction, error) {
 		return nil, err
 	}
 	t := &Transaction{bucket: *b, hold: b.store.ledger.Segments.NewHold(), prefix: prefix, plan: rewrite.Plan{Prefix: prefix}}
-	t.bucket.behind = nil
+	t.bucket.behind, t.endSpill = nil, t.hold.Spill()
 	return t, nil
 }
 
@@ -86,10 +87,11 @@ func (t *Transaction) Commit(ctx context.Context, by model.Author, closing model
 		if t.staging > 0 {
 			return fault.Conflict.Errorf("%d uploads to the transaction are still under way; commit once they have ended", t.staging)
 		}
+		t.endSpill() // The commit must know whether its content is on this disk.
 		outcome, err = t.bucket.edit(ctx, ledger.Request{By: by, Op: opPublish, Hold: t.hold}, func(e *rewrite.Editor) error {
 			return e.Apply(&t.plan, closing)
 		})
-		if err == nil {
+		if t.endSpill = t.hold.Spill(); err == nil {
 			t.end()
 		}
 		return err
@@ -101,12 +103,15 @@ func (t *Transaction) Commit(ctx context.Context, by model.Author, closing model
 func (t *Transaction) Abort() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.end()
+	if !t.ended {
+		t.end()
+	}
 }
 
 func (t *Transaction) end() {
 	t.ended, t.plan = true, rewrite.Plan{}
 	t.size.Store(0)
+	t.endSpill()
 	t.hold.Release()
 }
 

@@ -83,8 +83,8 @@ func (h *Hold) loosen() {
 	}
 }
 
-// beginStream lets other writers loosen the hold until the returned function is called.
-func (h *Hold) beginStream() (end func()) {
+// BeginStream lets other writers loosen the hold until the returned function is called.
+func (h *Hold) BeginStream() (end func()) {
 	count := func(n int) {
 		h.mu.Lock()
 		defer h.mu.Unlock()

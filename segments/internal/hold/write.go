@@ -55,7 +55,7 @@ func (h *Hold) Write(ctx context.Context, r io.Reader, options WriteOptions) (co
 		s.class = pack.Small
 	}
 	if !last {
-		defer h.beginStream()()
+		defer h.BeginStream()()
 	}
 	return s.run(ctx, r, &block{buffer: first, filled: n, last: last})
 }
