@@ -20,8 +20,17 @@ import (
 // TestHistoryAgainstAModel applies random actions to a store and to the model of
 // model_state_test.go. The tips are compared after each, and every point at the end.
 func TestHistoryAgainstAModel(t *testing.T) {
-	// Flags can ask for other seeds and longer runs.
-	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "40", "rapid.steps": "60", "rapid.nofailfile": "true"} {
+	seedRapid(t, "60")
+	rapid.Check(t, func(t *rapid.T) {
+		w := newWorld(t)
+		t.Repeat(w.actions())
+		w.checkAllPoints()
+	})
+}
+
+// seedRapid makes a property test repeatable and short. Flags can ask for other seeds and longer runs.
+func seedRapid(t *testing.T, steps string) {
+	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "40", "rapid.steps": steps, "rapid.nofailfile": "true"} {
 		if f := flag.Lookup(name); f.Value.String() == f.DefValue {
 			if err := f.Value.Set(value); err != nil {
 				t.Fatal(err)
@@ -29,11 +38,6 @@ func TestHistoryAgainstAModel(t *testing.T) {
 			t.Cleanup(func() { _ = f.Value.Set(f.DefValue) })
 		}
 	}
-	rapid.Check(t, func(t *rapid.T) {
-		w := newWorld(t)
-		t.Repeat(w.actions())
-		w.checkAllPoints()
-	})
 }
 
 // Few keys and few contents make clashes common. Renaming keeps within these keys.

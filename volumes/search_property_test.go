@@ -21,6 +21,7 @@ type searchWorld struct {
 }
 
 func TestSearchAgreesWithAScan(t *testing.T) {
+	seedRapid(t, "40")
 	rapid.Check(t, func(t *rapid.T) {
 		w := &searchWorld{node: newNode(t, nil), buckets: []string{"bucket-0"}}
 		w.sizes = search.Sizes{Block: sample(t, "block", 200, 16, 5), Loose: sample(t, "loose", 0, 3)}

@@ -123,6 +123,33 @@ func TestNothingIsIndexedUntilItIsQueried(t *testing.T) {
 	n.check(err)
 }
 
+// Each row that a query reads costs several allocations, so they count its work.
+func TestSearchReadsNeitherDeadNorOtherRows(t *testing.T) {
+	const each = 2000
+	n := newNode(t, nil)
+	n.create("bkt", "")
+	var objects []*model.Object
+	var deletions []model.Deletion
+	text, image := n.stagedObject("", "text"), n.stagedObject("", "GIF89a")
+	for i := range each {
+		dead, other := *image, *text
+		dead.Key, other.Key = fmt.Sprint("dead/", i), fmt.Sprint("other/", i)
+		objects, deletions = append(objects, &dead, &other), append(deletions, model.Deletion{Key: dead.Key})
+	}
+	n.commitObjects("bkt", tester, objects)
+	n.put("bkt", "wanted", "GIF89a")
+	n.findAll("size:0 type:image", model.Search{Limit: 1}, "", "bkt")
+	_, err := n.bucket("bkt").DeleteObjects(t.Context(), tester, deletions)
+	n.check(err)
+	for _, query := range []string{"size:>4", "type:image", "NOT type:text", "hash:" + image.ETag.String()} {
+		n.expectFound("bkt", query, "wanted")
+		n.check(n.search.Tend(t.Context()))
+		if allocations := testing.AllocsPerRun(3, func() { n.expectFound("bkt", query, "wanted") }); allocations > each/2 {
+			t.Errorf("%s makes %.0f allocations", query, allocations)
+		}
+	}
+}
+
 func TestAcknowledgedWritesAreFoundBesideTheBackground(t *testing.T) {
 	n := newNode(t, nil, func(o *Options) { o.SyncInterval = time.Millisecond })
 	n.create("bkt", "")
