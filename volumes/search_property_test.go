@@ -105,7 +105,7 @@ func (w *searchWorld) forkOne(t *rapid.T) {
 func (w *searchWorld) pruneOrPurge(t *rapid.T) {
 	bucket, entry := w.drawVersion(t)
 	if rapid.Bool().Draw(t, "purge") {
-		w.purgeKey(bucket, entry.Key)
+		w.purge(bucket, entry.Key)
 		return
 	}
 	w.pruneBefore(bucket, w.drawPoint(t, w.bucket(bucket)))

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 	"sync"
@@ -14,101 +13,7 @@ import (
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/testbed/memremote"
-	"github.com/grove/grove/volumes/internal/commit"
-	"github.com/grove/grove/volumes/internal/ledger"
-	"github.com/grove/grove/volumes/internal/search"
-	"github.com/grove/grove/volumes/internal/stack"
 )
-
-const searchDir = "/data/index/search"
-
-// stagedObject stores content durably. It must be committed before anything is pruned.
-func (n *node) stagedObject(key, data string) *model.Object {
-	body, err := n.Stage(n.t.Context(), strings.NewReader(data), Staging{Size: int64(len(data))})
-	n.check(err)
-	defer body.Release()
-	n.check(n.ledger.Segments.Sync(body.hold))
-	return &model.Object{Key: key, Content: body.content, ETag: body.ETag}
-}
-
-func (n *node) commitObjects(bucket string, by model.Author, objects []*model.Object) {
-	n.check(n.bucket(bucket).commit(n.t.Context(), ledger.Request{By: by, Op: opPut, Reuses: true, Run: func(tx *ledger.Tx) (err error) {
-		for i := 0; i < len(objects) && err == nil; i++ {
-			err = stack.Write(tx).Put(objects[i], nil)
-		}
-		return err
-	}}))
-}
-
-func (n *node) pruneBefore(bucket string, horizon uint64) {
-	forget := func(tx *ledger.Tx) error { return tx.Forget(commit.Points{Horizon: horizon}) }
-	n.check(n.bucket(bucket).commit(n.t.Context(), ledger.Request{By: tester, Op: "prune", RemoteFirst: true, Run: forget}))
-	n.check(n.ledger.CarryOut(n.t.Context()))
-}
-
-func (n *node) purgeKey(bucket, key string) {
-	for _, e := range n.versions(bucket, 1000) {
-		if e.Key == key {
-			_, err := n.tryRemove(bucket, model.Deletion{Key: key, Version: e.Version})
-			n.check(err)
-		}
-	}
-	n.pruneBefore(bucket, n.bucket(bucket).LSN())
-	n.check(n.search.Scrub(n.t.Context()))
-}
-
-func (n *node) findPage(text string, s model.Search, prefix string, buckets ...string) (model.Page[model.Match], error) {
-	q, err := n.ParseQuery(text)
-	n.check(err)
-	scopes := make([]Scope, len(buckets))
-	for i, name := range buckets {
-		scopes[i] = Scope{Bucket: n.bucket(name), Prefix: prefix}
-	}
-	return q.Find(n.t.Context(), s, scopes...)
-}
-
-func (n *node) findAll(text string, s model.Search, prefix string, buckets ...string) (all []model.Match) {
-	for {
-		page, err := n.findPage(text, s, prefix, buckets...)
-		n.check(err)
-		if all, s.After = append(all, page.Items...), page.Next; !page.Truncated {
-			return all
-		}
-	}
-}
-
-func matchedKeys(matches []model.Match) (keys []string) {
-	for _, m := range matches {
-		keys = append(keys, m.Object.Key)
-	}
-	return keys
-}
-
-func (n *node) expectFound(bucket, text string, want ...string) {
-	n.t.Helper()
-	if got := matchedKeys(n.findAll(text, model.Search{Limit: 100}, "", bucket)); !slices.Equal(got, want) {
-		n.t.Fatalf("%s in %s found %q, want %q", text, bucket, got, want)
-	}
-}
-
-// indexEagerly makes a node index whatever a query meets.
-func (n *node) indexEagerly() *node {
-	n.search.Sizes = search.Sizes{Block: 64}
-	return n
-}
-
-func (n *node) searchFiles(visit func(name string, data []byte)) {
-	names, err := n.disk.List(searchDir)
-	n.check(err)
-	for _, name := range names {
-		if file, err := n.disk.Open(searchDir + "/" + name); err == nil {
-			data, err := io.ReadAll(file)
-			n.check(err)
-			n.check(file.Close())
-			visit(searchDir+"/"+name, data)
-		}
-	}
-}
 
 func TestNothingIsIndexedUntilItIsQueried(t *testing.T) {
 	n := newNode(t, nil).indexEagerly()
@@ -311,7 +216,7 @@ func TestAPurgedKeyLeavesTheSearchIndex(t *testing.T) {
 	if !onDisk() {
 		t.Fatal("the test cannot see the key in the index")
 	}
-	n.purgeKey("bkt", secret)
+	n.purge("bkt", secret)
 	if onDisk() {
 		t.Fatal("the purged key is still in the index")
 	}

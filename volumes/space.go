@@ -15,6 +15,7 @@ import (
 	"github.com/grove/grove/volumes/internal/purge"
 	"github.com/grove/grove/volumes/internal/repack"
 	"github.com/grove/grove/volumes/internal/reserve"
+	"github.com/grove/grove/volumes/internal/search"
 )
 
 // Space removes and rewrites what a store holds, while it serves. Each piece of
@@ -26,6 +27,7 @@ type Space struct {
 	chores      *chore.Runner
 	gauge       *prune.Gauge
 	checkpoints *Checkpoints
+	search      *search.Index
 }
 
 // Space returns the store's pruning, purging and repacking.
@@ -101,9 +103,13 @@ func (s *Space) Purge(ctx context.Context, by model.Author, bucket, key string, 
 	defer s.gauge.Reset()
 	var traces purge.Traces
 	purged.Chore, err = s.chores.Run(ctx, by, model.Chore{Kind: model.Purging, Bucket: bucket, Key: key}, progress, func(job *chore.Job) (err error) {
-		if err = purge.Run(ctx, job, &traces); err == nil {
-			purged.Holders, err = traces.Holders(ctx, s.ledger, bucket, key)
+		if err := purge.Run(ctx, job, &traces); err != nil {
+			return err
 		}
+		if err := s.search.Scrub(ctx); err != nil {
+			return fmt.Errorf("the key is purged, but its name may still be in index/search: %w", err)
+		}
+		purged.Holders, err = traces.Holders(ctx, s.ledger, bucket, key)
 		return err
 	})
 	if err != nil {

@@ -92,7 +92,8 @@ func Open(ctx context.Context, o Options) (*Store, error) {
 	}
 	s := &Store{ledger: l, space: space, keys: sse.Keys{DataKey: l.Identity.DataKey}, maxStaleness: o.MaxStaleness,
 		checkpoints: &Checkpoints{ledger: l, keep: cmp.Or(o.KeepCheckpoints, 24)}}
-	space.checkpoints, s.search = s.checkpoints, search.New(l, detector, s.readHead)
+	s.search = search.New(l, detector, s.readHead)
+	space.checkpoints, space.search = s.checkpoints, s.search
 	return s, nil
 }
 
