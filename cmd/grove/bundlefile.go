@@ -96,11 +96,12 @@ func printBundle(app *cli.App, f bundleFile) {
 }
 
 func bundleCatCommand(app *cli.App) *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use:   "cat FILE RELEASE NAME",
 		Short: "Print one file of a bundle, without a gateway",
 		Long: `Print one file of a bundle, reading only its part. Its hash is checked at the end,
-so trust the output only if the command succeeds.`,
+so trust the output only if the command succeeds. With --json, check the file and
+print its entry of the manifest instead.`,
 		Example: "  grove bundle cat v1.4.bundle v1.4 app.spdx.json",
 		Args:    cobra.ExactArgs(3),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -114,8 +115,17 @@ so trust the output only if the command succeeds.`,
 				if file == nil {
 					return release.NoFile(args[2])
 				}
-				return bundle.Extract(app.Out, f.bytes, file)
+				if !app.JSON {
+					return bundle.Extract(app.Out, f.bytes, file)
+				}
+				err := bundle.Extract(io.Discard, f.bytes, file)
+				if err == nil {
+					app.Emit(file)
+				}
+				return err
 			})
 		},
 	}
+	app.AddJSONFlag(cmd)
+	return cmd
 }
