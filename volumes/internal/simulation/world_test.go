@@ -63,7 +63,7 @@ func simulate(ctx context.Context, seed uint64, crashes int, p plant) (seen int,
 		switch r := recover().(type) {
 		case nil:
 		case failure:
-			seen, err = w.crashes, fmt.Errorf("seed %d: %w\nafter:\n  %s", seed, r.error, strings.Join(w.story, "\n  "))
+			seen, err = w.crashes, fmt.Errorf("FAULT with seed %d: %w\nafter:\n  %s", seed, r.error, strings.Join(w.story, "\n  "))
 		default:
 			panic(fmt.Sprintf("seed %d: %v", seed, r))
 		}
