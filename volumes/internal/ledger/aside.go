@@ -151,6 +151,12 @@ func (v *Volume) copyCommits(ctx context.Context, first *commit.Commit, from *Vo
 // rewind drops the commits after base: from the index first, which must never be ahead of the log.
 func (v *Volume) rewind(ctx context.Context, base uint64) error {
 	v.rewinds.Add(1)
+	if v.Head().State.Detached > base {
+		if err := v.writeNote(copiedNote, true); err != nil {
+			return err
+		}
+		v.copied.Store(true)
+	}
 	v.tag = newTag() // The LSNs will be used again, and their version ids must not be.
 	for v.Head().LSN > base {
 		if err := v.undo(max(base, v.Head().LSN-min(v.Head().LSN, 1024))); err != nil {

@@ -100,7 +100,7 @@ func (v *Volume) count(ctx context.Context) (c Counted, err error) {
 		if c.Sieve, err = v.Sieve(tip); err != nil || tip.Head.State.Deleted {
 			return err
 		}
-		_, err = v.ledger.layers(tip.Layers, tip.Head.State)
+		_, err = v.layers(tip.Layers, tip.Head.State)
 		return err
 	})
 	return c, err

@@ -62,7 +62,7 @@ func (v *Volume) detach(ctx context.Context) error {
 		if !view.Head.State.Inherits() {
 			return nil
 		}
-		inherited := &View{Head: view.Head, Layers: view.Layers[1:], Rows: view.Rows}
+		inherited := view.at(0) // Without the rows that a purge has masked.
 		var copies []commit.Change
 		var size int
 		flush := func(last bool) error {
@@ -98,13 +98,9 @@ func (tx *Tx) inherit(copies []commit.Change, last bool) error {
 	return tx.ChangeState(func(s *State) { s.Detached = tx.Commit.LSN })
 }
 
-// worthInheriting leaves out a row that a purge has masked. A branch of set-aside
-// commits was never promised its parent's content, so it also leaves out what
-// other gateways have collected.
+// worthInheriting leaves out of a branch of set-aside commits, which was never
+// promised its parent's content, what other gateways have collected.
 func (v *Volume) worthInheriting(ctx context.Context, view *View, key commit.Key, value []byte) (bool, error) {
-	if base, err := view.at(0).Get(key); err != nil || base == nil {
-		return false, err
-	}
 	if state := view.Head.State; state.Aside == nil && state.Divergence == nil {
 		return true, nil
 	}

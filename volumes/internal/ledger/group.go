@@ -66,7 +66,7 @@ func (d *draft) run(tx *Tx, p *pending) (err error) {
 	if tx.Commit.Time.Before(d.head.Time) {
 		tx.Commit.Time = d.head.Time // Times never fall, so that a time names one point.
 	}
-	if tx.Layers, err = v.ledger.layers(append(tx.near[:0], v.point(tx.Commit.LSN)), d.head.State); err != nil {
+	if tx.Layers, err = v.layers(append(tx.near[:0], v.point(tx.Commit.LSN)), d.head.State); err != nil {
 		return err
 	}
 	if err := p.Run(tx); err != nil {

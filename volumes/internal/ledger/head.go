@@ -134,6 +134,7 @@ type extent struct {
 const (
 	extentNote  = "extent"
 	securedNote = "secured"
+	copiedNote  = "copied"
 	stubbedNote = "stubbed"
 )
 

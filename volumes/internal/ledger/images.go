@@ -176,6 +176,7 @@ func (v *Volume) loadImage(ctx context.Context, known knownImage) error {
 	}
 	v.rewinds.Add(1)
 	v.extent.Store(&held)
+	v.copied.Store(false)
 	if !jumps {
 		return nil // The caller replays the rest of the log.
 	}

@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"context"
+	"errors"
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/volumes/internal/index"
@@ -20,12 +21,11 @@ func (v *Volume) load(ctx context.Context) error {
 	v.files.Store(&volumeLogs{main, images})
 	var held extent
 	var secured uint64
-	if err := v.readNote(extentNote, &held); err != nil {
+	var copied bool
+	if err := errors.Join(v.readNote(extentNote, &held), v.readNote(securedNote, &secured), v.readNote(copiedNote, &copied)); err != nil {
 		return err
 	}
-	if err := v.readNote(securedNote, &secured); err != nil {
-		return err
-	}
+	v.copied.Store(copied)
 	v.extent.Store(&held)
 	v.secured.Store(min(secured, main.Published()))
 	return v.replayLog(ctx)

@@ -41,7 +41,7 @@ func (v *Volume) view(lsn uint64) (_ *View, err error) {
 	} else if err := view.Head.CheckPoint(lsn); err != nil {
 		return nil, err
 	}
-	if view.Layers, err = v.ledger.layers(append(view.near[:0], v.point(lsn)), view.Head.State); err != nil {
+	if view.Layers, err = v.layers(append(view.near[:0], v.point(lsn)), view.Head.State); err != nil {
 		return nil, err
 	}
 	view.Rows, err = v.ledger.Index.Read()
@@ -65,13 +65,13 @@ func (h *Head) CheckPoint(lsn uint64) error {
 }
 
 // layers appends the points that a volume in this state inherits from.
-func (l *Ledger) layers(layers index.Layers, state *State) (index.Layers, error) {
-	for state.Inherits() {
-		parent := l.Volume(state.Parent.Log)
+func (v *Volume) layers(layers index.Layers, state *State) (index.Layers, error) {
+	for state.Inherits() && !v.copied.Load() {
+		parent := v.ledger.Volume(state.Parent.Log)
 		if parent == nil || !parent.holds(state.Parent.LSN) || len(layers) > maxDepth {
 			return nil, fault.Unavailable.Errorf("bucket %s is a fork of a point that this gateway has yet to get from the remote", state.Name)
 		}
-		layers, state = append(layers, state.Parent), parent.Head().State
+		layers, state, v = append(layers, state.Parent), parent.Head().State, parent
 	}
 	return layers, nil
 }

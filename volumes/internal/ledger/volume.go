@@ -23,6 +23,9 @@ type Volume struct {
 	extent  atomic.Pointer[extent]
 	trouble atomic.Pointer[error] // why the volume cannot be served
 	rewinds atomic.Uint64
+	// copied says that the index holds all that the volume inherits as its own rows.
+	// That stays so if the commits that detached it are set aside.
+	copied atomic.Bool
 	// secured is the LSN up to which published commits are known to depend on no condemned segment.
 	secured atomic.Uint64
 
