@@ -61,7 +61,7 @@ func BenchmarkSearch(b *testing.B) {
 	_, err := n.findPage("type:image", model.Search{Limit: 100}, "", "bkt")
 	n.check(err)
 	first := time.Since(began)
-	n.check(n.search.Tend(b.Context()))
+	n.tendSearch()
 	var memory runtime.MemStats
 	runtime.GC()
 	runtime.ReadMemStats(&memory)

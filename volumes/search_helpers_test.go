@@ -4,6 +4,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/volumes/internal/commit"
@@ -71,6 +72,8 @@ func (n *node) expectFound(bucket, text string, want ...string) {
 		n.t.Fatalf("%s in %s found %q, want %q", text, bucket, got, want)
 	}
 }
+
+func (n *node) tendSearch() { n.check(n.search.Tend(n.t.Context(), func(time.Duration) {})) }
 
 // indexEagerly makes a node index whatever a query meets.
 func (n *node) indexEagerly() *node {

@@ -134,7 +134,7 @@ func (w *searchWorld) compare(t *rapid.T) {
 	}
 	for range 3 {
 		for range sample(t, "rounds of background work", 2, 0, 1) {
-			w.check(w.search.Tend(t.Context()))
+			w.tendSearch()
 		}
 		c, prefix := drawSearch(t, 2, all), sample(t, "prefix", "", "", "a/", "a/1")
 		s := model.Search{

@@ -19,7 +19,7 @@ func TestNothingIsIndexedUntilItIsQueried(t *testing.T) {
 	n := newNode(t, nil).indexEagerly()
 	n.create("bkt", "")
 	n.put("bkt", "a", "text")
-	n.check(n.search.Tend(t.Context()))
+	n.tendSearch()
 	if _, err := n.disk.Stat(searchDir); err == nil {
 		t.Fatal("there is a search index before any query")
 	}
@@ -48,7 +48,7 @@ func TestSearchReadsNeitherDeadNorOtherRows(t *testing.T) {
 	n.check(err)
 	for _, query := range []string{"size:>4", "type:image", "NOT type:text", "hash:" + image.ETag.String()} {
 		n.expectFound("bkt", query, "wanted")
-		n.check(n.search.Tend(t.Context()))
+		n.tendSearch()
 		if allocations := testing.AllocsPerRun(3, func() { n.expectFound("bkt", query, "wanted") }); allocations > each/2 {
 			t.Errorf("%s makes %.0f allocations", query, allocations)
 		}
@@ -157,7 +157,7 @@ func TestSearchAcrossGateways(t *testing.T) {
 
 	// Only a query that needs the type may fetch content for it.
 	b.expectFound("bkt", "size:0 type:image")
-	b.check(b.search.Tend(t.Context()))
+	b.tendSearch()
 	if m := b.findAll("size:6", model.Search{Limit: 1, Types: true}, "", "bkt"); m[0].Type.Kind != "" {
 		t.Fatalf("content that is only on the remote was typed as %+v", m[0].Type)
 	}
@@ -194,7 +194,7 @@ func TestADamagedSearchIndexIsRebuilt(t *testing.T) {
 		func() {},
 	} {
 		n.indexEagerly().expectFound("bkt", "size:4 creator:TESTKEY", "a")
-		n.check(n.search.Tend(t.Context()))
+		n.tendSearch()
 		n.halt()
 		damage()
 		n.start()

@@ -7,18 +7,15 @@ import (
 	"github.com/grove/grove/volumes/internal/postings"
 )
 
-const (
-	// restFactor is how many times as long as it has worked the background rests while commits arrive.
-	restFactor = 15
-	// Cached types may take this much of the disk, and so much more for each object.
-	typesAllowance, typesPerObject = 64 << 20, 256
-)
+// Cached types may take this much of the disk, and so much more for each object.
+const typesAllowance, typesPerObject = 64 << 20, 256
 
 // keepUp tends the postings until ctx ends.
 func (x *Index) keepUp(ctx context.Context, interval time.Duration) {
 	var lastReport time.Time
+	p := &pacer{ledger: x.ledger}
 	for sleep(ctx, interval) {
-		err := x.Tend(ctx)
+		err := x.Tend(ctx, func(worked time.Duration) { p.rest(ctx, worked) })
 		if err != nil && ctx.Err() == nil && time.Since(lastReport) > 10*time.Minute {
 			lastReport = time.Now()
 			x.ledger.Options.Logger.Warn("the search index falls behind, which slows queries", "error", err)
@@ -26,17 +23,9 @@ func (x *Index) keepUp(ctx context.Context, interval time.Duration) {
 	}
 }
 
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}
-
-// Tend works on the postings of the volumes that have been queried until nothing is due.
-func (x *Index) Tend(ctx context.Context) (err error) {
+// Tend works on the postings of the volumes that have been queried until
+// nothing is due. It calls rest after each step.
+func (x *Index) Tend(ctx context.Context, rest func(worked time.Duration)) (err error) {
 	x.tending.Lock()
 	defer x.tending.Unlock()
 	var changed *postings.DB
@@ -46,11 +35,11 @@ func (x *Index) Tend(ctx context.Context) (err error) {
 			if !f.isDue() {
 				return nil
 			}
-			began, before := time.Now(), x.commits()
+			began := time.Now()
 			worked, err := f.step(ctx, db)
 			if worked && err == nil {
 				again, changed = true, db
-				x.rest(ctx, restFactor*time.Since(began), before)
+				rest(time.Since(began))
 			}
 			return err
 		})
@@ -66,28 +55,6 @@ func (x *Index) Tend(ctx context.Context) (err error) {
 		return err
 	}
 	return changed.BoundTypes(ctx, limit)
-}
-
-// commits returns a number that changes with every commit in the store.
-func (x *Index) commits() (sum uint64) {
-	for _, v := range x.ledger.Volumes() {
-		sum += v.Head().Serial
-	}
-	return sum
-}
-
-// rest leaves the processors to writers, for as long as they keep many commits coming.
-func (x *Index) rest(ctx context.Context, length time.Duration, commits uint64) {
-	const glance, busyRate = 100 * time.Millisecond, 200 // commits a second
-	for span := length / restFactor; length > 0; length -= span {
-		now := x.commits()
-		if now == commits || float64(now-commits) < busyRate*span.Seconds() {
-			return
-		}
-		if commits, span = now, min(length, glance); !sleep(ctx, span) {
-			return
-		}
-	}
 }
 
 // A progress tells one state of a volume from another.
