@@ -23,6 +23,10 @@ func (s *Store) NewHold() *Hold {
 // Release ends the hold. It may be called again.
 func (h *Hold) Release() { h.inner.Release() }
 
+// Urge lets the hold write into the room that is kept for freeing space, and
+// past the cache's bound. Call it before any other method.
+func (h *Hold) Urge() { h.inner.Urge() }
+
 // WriteOptions describe the input of a write.
 type WriteOptions struct {
 	// Size is the expected length, or -1. It is only a hint.

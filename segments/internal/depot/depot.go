@@ -103,6 +103,7 @@ func (d *Depot) load(records []index.Record) error {
 
 func (d *Depot) importFile(name pack.Name) error {
 	file := d.dir.File(name)
+	defer file.Rest() // The segment gets a File of its own.
 	size, err := file.Size()
 	if err != nil {
 		return err

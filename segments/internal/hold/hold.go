@@ -70,6 +70,9 @@ type Hold struct {
 // Init readies a zero Hold.
 func (k *Keeper) Init(h *Hold) { h.keeper, h.grips = k, h.first[:0] }
 
+// Urge lets the writes that follow pass the limits on space.
+func (h *Hold) Urge() { h.urgent = true }
+
 func (h *Hold) find(s *catalog.Segment) int {
 	if h.position == nil {
 		return slices.IndexFunc(h.grips, func(g grip) bool { return g.segment == s })

@@ -51,7 +51,7 @@ func (d *descriptors) add(f *File) {
 	d.next = (d.next + 1) % len(d.ring)
 	d.mu.Unlock()
 	if oldest != nil && oldest != f {
-		oldest.closeCached()
+		oldest.Rest()
 	}
 }
 
@@ -61,7 +61,8 @@ func (d *descriptors) closeAll() {
 	}
 }
 
-func (f *File) closeCached() {
+// Rest closes the cached descriptor, which would keep a removed file's space in use.
+func (f *File) Rest() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.uncache()
@@ -126,7 +127,7 @@ func (f *File) ReadAt(b []byte, offset int64) (int, error) {
 
 // Size opens the file afresh and returns its length.
 func (f *File) Size() (int64, error) {
-	f.closeCached()
+	f.Rest()
 	h, err := f.acquire()
 	if err != nil {
 		return 0, err

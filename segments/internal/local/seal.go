@@ -108,7 +108,7 @@ func (d *Draft) finishCopy(born int64) error {
 	if err != nil {
 		return errors.Join(err, fresh.Remove())
 	}
-	fresh.closeCached()
+	fresh.Rest()
 	d.sealed, d.source, d.stale = &info, path, d.File.currentPath()
 	return nil
 }
