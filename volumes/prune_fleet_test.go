@@ -192,6 +192,41 @@ func TestFollowerPassesStubs(t *testing.T) {
 	}
 }
 
+func TestFollowerLetsGoOfADeletedFork(t *testing.T) {
+	for _, follower := range []string{"saw the deletion", "missed it", "wrote meanwhile"} {
+		t.Run(follower, func(t *testing.T) {
+			shared, a, b := forgetfulPair(t)
+			a.forkAt("shared", 0, "fork")
+			heal(a, b)
+			a.remove("fork", "old")
+			a.remove("fork", "base")
+			a.check(a.bucket("fork").Delete(t.Context(), tester))
+			buckets := 2
+			switch follower {
+			case "saw the deletion":
+				heal(a, b)
+			case "wrote meanwhile":
+				b.put("fork", "k", "acknowledged")
+				buckets++
+			}
+			collectOld(shared, a, b)
+			b.check(b.bucket("shared").volume.Pull(t.Context(), 0)) // The parent's stubs come first.
+			for _, n := range everyone(shared, a, b) {
+				n.sync()
+				n.expect("shared", "base", "base")
+				if status := n.Status(); len(status.Buckets) != buckets {
+					t.Errorf("the status is %+v", status)
+				} else if buckets > 2 {
+					n.expect(onlyConflict(n).Branch, "k", "acknowledged")
+				}
+			}
+			if volumes := len(b.ledger.Volumes()); volumes != buckets+1 {
+				t.Errorf("the follower has %d volumes", volumes)
+			}
+		})
+	}
+}
+
 func TestKeysOutliveThePruneOfTheSystemLog(t *testing.T) {
 	shared, a, b := forgetfulPair(t)
 	set := func(n *node, name, value string) {

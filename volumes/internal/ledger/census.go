@@ -97,7 +97,7 @@ func (v *Volume) count(ctx context.Context) (c Counted, err error) {
 		}
 		defer tip.Close()
 		c = Counted{Volume: v, State: tip.Head.State}
-		if c.Sieve, err = v.Sieve(tip); err != nil || tip.Head.State.Deleted {
+		if c.Sieve, err = v.Sieve(tip); err != nil {
 			return err
 		}
 		_, err = v.layers(tip.Layers, tip.Head.State)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"time"
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/volumes/internal/commit"
@@ -34,10 +35,25 @@ func (v *Volume) confirmParent(ctx context.Context) (detaching bool, err error) 
 	return true, v.detach(ctx)
 }
 
+// pullForks pulls the published forks whose points are about to leave the index.
+// Such a fork was deleted or detached elsewhere, and detaching it here would
+// diverge from that once its parent's rows are gone.
+func (v *Volume) pullForks(ctx context.Context, stays func(lsn uint64) bool) error {
+	for _, fork := range v.Forks() {
+		if stays(fork.Head().State.Parent.LSN) || fork.Published() == 0 || fork.Head().State.Aside != nil {
+			continue
+		}
+		if err := fork.publishing.with(ctx, func() error { return fork.pullOnce(ctx, time.Now(), 0) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // detachForks detaches the forks whose points are about to leave the index.
 func (v *Volume) detachForks(ctx context.Context, stays func(lsn uint64) bool) error {
 	for _, fork := range v.Forks() {
-		if lsn := fork.Head().State.Parent.LSN; stays(lsn) || !v.holds(lsn) {
+		if lsn := fork.Head().State.Parent.LSN; stays(lsn) || !v.holds(lsn) || !fork.Needed() {
 			continue
 		}
 		if err := fork.detach(ctx); err != nil {

@@ -70,6 +70,11 @@ func (l *Ledger) ForksFirst() []*Volume {
 	return volumes
 }
 
+// Needed reports whether a bucket reads the volume: itself, or a fork.
+func (v *Volume) Needed() bool {
+	return !v.Head().State.Deleted || slices.ContainsFunc(v.Forks(), (*Volume).Needed)
+}
+
 // MayForget leaves out a branch that is being replayed or will never be published.
 func (v *Volume) MayForget() bool {
 	head := v.Head()

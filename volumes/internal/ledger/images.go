@@ -116,6 +116,9 @@ func (v *Volume) jumpToImage(ctx context.Context, past uint64) error {
 	if known.Of.LSN < past {
 		return fault.Corrupt.Errorf("the remote has only a stub for LSN %d of log %s, and no image that covers it", past, v.ID)
 	}
+	if err := v.pullForks(ctx, known.Points.Contains); err != nil {
+		return err
+	}
 	defer v.shutGate()()
 	if err := v.detachForks(ctx, known.Points.Contains); err != nil {
 		return err
@@ -250,6 +253,9 @@ func (v *Volume) writeImage(ctx context.Context, newest knownImage) (knownImage,
 	unimaged := v.unimaged.Load()
 	hold := l.Segments.NewHold()
 	defer hold.Release()
+	if d.Swept > newest.Swept {
+		hold.Urge() // It is what lets the forgotten commits go.
+	}
 	if d.Remains == nil {
 		if d.Rows, err = storeImage(ctx, hold, view, d.Of); err != nil {
 			return newest, err

@@ -69,6 +69,9 @@ func (v *Volume) layers(layers index.Layers, state *State) (index.Layers, error)
 	for state.Inherits() && !v.copied.Load() {
 		parent := v.ledger.Volume(state.Parent.Log)
 		if parent == nil || !parent.holds(state.Parent.LSN) || len(layers) > maxDepth {
+			if state.Deleted && len(layers) == 1 {
+				break // It shows nothing of what it inherited.
+			}
 			return nil, fault.Unavailable.Errorf("bucket %s is a fork of a point that this gateway has yet to get from the remote", state.Name)
 		}
 		layers, state, v = append(layers, state.Parent), parent.Head().State, parent

@@ -78,7 +78,7 @@ func (g *Gauge) refresh() <-chan struct{} {
 	defer g.mu.Unlock()
 	now := g.state()
 	fresh := now == g.of && g.ledger.Now().Sub(g.last.Measured) < shelfLife
-	if g.measuring == nil && !fresh && time.Now().After(g.restUntil) {
+	if g.measuring == nil && !fresh && time.Now().After(g.restUntil) && g.ledger.RemoteError() == nil {
 		g.measuring = make(chan struct{})
 		g.ledger.Go(func(ctx context.Context) { g.measure(ctx, now) })
 	}

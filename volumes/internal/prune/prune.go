@@ -96,7 +96,7 @@ func (s subject) order(ctx context.Context, job *chore.Job) error {
 	}
 	d, err := s.decide(tip)
 	// The order is what lets a deleted volume go for good.
-	otherwise := !retention.Needed(s.volume)
+	otherwise := !s.volume.Needed()
 	if err == nil && d.PointsGoing == 0 && !otherwise {
 		otherwise, err = hasLitter(tip, d.Points, func(v index.Verdict) bool { return v.Table.HoldsContent() && len(v.Value) > 0 })
 	}

@@ -14,7 +14,6 @@ import (
 	"github.com/grove/grove/volumes/internal/collector"
 	"github.com/grove/grove/volumes/internal/commit"
 	"github.com/grove/grove/volumes/internal/ledger"
-	"github.com/grove/grove/volumes/internal/retention"
 	"github.com/grove/grove/volumes/internal/stack"
 	"github.com/grove/grove/volumes/internal/uploads"
 )
@@ -38,7 +37,7 @@ func Run(ctx context.Context, job *chore.Job, traces *Traces) error {
 	}
 	job.Report("erasing", 0, 0)
 	for _, fork := range v.Forks() {
-		if !retention.Needed(fork) {
+		if !fork.Needed() {
 			continue
 		}
 		adopt := func(tx *ledger.Tx) error { return tx.Adopt(job.Key) }

@@ -14,7 +14,6 @@ import (
 	"github.com/grove/grove/volumes/internal/index"
 	"github.com/grove/grove/volumes/internal/ledger"
 	"github.com/grove/grove/volumes/internal/names"
-	"github.com/grove/grove/volumes/internal/retention"
 )
 
 // Traces are the contents that a key has had.
@@ -117,7 +116,7 @@ func (s *search) family(v *ledger.Volume, isFork bool) error {
 		err = s.anchoredPoints(v, tip)
 	}
 	for _, fork := range v.Forks() {
-		if err == nil && retention.Needed(fork) {
+		if err == nil && fork.Needed() {
 			err = s.family(fork, true)
 		}
 	}

@@ -1,8 +1,6 @@
 package retention
 
 import (
-	"slices"
-
 	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/logs"
@@ -10,15 +8,10 @@ import (
 	"github.com/grove/grove/volumes/internal/ledger"
 )
 
-// Needed reports whether a bucket reads the volume: itself, or a fork.
-func Needed(v *ledger.Volume) bool {
-	return !v.Head().State.Deleted || slices.ContainsFunc(v.Forks(), Needed)
-}
-
 // ForkClaims returns the points that a volume's forks read through.
 func ForkClaims(v *ledger.Volume) (claims []model.KeptPoint) {
 	for _, fork := range v.Forks() {
-		if Needed(fork) {
+		if fork.Needed() {
 			claims = append(claims, model.KeptPoint{LSN: fork.Head().State.Parent.LSN, Reason: model.KeptForFork, Name: fork.Name()})
 		}
 	}
