@@ -16,6 +16,7 @@ import (
 
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/peer"
 	"github.com/grove/grove/s3api/internal/s3err"
 )
 
@@ -72,7 +73,8 @@ func (e *Edge) begin(w http.ResponseWriter, r *http.Request) *Exchange {
 	} else {
 		x.request.Body = &x.body
 	}
-	e.identifyClient(x)
+	client := peer.Identify(r, e.TrustedProxies)
+	x.Client, x.Secure, x.request.Host = client.Address, client.Secure, client.Host
 
 	// net/http sends no 100 for an empty body, and boto3 then misreads its next reply.
 	if r.ContentLength == 0 && r.ProtoAtLeast(1, 1) && strings.EqualFold(x.Get("Expect"), "100-continue") {

@@ -50,7 +50,7 @@ func (l pipeListener) Accept() (net.Conn, error) {
 	return nil, net.ErrClosed
 }
 
-type peer struct {
+type farEnd struct {
 	net.Conn
 	server  *pipe
 	replies *bufio.Reader
@@ -58,9 +58,9 @@ type peer struct {
 	log     bytes.Buffer
 }
 
-func dial(t *testing.T, s service) *peer {
+func dial(t *testing.T, s service) *farEnd {
 	near, far := net.Pipe()
-	p := &peer{Conn: near, replies: bufio.NewReader(near), reports: make(chan Report, 9)}
+	p := &farEnd{Conn: near, replies: bufio.NewReader(near), reports: make(chan Report, 9)}
 	p.server = &pipe{Conn: far, accepted: make(chan net.Conn, 1)}
 	p.server.accepted <- p.server
 	edge := &Edge{StallTimeout: time.Minute, Logger: slog.New(slog.NewTextHandler(&p.log, nil)), Observe: func(r Report) { p.reports <- r }}
@@ -73,9 +73,9 @@ func dial(t *testing.T, s service) *peer {
 	return p
 }
 
-func (p *peer) send(text string) { _, _ = io.WriteString(p, text) }
+func (p *farEnd) send(text string) { _, _ = io.WriteString(p, text) }
 
-func (p *peer) reply() (status int, body string, err error) {
+func (p *farEnd) reply() (status int, body string, err error) {
 	reply, err := http.ReadResponse(p.replies, nil)
 	if err != nil {
 		return 0, "", err

@@ -1,0 +1,54 @@
+// Package peer tells who sent a request, also through a proxy.
+package peer
+
+import (
+	"net/http"
+	"net/netip"
+	"slices"
+	"strings"
+)
+
+// A Client is the far end of a request.
+type Client struct {
+	Address netip.Addr // zero if unknown
+	Secure  bool       // it used TLS
+	Host    string     // that it asked for; its own to choose in any case
+}
+
+// Identify goes by the connection, or by the X-Forwarded- headers of a trusted proxy.
+func Identify(r *http.Request, proxies []netip.Prefix) Client {
+	c := Client{Address: parseAddress(r.RemoteAddr), Secure: r.TLS != nil, Host: r.Host}
+	if !isAmong(c.Address, proxies) {
+		return c
+	}
+	// Each proxy appends, so whatever lies left of the last stranger is that stranger's invention.
+	for _, hop := range slices.Backward(items(r.Header["X-Forwarded-For"])) {
+		if c.Address = parseAddress(hop); !isAmong(c.Address, proxies) {
+			break
+		}
+	}
+	if schemes := items(r.Header["X-Forwarded-Proto"]); len(schemes) > 0 {
+		c.Secure = !slices.ContainsFunc(schemes, func(s string) bool { return !strings.EqualFold(s, "https") })
+	}
+	if hosts := items(r.Header["X-Forwarded-Host"]); len(hosts) > 0 {
+		c.Host = hosts[0]
+	}
+	return c
+}
+
+func isAmong(address netip.Addr, ranges []netip.Prefix) bool {
+	return slices.ContainsFunc(ranges, func(p netip.Prefix) bool { return p.Contains(address) })
+}
+
+func items(lists []string) []string {
+	return strings.FieldsFunc(strings.Join(lists, ","), func(c rune) bool { return c == ',' || c == ' ' || c == '\t' })
+}
+
+// parseAddress reads an address with or without a port. The zero Addr is unknown.
+func parseAddress(text string) netip.Addr {
+	if withPort, err := netip.ParseAddrPort(text); err == nil {
+		return withPort.Addr().Unmap().WithZone("")
+	}
+	address, _ := netip.ParseAddr(text)
+	return address.Unmap().WithZone("")
+}
