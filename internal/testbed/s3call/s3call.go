@@ -36,8 +36,6 @@ func (r Reply) OK() bool { return r.Status/100 == 2 }
 
 func (r Reply) String() string { return fmt.Sprintf("%d %.300q", r.Status, r.Body) }
 
-var signer = v4.NewSigner(func(o *v4.SignerOptions) { o.DisableURIPathEscaping = true })
-
 // Open streams a request and its reply. The line is a method and an escaped
 // target, as in "PUT /bucket/a%20b?tagging"; each header is "Name: value".
 func (c Client) Open(ctx context.Context, line string, body io.Reader, size int64, headers ...string) (*http.Response, error) {
@@ -58,6 +56,8 @@ func (c Client) Open(ctx context.Context, line string, body io.Reader, size int6
 		const unsigned = "UNSIGNED-PAYLOAD"
 		request.Header.Set("X-Amz-Content-Sha256", unsigned)
 		key := aws.Credentials{AccessKeyID: c.AccessKey, SecretAccessKey: c.SecretKey}
+		// A shared signer would go on using the first secret that it saw for an access key.
+		signer := v4.NewSigner(func(o *v4.SignerOptions) { o.DisableURIPathEscaping = true })
 		if err := signer.SignHTTP(ctx, key, request, unsigned, "s3", "us-east-1", time.Now()); err != nil {
 			return nil, err
 		}
