@@ -12,16 +12,21 @@ import (
 // observer returns what hears of every answered request.
 func (g *Gateway) observer() func(s3api.Report) {
 	if g.config.AccessLog == nil {
-		return g.metrics.Request
+		return g.count
 	}
 	log := slog.NewJSONHandler(g.config.AccessLog, nil)
 	var complain sync.Once
 	return func(r s3api.Report) {
-		g.metrics.Request(r)
+		g.count(r)
 		if err := log.Handle(context.Background(), accessRecord(r)); err != nil {
 			complain.Do(func() { g.config.Logger.Error("the access log is losing lines", "error", err) })
 		}
 	}
+}
+
+func (g *Gateway) count(r s3api.Report) {
+	g.metrics.Request(r)
+	g.trend.Count(r.Status)
 }
 
 // accessRecord leaves out the query and the headers, which may hold signatures and keys.

@@ -7,6 +7,7 @@ import (
 	"io"
 	"log/slog"
 	"net/netip"
+	"net/url"
 	"time"
 )
 
@@ -19,6 +20,10 @@ type Config struct {
 	Listen string
 	// Console is the HOST:PORT of the console and the metrics; by default there are none.
 	Console string
+	// ConsoleHosts are the names, beside localhost and the one in Console, by which a browser may ask for the console.
+	ConsoleHosts []string
+	// PublicURL is where the console's share links lead; by default to Listen.
+	PublicURL string
 	// TLSCert and TLSKey name PEM files, which are read again when they change.
 	TLSCert, TLSKey string
 	// Domains turn on virtual hosts: BUCKET.DOMAIN names a bucket.
@@ -101,8 +106,23 @@ func (c Config) check() error {
 	case c.MaxConnections < 0 || c.StallTimeout < 0 || c.StopTimeout < 0 || c.LifecycleInterval < 0 || c.AutoPrune < 0 || c.CheckpointEvery < 0:
 		return errors.New("a limit or a duration is negative")
 	}
+	if _, err := c.publicURL(); err != nil {
+		return err
+	}
 	_, err := c.proxies()
 	return err
+}
+
+// publicURL is nil if none is set.
+func (c Config) publicURL() (*url.URL, error) {
+	if c.PublicURL == "" {
+		return nil, nil
+	}
+	u, err := url.Parse(c.PublicURL)
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.Path != "" && u.Path != "/" {
+		return nil, fmt.Errorf("the public URL %q is not like https://s3.example.com, with no path", c.PublicURL)
+	}
+	return u, nil
 }
 
 func (c Config) proxies() (ranges []netip.Prefix, err error) {

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"sync"
 
+	"github.com/grove/grove/gateway/internal/console/trend"
 	"github.com/grove/grove/gateway/internal/jobs"
 	"github.com/grove/grove/gateway/internal/listen"
 	"github.com/grove/grove/gateway/internal/metrics"
@@ -25,6 +26,7 @@ type Gateway struct {
 	store   *volumes.Store
 	root    whereabouts.Key
 	handler *s3api.Handler
+	trend   trend.Recorder
 
 	s3      *listen.Server
 	console *listen.Server // may be nil

@@ -11,6 +11,7 @@ import (
 // jobs returns all the work that runs on a schedule. A job with no interval is off.
 func (g *Gateway) jobs() []jobs.Job {
 	return []jobs.Job{
+		g.sampling(),
 		{Name: "lifecycle", Every: g.config.LifecycleInterval, Run: g.store.RunLifecycle},
 		// The audit trail has the schedule, so that restarts and other gateways count.
 		{Name: "prune", Every: min(g.config.AutoPrune, time.Minute), Run: func(ctx context.Context) error {

@@ -32,6 +32,8 @@ func (s *serveSettings) addFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&s.Data, "data", "", "the data `folder` (default grove in your user's data folder)")
 	flags.StringVar(&s.Listen, "listen", "127.0.0.1:9000", "the `address` of the S3 API")
 	flags.StringVar(&s.Console, "console", "127.0.0.1:9001", "the `address` of the console and the metrics, or off")
+	flags.StringSliceVar(&s.ConsoleHosts, "console-host", nil, "let browsers reach the console by this host `name`; may be repeated")
+	flags.StringVar(&s.PublicURL, "public-url", "", "the `URL` at which others reach the S3 API, for the console's share links")
 
 	flags.StringVar(&s.Remote, "remote", "", "publish to this `URL`: s3://BUCKET/PREFIX?endpoint=URL&region=REGION or file:///FOLDER")
 	flags.StringVar(&s.Durability, "durability", "local", "acknowledge a write once it is on this disk or on the remote: `local|remote`")

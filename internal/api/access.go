@@ -34,6 +34,7 @@ type Key struct {
 	Parent    string    `json:"parent,omitempty"` // absent below the root key
 	Created   time.Time `json:"created,omitzero"`
 	Note      string    `json:"note,omitempty"`
+	Operator  bool      `json:"operator,omitempty"` // only from WhoAmI: it may run the store as a whole
 }
 
 // A KeyState says whether a key still works.

@@ -24,7 +24,11 @@ func accessRoutes() []Route {
 	}
 }
 
-func whoAmI(c *call) error { return c.reply(describeKey(c.caller.Key)) }
+func whoAmI(c *call) error {
+	shown := describeKey(c.caller.Key)
+	shown.Operator = c.caller.Key.IsOperator()
+	return c.reply(shown)
+}
 
 func addAccount(c *call) error {
 	var account api.NewAccount

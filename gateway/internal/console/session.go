@@ -1,0 +1,88 @@
+package console
+
+import (
+	"bytes"
+	"encoding/json"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+
+	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/peer"
+)
+
+// sessionHeader carries a session's token. A cookie would also go to, and be set by, the S3 port.
+const sessionHeader = "X-Console-Session"
+
+var sessionLimits = limits{total: 1024, perOwner: 32, idle: time.Hour, lifetime: 24 * time.Hour}
+
+func (c *console) signIn(w http.ResponseWriter, r *http.Request) *api.Error {
+	var given api.Key
+	// No other page can send this type without asking first.
+	if r.Header.Get("Content-Type") != api.JSONType {
+		return invalid("the body must be %s", api.JSONType)
+	}
+	if refusal := decode(w, r, &given); refusal != nil {
+		return refusal
+	}
+	client := peer.Identify(r, c.TrustedProxies).Address
+	if !c.attempts.admit(client) {
+		return refuse(http.StatusTooManyRequests, "SlowDown", "too many sign-ins have failed; try again in a minute")
+	}
+	key := aws.Credentials{AccessKeyID: strings.TrimSpace(given.AccessKey), SecretAccessKey: given.SecretKey}
+	caller, refusal := c.whoAmI(r, key)
+	switch {
+	case refusal == nil:
+		c.attempts.forgive(client)
+		send(w, http.StatusOK, map[string]any{"token": c.sessions.add(caller.AccessKey, key), "key": caller})
+		return nil
+	case refusal.Code == "AccessDenied" || refusal.Status >= http.StatusInternalServerError:
+		return refusal // The key has expired, or could not be checked.
+	}
+	return refuse(http.StatusForbidden, "WrongKey", "that access key and secret key do not match a key of this gateway")
+}
+
+func (c *console) signOut(w http.ResponseWriter, r *http.Request) *api.Error {
+	c.sessions.take(r.Header.Get(sessionHeader))
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+// signedIn gives a route the key of the request's session.
+func (c *console) signedIn(serve func(http.ResponseWriter, *http.Request, aws.Credentials) *api.Error) route {
+	return func(w http.ResponseWriter, r *http.Request) *api.Error {
+		key, ok := c.sessions.use(r.Header.Get(sessionHeader))
+		if !ok {
+			return refuse(http.StatusUnauthorized, "SignedOut", "you have been signed out; sign in again")
+		}
+		return serve(w, r, key)
+	}
+}
+
+// whoAmI asks the S3 handler whether a key works now, and what it is.
+func (c *console) whoAmI(r *http.Request, key aws.Credentials) (caller api.Key, refusal *api.Error) {
+	reply := &recording{header: http.Header{}}
+	if refusal := c.forward(reply, r, key, call{method: http.MethodGet, target: target{Path: api.Prefix + "/whoami"}}); refusal != nil {
+		return caller, refusal
+	}
+	var into any = &caller
+	if reply.status != http.StatusOK {
+		into = &refusal
+	}
+	if err := json.Unmarshal(reply.Bytes(), into); err != nil {
+		return caller, refuse(http.StatusInternalServerError, "InternalError", "cannot read the gateway's reply: %v", err)
+	}
+	return caller, refusal
+}
+
+// A recording is a reply that stays in the process.
+type recording struct {
+	bytes.Buffer
+	header http.Header
+	status int
+}
+
+func (r *recording) Header() http.Header    { return r.header }
+func (r *recording) WriteHeader(status int) { r.status = status }

@@ -1,0 +1,67 @@
+// Draws the frame, and in it the page that the address names.
+import { session, signOut } from './lib/client.js';
+import { h, icon } from './lib/dom.js';
+import { current, link } from './lib/route.js';
+import { bucketsPage } from './pages/buckets.js';
+import { comparePage } from './pages/compare.js';
+import { filesPage } from './pages/files.js';
+import { forksPage } from './pages/forks.js';
+import { historyPage } from './pages/history.js';
+import { keysPage } from './pages/keys.js';
+import { objectPage } from './pages/object.js';
+import { overviewPage } from './pages/overview.js';
+import { searchPage } from './pages/search.js';
+import { signInPage } from './pages/signin.js';
+import { spacePage } from './pages/space.js';
+import { brand, button, empty, heading } from './parts/widgets.js';
+
+const sections = new Map([
+  ['overview', overviewPage], ['buckets', bucketsPage], ['search', searchPage], ['keys', keysPage], ['space', spacePage],
+]);
+const bucketPages = new Map([
+  ['files', filesPage], ['object', objectPage], ['search', searchPage],
+  ['history', historyPage], ['compare', comparePage], ['forks', forksPage],
+]);
+
+function missingPage() {
+  return [heading('Not found'), empty('There is no such page', null, h('a', { href: link('overview') }, 'Go to the overview'))];
+}
+
+function sidebar(active) {
+  const { key } = session;
+  return h('aside', { class: 'sidebar' },
+    brand(),
+    h('nav', { 'aria-label': 'Sections' }, [...sections.keys()].map(name =>
+      h('a', { href: link(name), 'aria-current': name === active && 'page' }, icon(name), name[0].toUpperCase() + name.slice(1)))),
+    h('div', { class: 'caller' },
+      h('div', null, h('strong', null, key.account), h('small', { title: key.access_key }, key.access_key)),
+      button('Sign out', signOut)));
+}
+
+function draw() {
+  const app = document.getElementById('app');
+  for (const dialog of document.querySelectorAll('dialog')) dialog.close();
+  if (!session.key) {
+    document.title = 'Sign in · Grove';
+    app.replaceChildren(signInPage());
+    app.querySelector('input').focus();
+    return;
+  }
+  const { page, params } = current();
+  const content = ((params.bucket ? bucketPages : sections).get(page) ?? missingPage)(params);
+  app.replaceChildren(h('div', { class: 'frame' }, sidebar(params.bucket ? 'buckets' : page), h('main', null, content)));
+  const title = app.querySelector('h1');
+  document.title = `${title.textContent} · Grove`;
+  (app.querySelector('[autofocus]') ?? title).focus({ preventScroll: true });
+}
+
+addEventListener('hashchange', () => {
+  draw();
+  scrollTo(0, 0);
+});
+addEventListener('redraw', draw);
+// A file that misses its target must not replace the console.
+for (const type of ['dragover', 'drop']) {
+  addEventListener(type, event => event.dataTransfer.types.includes('Files') && event.preventDefault());
+}
+draw();

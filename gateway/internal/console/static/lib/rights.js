@@ -1,0 +1,19 @@
+// What the signed-in key allows. This only chooses the controls to show: the gateway decides each call.
+import { session } from './client.js';
+
+export const has = (...rights) => rights.every(right => session.key.rights.includes(right));
+
+/** Whether the key has these rights on all of a bucket. */
+export const hasWhole = (...rights) => !session.key.prefix && has(...rights);
+
+export const mayRollBack = () => has('write', 'delete', 'history');
+
+export const mayAnchor = () => hasWhole('write', 'history');
+
+export const mayFork = () => !session.key.bucket && has('list', 'read', 'history') && (has('write') || has('admin'));
+
+/** The prefix that the key is confined to. */
+export const scope = () => session.key.prefix ?? '';
+
+/** A prefix, or the key's own if that is narrower. */
+export const withinScope = (prefix = '') => (scope().startsWith(prefix) ? scope() : prefix);

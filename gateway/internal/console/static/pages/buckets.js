@@ -1,0 +1,63 @@
+// The list of buckets.
+import { session } from '../lib/client.js';
+import { h, icon } from '../lib/dom.js';
+import { bytes, number } from '../lib/format.js';
+import * as grove from '../lib/grove.js';
+import { hasWhole } from '../lib/rights.js';
+import { go, link, redraw } from '../lib/route.js';
+import { request } from '../lib/s3.js';
+import { bucketNameField } from '../parts/changes.js';
+import { ask, toast } from '../parts/dialog.js';
+import { table } from '../parts/table.js';
+import { badge, button, card, empty, heading, lazy } from '../parts/widgets.js';
+
+function askCreate() {
+  ask({
+    title: 'New bucket', confirm: 'Create', body: bucketNameField(session.key.bucket),
+    async run({ name: bucket }) {
+      await request('PUT', `/${bucket}`);
+      go('files', { bucket });
+    },
+  });
+}
+
+function askDelete(bucket) {
+  ask({
+    title: `Delete ${bucket}?`, confirm: 'Delete', danger: true,
+    body: h('p', null, 'Only an empty bucket can be deleted. Its history goes with it.'),
+    async run() {
+      await request('DELETE', `/${bucket}`);
+      toast(`Deleted ${bucket}.`);
+      redraw();
+    },
+  });
+}
+
+function title({ name, parent, error }) {
+  return h('div', { class: 'entry' }, icon(parent ? 'fork' : 'buckets'), h('a', { href: link('files', { bucket: name }) }, name),
+    parent && h('small', { class: 'minor' }, `fork of ${parent}`), error && badge('in trouble', 'bad'));
+}
+
+async function list() {
+  const { buckets } = await grove.status();
+  // A key that cannot list all of its bucket is not told its figures.
+  if (buckets.length === 0 && session.key.bucket) buckets.push({ name: session.key.bucket });
+  if (buckets.length === 0) {
+    return empty('No buckets yet', hasWhole('admin') ? 'A bucket keeps files, and every change that is made to them.' : 'There is none that this key can list.');
+  }
+  const known = (field, format) => bucket => (field in bucket ? format(bucket[field]) : '–');
+  return table([
+    ['Name', title, 'wide'],
+    ['Objects', known('objects', number), 'number'],
+    ['Size', known('logical_bytes', bytes), 'number'],
+    ['Commits', known('lsn', number), 'number minor'],
+    ['', ({ name }) => hasWhole('admin') && button('Delete', () => askDelete(name), { tone: 'quiet', about: name }), 'controls'],
+  ], buckets);
+}
+
+export function bucketsPage() {
+  return [
+    heading('Buckets', 'Each one remembers every change.', hasWhole('admin') && button('New bucket', askCreate, { tone: 'primary', symbol: 'plus' })),
+    card(null, null, lazy(list)),
+  ];
+}

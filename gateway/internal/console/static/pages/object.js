@@ -1,0 +1,74 @@
+// One object: its content, its facts and tags, and its versions.
+import { h } from '../lib/dom.js';
+import { bytes, moment } from '../lib/format.js';
+import { logPage } from '../lib/grove.js';
+import { has, mayRollBack } from '../lib/rights.js';
+import { link, viewOf } from '../lib/route.js';
+import * as s3 from '../lib/s3.js';
+import { bucketHead, pastBanner, trail } from '../parts/bucket.js';
+import { askRollback, kindBadge } from '../parts/changes.js';
+import { askDelete, askShare, askTags, download, tagList } from '../parts/object.js';
+import { preview } from '../parts/preview.js';
+import { paged, table } from '../parts/table.js';
+import { actions, badge, button, card, empty, facts, lazy, name, note } from '../parts/widgets.js';
+import { filesPage } from './files.js';
+
+async function tags(object, mayEdit) {
+  const all = await s3.tagsOf(object);
+  return card('Tags', mayEdit && button('Edit', () => askTags(object, all), { tone: 'quiet', about: 'tags' }),
+    all.length > 0 ? tagList(all.map(tag => [tag.Key, tag.Value])) : note('No tags.'));
+}
+
+async function content(params) {
+  const { bucket, key, at, version } = params;
+  const object = { path: `/${viewOf(bucket, at)}/${key}`, query: { versionId: version } };
+  const isCurrent = !at && !version;
+  const about = await s3.describe(object).catch(error => {
+    if (error.status !== 404) throw error;
+  });
+  if (!about) return card(null, null, h('header', null, trail(params, key)), empty('There is no such object', at ? 'Not at this point, at least.' : 'It may have been deleted.'));
+  return h('div', { class: 'split level' },
+    card(null, null,
+      h('header', null, trail(params, key), actions(
+        version && badge('an older version', 'past'),
+        has('read') && [button('Download', () => download(object), { symbol: 'download' }), button('Share', () => askShare(object))],
+        isCurrent && has('delete') && button('Delete', () => askDelete(bucket, key)))),
+      has('read') ? lazy(() => preview(object, about)) : empty('This key cannot read objects', 'That needs the “read” right.')),
+    h('div', { class: 'stack' },
+      card('Details', null, facts([
+        ['Size', bytes(about.size)], ['Modified', about.modified && moment(about.modified)], ['Type', about.type && name(about.type)],
+        ['ETag', h('code', null, about.etag)], ['Version', about.version && h('code', null, about.version)],
+        ...about.metadata.map(([term, text]) => [name(term), name(text)]),
+      ])),
+      lazy(() => tags(object, isCurrent && has('write')))));
+}
+
+function versions({ bucket, key, at, version }) {
+  // The log also selects the keys beneath this one, but they sort after it.
+  const load = async before => {
+    const page = await logPage(bucket, { key, before, max_changes: 1 }, 20);
+    return { ...page, items: page.items.filter(commit => commit.changes?.[0]?.key === key) };
+  };
+  const show = commits => {
+    const isReadable = commit => !commit.pruned && !['deleted', 'versions'].includes(commit.changes[0].kind);
+    const isShown = commit => !version && (at ? String(commit.lsn) === at : commit === commits[0]);
+    const controls = commit => (commit.pruned ? badge('pruned') : isReadable(commit) && [
+      isShown(commit) ? badge('shown') : h('a', { class: 'button quiet', href: link('object', { bucket, key, at: commit.lsn }) }, 'View'),
+      commit !== commits[0] && mayRollBack() && button('Restore', () => askRollback(bucket, commit.lsn, { key }), { tone: 'quiet', about: `commit ${commit.lsn}` }),
+    ]);
+    return table([
+      ['Commit', commit => h('code', null, commit.lsn)],
+      ['Change', commit => h('div', { class: 'entry' }, kindBadge(commit.changes[0].kind), commit.message && name(commit.message)), 'wide'],
+      ['By', commit => commit.account, 'number minor'],
+      ['Size', commit => bytes(commit.changes[0].size), 'number minor'],
+      ['Time', commit => moment(commit.time), 'number minor'],
+      ['', controls, 'controls'],
+    ], commits);
+  };
+  return card('Versions', null, paged(load, show, note('No commit of this bucket has changed it. In a fork, its past is in the parent.')));
+}
+
+export function objectPage(params) {
+  if (!params.key) return filesPage(params); // The path would be that of the bucket itself.
+  return [bucketHead(params, 'files'), pastBanner(params, { key: params.key }), lazy(() => content(params)), has('history') && versions(params)];
+}

@@ -1,0 +1,86 @@
+// How long each bucket keeps its past, and the prunes that have run.
+import { session } from '../lib/client.js';
+import { h } from '../lib/dom.js';
+import { bytes, count, moment } from '../lib/format.js';
+import * as grove from '../lib/grove.js';
+import { hasWhole } from '../lib/rights.js';
+import { link, redraw } from '../lib/route.js';
+import { ask, toast } from '../parts/dialog.js';
+import { pruneCard } from '../parts/prune.js';
+import { paged, table } from '../parts/table.js';
+import { badge, button, card, choice, empty, field, heading, lacking, lazy, name, note } from '../parts/widgets.js';
+
+const pageSize = 25;
+const policies = [
+  ['default', 'Default: a month in full, then thinned out over 2 years'],
+  ['archival', 'Archival: a year in full, then thinned out over 10 years'],
+  ['minimal', 'Minimal: a week in full, then weekly for a month'],
+  ['none', 'None: only the present'],
+  ['custom', 'Custom'],
+];
+
+function keeps({ all_days: all, weekly_days: weekly, monthly_days: monthly }) {
+  const tiers = [all && `every commit for ${count(all, 'day')}`, weekly && `one a week for ${count(weekly, 'day')}`, monthly && `one a month for ${count(monthly, 'day')}`];
+  return tiers.filter(Boolean).join(', ') || 'only the present';
+}
+
+function askRetention({ bucket, policy }) {
+  const custom = field('Figures', { name: 'figures', class: 'mono', value: `all=${policy.all_days}d,weekly=${policy.weekly_days}d,monthly=${policy.monthly_days}d` },
+    'How long every commit stays, then one a week, then one a month. The units are d, w, m and y.');
+  const named = choice('Keep', 'policy', policies, policy.name);
+  const showFigures = () => { custom.hidden = named.querySelector('select').value !== 'custom'; };
+  named.addEventListener('change', showFigures);
+  showFigures();
+  ask({
+    title: `Retention of ${bucket}`, confirm: 'Save',
+    body: [h('p', null, 'Nothing goes before the next prune. What anchors, releases and forks need always stays.'), named, custom],
+    async run(values) {
+      await grove.value('PUT', `/buckets/${bucket}/retention`, { json: { policy: values.policy === 'custom' ? values.figures : values.policy } });
+      toast(`Saved the retention of ${bucket}.`);
+      redraw();
+    },
+  });
+}
+
+function retention(buckets) {
+  const read = ({ name: bucket }) => grove.value('GET', `/buckets/${bucket}/retention`).then(policy => ({ bucket, policy }), error => ({ bucket, error }));
+  const load = async (from = 0) => ({
+    items: await Promise.all(buckets.slice(from, from + pageSize).map(read)), next: from + pageSize < buckets.length && from + pageSize,
+  });
+  const show = rows => table([
+    ['Bucket', ({ bucket }) => h('a', { href: link('history', { bucket }) }, bucket)],
+    ['Policy', ({ policy }) => (policy ? badge(policy.name) : badge('unknown', 'bad'))],
+    ['Keeps', ({ policy, error }) => (policy ? keeps(policy) : error.message), 'minor'],
+    ['', row => row.policy && hasWhole('admin') && button('Change', () => askRetention(row), { tone: 'quiet', about: row.bucket }), 'controls'],
+  ], rows);
+  return card('Retention', null, paged(load, show, empty('No buckets', 'There is none that this key can list in full.')));
+}
+
+async function pastRuns() {
+  const chores = (await grove.lines('/prune/history')).slice(-20).reverse();
+  if (chores.length === 0) return note('Nothing has been pruned yet.');
+  const outcome = ({ error, ended, removed }) => {
+    if (error || !ended) return error ? name(error) : 'Still running, or cut off';
+    return `Forgot ${count((removed ?? []).reduce((sum, removal) => sum + (removal.points ?? 0), 0), 'point')}`;
+  };
+  return table([
+    ['Work', ({ kind, bucket, key, error }) => h('div', { class: 'entry' }, badge(kind, error && 'bad'), bucket && name(key ? `${bucket}/${key}` : bucket))],
+    ['Outcome', outcome],
+    ['By', chore => chore.account, 'number minor'],
+    ['Freed here', chore => bytes(chore.freed_bytes), 'number'],
+    ['Started', chore => moment(chore.started), 'number minor'],
+  ], chores);
+}
+
+async function load() {
+  const { buckets } = await grove.status();
+  return [
+    retention(buckets),
+    hasWhole('admin') ? (session.key.operator || buckets.length > 0) && pruneCard(buckets) : lacking('prune', 'the “admin” right on a whole bucket'),
+    session.key.operator && card('Past runs', null, lazy(pastRuns)),
+  ];
+}
+
+export function spacePage() {
+  return [heading('Space', 'Grove forgets only when it is pruned, and only what retention lets go.'), lazy(load)];
+}

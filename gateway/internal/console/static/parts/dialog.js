@@ -1,0 +1,59 @@
+// Dialogs, and the messages that say how things ended.
+import { h, put } from '../lib/dom.js';
+import { actions, button, failure, field, form } from './widgets.js';
+
+function open(title, onValues, ...content) {
+  const dialog = h('dialog', { 'aria-labelledby': 'dialog-title', onclose: () => dialog.remove() },
+    form(null, onValues, h('h2', { id: 'dialog-title' }, title), content));
+  document.body.append(dialog);
+  dialog.showModal();
+  return dialog;
+}
+
+/** Asks before a change. run gets the form's values; if it throws, the dialog stays and says why. */
+export function ask({ title, body, confirm, danger, run }) {
+  const problem = h('div');
+  const submit = h('button', { class: danger ? 'danger' : 'primary' }, confirm);
+  const cancel = button('Cancel', () => dialog.close());
+  const dialog = open(title, async values => {
+    if (dialog.ariaBusy) return;
+    dialog.ariaBusy = 'true';
+    cancel.disabled = true;
+    put(problem);
+    try {
+      await run(values);
+      dialog.close();
+    } catch (error) {
+      if (dialog.open) put(problem, failure(error));
+      else toast(error.message, 'bad');
+    }
+    dialog.ariaBusy = null;
+    cancel.disabled = false;
+  }, body, problem, actions(cancel, submit));
+}
+
+export function tell(title, ...body) {
+  const dialog = open(title, () => dialog.close(), body, actions(h('button', { class: 'primary' }, 'Done')));
+}
+
+export function toast(content, tone = '') {
+  const message = h('div', { class: `toast ${tone}` }, h('p', null, content));
+  document.getElementById('tray').append(message);
+  setTimeout(() => message.remove(), tone ? 12000 : 5000);
+}
+
+/** Wraps the handler of a control, so that its failure is shown. */
+export const reporting = work => (...args) => work(...args).catch(error => toast(error.message, 'bad'));
+
+export const messageField = () => field('Message', { name: 'message', placeholder: 'Optional: why, for the history' });
+
+export function copyable(label, text) {
+  const shown = field(label, { value: text, readonly: true, class: 'mono', onfocus: event => event.target.select() });
+  const copy = button('Copy', async () => {
+    shown.querySelector('input').select();
+    // The clipboard's own API is there only over TLS and on loopback.
+    const copied = await navigator.clipboard?.writeText(text).then(() => true, () => false) || document.execCommand('copy');
+    copy.textContent = copied ? 'Copied' : 'Copy by hand';
+  }, { about: label });
+  return h('div', { class: 'row' }, shown, copy);
+}

@@ -1,0 +1,213 @@
+//go:build outside
+
+package integration
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	cdpbrowser "github.com/chromedp/cdproto/browser"
+	"github.com/chromedp/chromedp"
+
+	"github.com/grove/grove/integration/internal/harness"
+	"github.com/grove/grove/internal/testbed/await"
+	"github.com/grove/grove/internal/testbed/s3call"
+)
+
+// A consoleRig is a gateway, and a browser that is signed in to it with the root key.
+type consoleRig struct {
+	*browser
+	client s3call.Client
+}
+
+// TestConsole runs its parts in one browser, which is slow to start.
+func TestConsole(t *testing.T) {
+	g := harness.New(t).Start()
+	b := openBrowser(t, g.Console())
+	b.signIn(harness.AccessKey, "not the secret")
+	b.sees("do not match")
+	for _, part := range []struct {
+		name string
+		run  func(consoleRig)
+	}{
+		{"uploads, searches, views the past and rolls back", consoleRig.daysWork},
+		{"uploads in parts and downloads", consoleRig.largeFile},
+		{"pages through odd keys", consoleRig.oddKeys},
+		{"makes and revokes a read-only key, which is refused", consoleRig.readOnlyKey},
+		{"shows users' text as text", consoleRig.hostileText},
+		{"shows a conflict", consoleRig.conflict},
+		{"forks, anchors and prunes", consoleRig.housekeeping},
+		{"is out of reach of the S3 port", consoleRig.otherPort},
+	} {
+		passed := t.Run(part.name, func(t *testing.T) {
+			r := consoleRig{&browser{t: t, ctx: b.ctx, console: b.console}, g.Client()}
+			r.do("opening the console", chromedp.Navigate(b.console))
+			evaluate[bool](r.browser, "sessionStorage.clear(), true")
+			r.do("starting afresh", chromedp.Reload())
+			r.signIn(harness.AccessKey, harness.SecretKey)
+			r.sees("Logical against stored bytes")
+			part.run(r)
+		})
+		if !passed {
+			return // Each further part could wait as long in vain.
+		}
+	}
+}
+
+func (r consoleRig) must(line, body string, headers ...string) s3call.Reply {
+	r.t.Helper()
+	return r.client.Must(r.t, line, []byte(body), headers...)
+}
+
+func (r consoleRig) holds(path, want string) {
+	r.t.Helper()
+	if reply := r.must("GET "+path, ""); string(reply.Body) != want {
+		r.t.Errorf("%s is %v, want %q", path, reply, want)
+	}
+}
+
+func (r consoleRig) daysWork() {
+	r.press("Buckets")
+	r.sees("No buckets yet")
+	r.press("New bucket")
+	r.fill("name", "notes")
+	r.press("Create")
+	r.sees("Nothing here yet")
+	r.drop("plan.txt", "first draft")
+	r.fill("message", "Früh")
+	r.press("Upload 11 B")
+	r.sees("Download")
+	r.holds("/notes/plan.txt", "first draft")
+	r.must("PUT /notes/plan.txt", "second draft")
+	r.must("PUT /notes/other.txt", "other")
+
+	r.press("plan.txt")
+	r.sees("second draft")
+	r.press("Edit tags")
+	r.fill("tag", "state")
+	r.fill("value", "done")
+	r.press("Save")
+	r.sees("Saved the tags")
+	r.press("Share")
+	r.press("Make the link")
+	r.sees("Your link")
+	if reply := (s3call.Client{}).Must(r.t, "GET "+evaluate[string](r.browser, "document.querySelector('dialog[open] input').value"), nil); string(reply.Body) != "second draft" {
+		r.t.Errorf("the link gives %v", reply)
+	}
+	r.press("Done")
+
+	r.press("Search")
+	r.fill("q", "tag:state=done")
+	r.press("Search")
+	r.sees("plan.txt")
+	r.lacks("other.txt")
+	r.fill("q", "sise:>1")
+	r.press("Search")
+	r.sees("did you mean size:")
+
+	r.press("History")
+	r.sees("Früh")
+	r.press("Compare commit 2")
+	r.sees("2 changes between commit 2 and now")
+	r.press("History")
+	r.press("Browse commit 2")
+	r.sees("You are looking at the past")
+	r.lacks("other.txt", "Drop files")
+	r.press("Roll back")
+	r.sees("changes 2 keys")
+	r.press("Cancel")
+	r.holds("/notes/plan.txt", "second draft")
+	r.press("plan.txt")
+	r.sees("first draft")
+	r.press("History")
+	r.press("Roll back commit 2")
+	r.sees("changes 2 keys")
+	r.press("Roll back")
+	r.sees("Rolled back to commit 2")
+	r.holds("/notes/plan.txt", "first draft")
+
+	r.press("Files")
+	r.press("plan.txt")
+	r.press("Delete")
+	r.sees("Delete this object?")
+	r.press("Delete")
+	r.sees("Nothing here yet")
+}
+
+func (r consoleRig) largeFile() {
+	r.must("PUT /large", "")
+	content, source, saved := harness.Noise("large", 17*mib), filepath.Join(r.t.TempDir(), "large.bin"), r.t.TempDir()
+	harness.Check(r.t, os.WriteFile(source, content, 0o600))
+	r.visit("files", "bucket", "large")
+	r.do("choosing a file", chromedp.SetUploadFiles(chromedp.CSS("input[type=file]"), []string{source}))
+	r.press("Upload 17 MiB")
+	r.sees("Download")
+	if etag := r.must("HEAD /large/large.bin", "").Header.Get("ETag"); !strings.HasSuffix(etag, `-3"`) {
+		r.t.Errorf("the ETag %s is not that of three parts", etag)
+	}
+	_, err := chromedp.CallBrowser(r.ctx, cdpbrowser.SetDownloadBehavior, cdpbrowser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: saved})
+	harness.Check(r.t, err)
+	r.press("Download large.bin")
+	await.Until(r.t, "the same bytes are saved", func() bool {
+		got, _ := os.ReadFile(filepath.Join(saved, "large.bin"))
+		return bytes.Equal(got, content)
+	})
+}
+
+func (r consoleRig) oddKeys() {
+	r.must("PUT /odd", "")
+	for i := range 100 {
+		r.must(fmt.Sprintf("PUT /odd/%03d", i), "")
+	}
+	for _, path := range []string{"a/../b", "a//b", ".", "100%25", "x%2By%20z"} {
+		r.must("PUT /odd/"+path, "content of "+path)
+	}
+	for path, steps := range map[string][]string{
+		"a/../b": {"Show more", "a/", "../", "b"}, "a//b": {"Show more", "a/", "/", "b"},
+		".": {"."}, "100%25": {"Show more", "100%"}, "x%2By%20z": {"Show more", "x+y z"},
+	} {
+		r.visit("files", "bucket", "odd")
+		for _, step := range steps {
+			r.press(step)
+		}
+		r.sees("content of " + path)
+	}
+}
+
+func (r consoleRig) housekeeping() {
+	r.must("PUT /tidy", "")
+	for _, content := range []string{"forked", "anchored", "forgotten", "current"} {
+		r.must("PUT /tidy/a", content)
+	}
+	r.visit("history", "bucket", "tidy")
+	r.press("Anchor commit 3")
+	r.fill("name", "kept")
+	r.press("Anchor")
+	r.sees("Set an anchor")
+	r.press("Fork commit 2")
+	r.press("Fork")
+	r.sees("Forked tidy as tidy-fork")
+	r.holds("/tidy-fork/a", "forked")
+	r.visit("forks", "bucket", "tidy")
+	r.sees("from tidy at commit 2")
+
+	r.press("Space")
+	r.press("Change tidy")
+	r.fill("policy", "none")
+	r.press("Save")
+	r.sees("only the present")
+	r.fill("bucket", "tidy")
+	r.press("Make a plan")
+	r.press("Confirm this plan")
+	r.holds("/tidy--at-4/a", "forgotten")
+	r.press("Prune")
+	r.sees("Points forgotten")
+	r.holds("/tidy--at-kept/a", "anchored")
+	if reply := r.client.Try(r.t, "GET /tidy--at-4/a", nil); !bytes.Contains(reply.Body, []byte("PointPruned")) {
+		r.t.Errorf("a pruned point gives %v", reply)
+	}
+}
