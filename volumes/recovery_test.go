@@ -163,3 +163,14 @@ func TestEncryptionKeyIsCheckedAndRotated(t *testing.T) {
 	keyed(next, nil)(&plain.options)
 	expectKind(t, plain.open(), fault.WrongKey)
 }
+
+func TestLostLogsCostNoContent(t *testing.T) {
+	n := filled(t, 3)
+	stored, id := n.Status().StoredBytes, n.Status().StoreID
+	n.halt()
+	n.check(n.disk.RemoveAll("/data/logs"))
+	n.start()
+	if status := n.Status(); status.StoreID != id || status.StoredBytes < stored || status.Buckets[0].Error == "" {
+		t.Fatalf("store %s with %d bytes has become %+v", id, stored, status)
+	}
+}

@@ -23,7 +23,7 @@ type Options struct {
 	Dir         string
 	Remote      remote.Store // may be nil
 	Key, OldKey *crypt.Key
-	// Empty says that the folder holds no commit, so it may become any store.
+	// Empty says that the folder holds nothing, so it may become any store.
 	Empty bool
 }
 

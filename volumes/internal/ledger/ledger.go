@@ -11,7 +11,9 @@ import (
 	"context"
 	"errors"
 	"io"
+	"io/fs"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
@@ -132,20 +134,18 @@ func (l *Ledger) openParts(ctx context.Context) (err error) {
 	return err
 }
 
-func (l *Ledger) establish(ctx context.Context) error {
-	o := l.Options
-	entries, err := o.FS.List(l.path("logs"))
-	if err != nil {
-		return err
+func (l *Ledger) establish(ctx context.Context) (err error) {
+	o, empty := l.Options, true
+	for _, folder := range []string{"logs", "volumes", "segments"} {
+		entries, err := o.FS.List(l.path(folder))
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+		// Any start makes the folder of open segments, and the next one seals what is in it.
+		empty = empty && !slices.ContainsFunc(entries, func(name string) bool { return name != "open" })
 	}
-	l.Identity, err = identity.Establish(ctx, identity.Options{
-		FS: o.FS, Dir: o.Dir, Remote: o.Remote, Key: o.Key, OldKey: o.OldKey, Empty: len(entries) == 0,
-	})
-	if err != nil || !l.Identity.New {
-		return err
-	}
-	// Uploads that no commit ever referred to may have been sealed under another key.
-	return errors.Join(o.FS.RemoveAll(l.path("segments")), o.FS.RemoveAll(l.path("index")))
+	l.Identity, err = identity.Establish(ctx, identity.Options{FS: o.FS, Dir: o.Dir, Remote: o.Remote, Key: o.Key, OldKey: o.OldKey, Empty: empty})
+	return err
 }
 
 // Close publishes what is left until ctx ends, and closes the store. What it
