@@ -1,0 +1,155 @@
+package integration
+
+import (
+	"archive/zip"
+	"bytes"
+	"crypto/md5"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/json"
+	"encoding/xml"
+	"flag"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/grove/grove/integration/internal/harness"
+)
+
+var keepFormats = flag.String("keep-formats", "", "add testdata/formats/`NAME`-{plain,encrypted}.zip, written by this binary; never replace a released one")
+
+// A keptStore says what a store that an earlier Grove wrote must answer.
+type keptStore struct {
+	Encrypted bool
+	Key       [2]string // a delegated key that may read s3://builds
+	Questions []question
+}
+
+// A question is a GET or a command. Its answer is a list of facts, to which later versions may add.
+type question struct {
+	Target  string   `json:",omitempty"`
+	Headers []string `json:",omitempty"`
+	Command []string `json:",omitempty"`
+	Answer  []string
+}
+
+func contentMD5(body string) string {
+	sum := md5.Sum([]byte(body))
+	return base64.StdEncoding.EncodeToString(sum[:])
+}
+
+func (q question) put(t *testing.T, g *harness.Gateway) (facts []string) {
+	if q.Command != nil {
+		for i, line := range slices.Collect(strings.Lines(g.Grove(append(q.Command, "--json")...))) {
+			var fields map[string]json.RawMessage
+			harness.Check(t, json.Unmarshal([]byte(line), &fields))
+			for name, value := range fields {
+				facts = append(facts, fmt.Sprintf("%d %s: %s", i, name, value))
+			}
+		}
+		return slices.Sorted(slices.Values(facts))
+	}
+	reply := g.Client().Try(t, "GET "+q.Target, nil, q.Headers...)
+	if facts = []string{fmt.Sprint("status ", reply.Status)}; !reply.OK() {
+		return facts
+	}
+	for _, name := range []string{"Date", "Server", "X-Amz-Request-Id", "X-Amz-Id-2", "Content-Length"} {
+		reply.Header.Del(name)
+	}
+	for name, values := range reply.Header {
+		facts = append(facts, fmt.Sprint(name, values))
+	}
+	if slices.Sort(facts); !bytes.HasPrefix(reply.Body, []byte("<?xml")) {
+		return append(facts, fmt.Sprintf("SHA-256 %x", sha256.Sum256(reply.Body)))
+	}
+	var element string
+	for decoder := xml.NewDecoder(bytes.NewReader(reply.Body)); ; {
+		switch token, _ := decoder.Token(); token := token.(type) {
+		case xml.StartElement:
+			element = token.Name.Local
+		case xml.CharData:
+			facts = append(facts, element+" "+string(token))
+		case nil:
+			return facts
+		}
+	}
+}
+
+// holdsInOrder returns the first wanted fact that is missing, or "".
+func holdsInOrder(got, want []string) string {
+	for _, fact := range want {
+		at := slices.Index(got, fact)
+		if at < 0 {
+			return fact
+		}
+		got = got[at+1:]
+	}
+	return ""
+}
+
+func TestKeptStoresOpenWhole(t *testing.T) {
+	t.Parallel()
+	if *keepFormats != "" {
+		keepStores(t, *keepFormats)
+	}
+	archives, err := filepath.Glob("testdata/formats/*.zip")
+	if err != nil || len(archives) < 2 {
+		t.Fatalf("the kept stores are %v, %v", archives, err)
+	}
+	for _, archive := range archives {
+		for name, remove := range map[string]string{"as it was": "", "without its indexes": "data/index", "from its remote alone": "data"} {
+			t.Run(filepath.Base(archive)+" "+name, func(t *testing.T) {
+				dir := t.TempDir()
+				files, err := zip.OpenReader(archive)
+				harness.Check(t, err)
+				defer files.Close()
+				if harness.Check(t, os.CopyFS(dir, files)); remove != "" {
+					harness.Check(t, os.RemoveAll(filepath.Join(dir, remove)))
+				}
+				checkKeptStore(t, dir, remove == "data")
+			})
+		}
+	}
+}
+
+func checkKeptStore(t *testing.T, dir string, withRemote bool) {
+	expected, err := os.ReadFile(filepath.Join(dir, "expected.json"))
+	harness.Check(t, err)
+	var kept keptStore
+	harness.Check(t, json.Unmarshal(expected, &kept))
+	g := harness.New(t)
+	if g.Data = filepath.Join(dir, "data"); kept.Encrypted {
+		g.With(keptEncryptionKey)
+	}
+	if withRemote {
+		g.Flags = []string{"--remote", "file://" + filepath.Join(dir, "remote")}
+	}
+	g.Start()
+	for _, q := range kept.Questions {
+		got := q.put(t, g)
+		if missing := holdsInOrder(got, q.Answer); missing != "" {
+			t.Errorf("%s%v lacks %q in\n%q", q.Target, q.Command, missing, got)
+		}
+	}
+	delegate := g.Client()
+	delegate.AccessKey, delegate.SecretKey = kept.Key[0], kept.Key[1]
+	delegate.Must(t, "GET /builds/app/a", nil)
+	g.Grove("verify", fmt.Sprint("--remote=", withRemote))
+	g.Client().Must(t, "PUT /builds/later", []byte("it still takes writes"))
+}
+
+func keepStores(t *testing.T, name string) {
+	for kind, encrypted := range map[string]bool{"plain": false, "encrypted": true} {
+		dir := t.TempDir()
+		writeKeptStore(t, dir, encrypted)
+		var archive bytes.Buffer
+		w := zip.NewWriter(&archive)
+		harness.Check(t, w.AddFS(os.DirFS(dir)))
+		harness.Check(t, w.Close())
+		harness.Check(t, os.MkdirAll("testdata/formats", 0o777))
+		harness.Check(t, os.WriteFile("testdata/formats/"+name+"-"+kind+".zip", archive.Bytes(), 0o666))
+	}
+}
