@@ -196,13 +196,16 @@ func (v *Volume) undo(to uint64) error {
 
 // yieldName gives way to another gateway's bucket of the same name, and replays
 // this one's commits on it. The caller holds the name's lock.
-func (v *Volume) yieldName(ctx context.Context, rival *Volume) error {
+func (v *Volume) yieldName(ctx context.Context, name string, rival *Volume) error {
 	return rival.exclusively(ctx, func() error {
 		if err := rival.ready(ctx); err != nil {
 			return err
 		}
+		theirs := manifest.Manifest{Log: rival.ID, Settled: true}
+		if v.Head().State.Name != name {
+			return v.ledger.catalog.bind(name, theirs) // Only this was left undone.
+		}
 		defer rival.shutGate()()
-		name := v.Head().State.Name
 		err := v.writing.with(ctx, func() error {
 			return v.commitHere(Request{Op: commit.OpSetAside, Run: func(tx *Tx) error {
 				return tx.ChangeState(func(s *State) {
@@ -214,7 +217,7 @@ func (v *Volume) yieldName(ctx context.Context, rival *Volume) error {
 			return err
 		}
 		rival.unreplayed = v
-		err = v.ledger.catalog.bind(name, manifest.Manifest{Log: rival.ID, Settled: true})
+		err = v.ledger.catalog.bind(name, theirs)
 		return errors.Join(err, rival.replayBranch(ctx, true))
 	})
 }

@@ -90,7 +90,8 @@ func (v *Volume) maintain(ctx context.Context, eager bool) error {
 	case head.State.Deleted && head.State.Name == "" && v.Published() == 0:
 		return v.discard(ctx) // A branch that was replayed whole.
 	case v.owesForgetting():
-		if err := v.ledger.Survey(ctx); err != nil {
+		// A volume that cannot be read may be a fork of this one.
+		if err := errors.Join(v.ledger.Survey(ctx), checkWhole(v.ledger.Volumes())); err != nil {
 			return err
 		}
 		return v.forget(ctx)

@@ -188,7 +188,7 @@ func (l *Ledger) liveVolume(ctx context.Context, name string, staleness time.Dur
 
 // damage is the Trouble that a commit cannot mend by trying again.
 func (v *Volume) damage() error {
-	if v.Head().LSN == 0 {
+	if v.unloaded.Load() {
 		return v.Trouble()
 	}
 	return nil

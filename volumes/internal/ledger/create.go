@@ -92,6 +92,19 @@ func (l *Ledger) holdInheritance(ctx context.Context, c Creation, hold *segments
 
 // begin makes a volume with its first commit, on this disk and under no name yet.
 func (l *Ledger) begin(ctx context.Context, c Creation) (*Volume, error) {
+	v, err := l.open(ctx, withRole(logs.NewID(), 0))
+	if err != nil {
+		return nil, err
+	}
+	if err := v.writing.with(ctx, func() error { return v.commitFirst(c) }); err != nil {
+		return nil, errors.Join(err, v.discard(context.WithoutCancel(ctx)))
+	}
+	return v, nil
+}
+
+// commitFirst takes a parent's gate after the new volume's lock, which is safe
+// as nothing that holds the gate can know of the volume yet.
+func (v *Volume) commitFirst(c Creation) error {
 	state, op := State{Name: c.Settings.Name}, commit.OpCreate
 	var totals commit.Totals
 	if parent := c.Parent; parent != nil {
@@ -100,39 +113,29 @@ func (l *Ledger) begin(ctx context.Context, c Creation) (*Volume, error) {
 		defer parent.gate.RUnlock()
 		view, err := parent.view(c.ParentLSN)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		defer view.Close()
 		header, err := view.Rows.Header(view.Point())
 		if err = errors.Join(err, parent.Trouble()); err != nil {
-			return nil, err
+			return err
 		}
 		if view.Head.State.Depth >= maxDepth-1 {
-			return nil, fault.TooLarge.Errorf("a bucket may be at most %d forks away from its origin; copy it instead", maxDepth-1)
+			return fault.TooLarge.Errorf("a bucket may be at most %d forks away from its origin; copy it instead", maxDepth-1)
 		}
 		state.Parent, state.Depth, op, totals = view.Point(), view.Head.State.Depth+1, commit.OpFork, header.Totals
 	}
-	v, err := l.open(ctx, withRole(logs.NewID(), 0))
-	if err != nil {
-		return nil, err
-	}
-	err = v.writing.with(ctx, func() error {
-		return v.commitHere(Request{By: c.By, Op: op, Run: func(tx *Tx) error {
-			tx.Commit.Source, tx.Commit.Totals = state.Parent, totals
-			if err := tx.ChangeState(func(s *State) { *s = state }); err != nil {
-				return err
-			}
-			return tx.ChangeSettings(func(s *model.Settings) error {
-				*s = c.Settings
-				s.Created = tx.Commit.Time
-				return nil
-			})
-		}})
-	})
-	if err != nil {
-		return nil, errors.Join(err, v.discard(context.WithoutCancel(ctx)))
-	}
-	return v, nil
+	return v.commitHere(Request{By: c.By, Op: op, Run: func(tx *Tx) error {
+		tx.Commit.Source, tx.Commit.Totals = state.Parent, totals
+		if err := tx.ChangeState(func(s *State) { *s = state }); err != nil {
+			return err
+		}
+		return tx.ChangeSettings(func(s *model.Settings) error {
+			*s = c.Settings
+			s.Created = tx.Commit.Time
+			return nil
+		})
+	}})
 }
 
 // name binds a new volume's name, on the remote first if so asked.
@@ -173,27 +176,25 @@ func (l *Ledger) name(ctx context.Context, v *Volume, remoteFirst bool) error {
 
 // Destroy marks the volume as deleted. Its log stays for as long as a fork reads through it.
 func (tx *Tx) Destroy() error {
-	if empty, err := tx.empty(); err != nil {
+	if err := tx.checkEmpty(); err != nil {
 		return err
-	} else if !empty {
-		return fault.BucketNotEmpty.Errorf("the bucket %s still has objects, versions or delete markers", tx.Head.State.Name)
-	}
-	// A bucket that bundles were unpacked into has no keys, but may hold the only copy.
-	if released, err := tx.Any(commit.Releases, ""); err != nil {
-		return err
-	} else if released {
-		return fault.BucketNotEmpty.Errorf("the bucket %s still has releases; remove them with grove release remove", tx.Head.State.Name)
 	}
 	return tx.abandon()
 }
 
-func (tx *Tx) empty() (bool, error) {
-	for _, table := range []commit.Table{commit.Objects, commit.Markers, commit.Noncurrent} {
-		if found, err := tx.Any(table, ""); err != nil || found {
-			return false, err
+// checkEmpty counts releases too: a bucket that bundles were unpacked into has no keys, but may hold the only copy.
+func (tx *Tx) checkEmpty() error {
+	for _, table := range []commit.Table{commit.Objects, commit.Markers, commit.Noncurrent, commit.Releases} {
+		switch found, err := tx.Any(table, ""); {
+		case err != nil:
+			return err
+		case found && table == commit.Releases:
+			return fault.BucketNotEmpty.Errorf("the bucket %s still has releases; remove them with grove release remove", tx.Head.State.Name)
+		case found:
+			return fault.BucketNotEmpty.Errorf("the bucket %s still has objects, versions or delete markers", tx.Head.State.Name)
 		}
 	}
-	return true, nil
+	return nil
 }
 
 // abandon marks the volume as deleted and lets go of all but its history.

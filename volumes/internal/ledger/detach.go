@@ -70,6 +70,9 @@ const detachBatch = 8 << 20
 // much as the bucket has versions, and moves no content.
 func (v *Volume) detach(ctx context.Context) error {
 	return v.writing.with(ctx, func() error {
+		if err := v.damage(); err != nil {
+			return err
+		}
 		view, err := v.view(Tip)
 		if err != nil {
 			return err

@@ -10,6 +10,15 @@ import (
 
 // load opens the volume's logs and brings the index up to date with them.
 func (v *Volume) load(ctx context.Context) error {
+	err := v.openLogs(ctx)
+	if v.unloaded.Store(err != nil); err != nil && v.Head().LSN == 0 {
+		_ = v.refreshHead() // If the index knows that it is a fork, its parent keeps its point.
+	}
+	v.ledger.exchange.dirty.Store(true) // It may have commits to publish.
+	return err
+}
+
+func (v *Volume) openLogs(ctx context.Context) error {
 	main, err := v.ledger.Logs.Log(v.ID)
 	if err != nil {
 		return err

@@ -47,7 +47,6 @@ func (v *Volume) MendLocal(ctx context.Context) error {
 	if err := v.exclusively(ctx, func() error { return v.regainTail(ctx) }); err != nil {
 		return err
 	}
-	l.exchange.dirty.Store(true)
 	return v.retry(ctx)
 }
 

@@ -103,7 +103,7 @@ func (l *Ledger) publishName(ctx context.Context, name string) (changed bool, er
 	case rival != nil && rival.Head().State.Deleted:
 		return true, nil // Its deletion must be published first.
 	case rival != nil:
-		return true, v.yieldName(ctx, rival)
+		return true, v.yieldName(ctx, name, rival)
 	}
 	if detaching, err := v.confirmParent(ctx); err != nil || detaching {
 		return detaching, err
@@ -139,7 +139,20 @@ func (l *Ledger) claimName(ctx context.Context, name string, v *Volume) (rival *
 		}
 	}
 	l.exchange.news.add(news{Names: []string{name}})
-	return nil, nil
+	return nil, v.secureNamed(ctx)
+}
+
+// secureNamed checks all published commits against the condemnations again.
+// Collectors find a volume by its name, so until now they could not see any of them.
+func (v *Volume) secureNamed(ctx context.Context) error {
+	if _, err := v.ledger.learnCondemned(ctx, 0); err != nil {
+		return err
+	}
+	return v.publishing.with(ctx, func() error {
+		rescued, err := v.secure(ctx, 0, v.Published())
+		v.ledger.exchange.news.add(news{Segments: rescued})
+		return err
+	})
 }
 
 // freeName marks a deleted volume's manifest, so that new gateways need not read its log.

@@ -178,13 +178,16 @@ func (v *Volume) lockRank() int {
 func (l *Ledger) pause(ctx context.Context, volumes []*Volume, do func() error) (ran bool, err error) {
 	waiting, cancel := context.WithTimeout(ctx, longestBackoff)
 	defer cancel()
+	// Those that may be held for the network come first, so that no writer waits for it.
+	var publishing, writing []lock
 	for _, v := range volumes {
-		for _, each := range []lock{v.publishing, v.writing} {
-			if err := each.acquire(waiting); err != nil {
-				return false, err
-			}
-			defer each.release()
+		publishing, writing = append(publishing, v.publishing), append(writing, v.writing)
+	}
+	for _, each := range append(publishing, writing...) {
+		if err := each.acquire(waiting); err != nil {
+			return false, err
 		}
+		defer each.release()
 	}
 	l.catalog.opening.Lock()
 	defer l.catalog.opening.Unlock()

@@ -21,6 +21,12 @@ func (v *Volume) prepareRemote(ctx context.Context, p *pending) (err error) {
 			return err
 		}
 	}
+	if !l.Options.RemoteDurable {
+		// An outage must show here, not while the request holds up the volume's local commits.
+		if err := v.Pull(ctx, 0); err != nil {
+			return err
+		}
+	}
 	if p.Hold != nil {
 		p.segments, err = l.Segments.Upload(ctx, p.Hold)
 	}
@@ -72,6 +78,9 @@ func (v *Volume) appendRemotely(ctx context.Context, group []*pending, hints []s
 	}
 	began, secured := time.Now(), v.secured.Load() == v.Published()
 	lost, err := v.log().AppendRemote(ctx, d.encode(), encodeHints(slices.Concat(hints, rescued)))
+	if err != nil {
+		v.tag = newTag() // The run may have landed, so the next commit must not share its version ids.
+	}
 	if err != nil || lost != nil {
 		return lost, err
 	}

@@ -230,9 +230,10 @@ func (r *replay) conclude(ctx context.Context, complete bool) error {
 	wanted := (clashes || !complete) && r.target != r.target.ledger.System
 	return r.branch.writing.with(ctx, func() error {
 		return r.branch.commitHere(Request{Op: commit.OpSetAside, Run: func(tx *Tx) error {
-			if empty, err := tx.empty(); err != nil {
+			switch err := tx.checkEmpty(); {
+			case err != nil && !errors.Is(err, fault.BucketNotEmpty):
 				return err
-			} else if !wanted || empty && !clashes {
+			case !wanted, err == nil && !clashes:
 				return tx.abandon()
 			}
 			const shownKeys = 100

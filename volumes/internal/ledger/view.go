@@ -81,7 +81,7 @@ func (v *Volume) layers(layers index.Layers, state *State) (index.Layers, error)
 
 // holds reports whether the index has the rows of a point.
 func (v *Volume) holds(lsn uint64) bool {
-	return lsn <= v.Head().LSN && v.extent.Load().Points.Contains(lsn)
+	return !v.unloaded.Load() && lsn <= v.Head().LSN && v.extent.Load().Points.Contains(lsn)
 }
 
 // Close releases the snapshot.

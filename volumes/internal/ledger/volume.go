@@ -23,6 +23,8 @@ type Volume struct {
 	extent  atomic.Pointer[extent]
 	trouble atomic.Pointer[error] // why the volume cannot be served
 	rewinds atomic.Uint64
+	// unloaded says that the index may lack rows that the head promises.
+	unloaded atomic.Bool
 	// copied says that the index holds all that the volume inherits as its own rows.
 	// That stays so if the commits that detached it are set aside.
 	copied atomic.Bool

@@ -47,7 +47,9 @@ func (w *world) must(err error, doing string) {
 	}
 }
 
-func (w *world) note(format string, args ...any) { w.story = append(w.story, fmt.Sprintf(format, args...)) }
+func (w *world) note(format string, args ...any) {
+	w.story = append(w.story, fmt.Sprintf(format, args...))
+}
 
 func (w *world) chance(percent int) bool { return w.rng.IntN(100) < percent }
 
