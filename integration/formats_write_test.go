@@ -39,7 +39,9 @@ func (w *storeWriter) ask(target string, headers ...string) {
 	w.questions = append(w.questions, question{Target: target, Headers: headers})
 }
 
-func (w *storeWriter) askGrove(args ...string) { w.questions = append(w.questions, question{Command: args}) }
+func (w *storeWriter) askGrove(args ...string) {
+	w.questions = append(w.questions, question{Command: args})
+}
 
 // put writes an object and asks for it by its version.
 func (w *storeWriter) put(path string, content []byte, headers ...string) {
@@ -57,13 +59,15 @@ func (w *storeWriter) configure(target, document string) {
 }
 
 func (w *storeWriter) upload(path string, parts ...[]byte) (id, completion string) {
-	var started struct{ UploadId string } //nolint:revive,staticcheck // The element's name.
+	var started struct {
+		ID string `xml:"UploadId"`
+	}
 	harness.Check(w.t, xml.Unmarshal(w.do("POST "+path+"?uploads", ""), &started))
 	for i, part := range parts {
-		reply := w.g.Client().Must(w.t, fmt.Sprintf("PUT %s?partNumber=%d&uploadId=%s", path, i+1, started.UploadId), part)
+		reply := w.g.Client().Must(w.t, fmt.Sprintf("PUT %s?partNumber=%d&uploadId=%s", path, i+1, started.ID), part)
 		completion += fmt.Sprintf("<Part><PartNumber>%d</PartNumber><ETag>%s</ETag></Part>", i+1, reply.Header.Get("ETag"))
 	}
-	return started.UploadId, "<CompleteMultipartUpload>" + completion + "</CompleteMultipartUpload>"
+	return started.ID, "<CompleteMultipartUpload>" + completion + "</CompleteMultipartUpload>"
 }
 
 func (w *storeWriter) writeObjects(encrypted bool) {

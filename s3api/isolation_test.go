@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -184,7 +185,7 @@ func TestBadBodiesAndEmptyHeadersCrashNothing(t *testing.T) {
 		sc := newScene(t, s, fmt.Sprint("row-", i), row)
 		try := func(body string, headers ...string) {
 			variant := row
-			variant.body, variant.headers = body, append(headers, row.headers...)
+			variant.body, variant.headers = body, slices.Concat(headers, row.headers)
 			before := storeState(s)
 			reply := sc.send(variant, signerOf(s.Root), signtest.Hashed)
 			if reply.Status == http.StatusInternalServerError || reply.Status >= http.StatusBadRequest && storeState(s) != before {

@@ -86,7 +86,7 @@ func TestListingVersionsSurvivesDeletingEachPage(t *testing.T) {
 	n.create("bucket", "")
 	n.put("bucket", "b", "null")
 	n.setVersioning("bucket", model.Enabled)
-	for _, key := range strings.Fields("a a a b b c") {
+	for key := range strings.FieldsSeq("a a a b b c") {
 		n.put("bucket", key, key)
 	}
 	for l := (model.Listing{Limit: 2}); ; {
@@ -234,7 +234,7 @@ func TestLifecycle(t *testing.T) {
 			{ExpireDays: 1},
 		}}
 	})
-	for _, key := range strings.Fields("old old old old tmp/x") {
+	for key := range strings.FieldsSeq("old old old old tmp/x") {
 		n.put("bucket", key, "data")
 	}
 	for key, data := range map[string]string{"large": "data", "small": "d"} {

@@ -323,9 +323,10 @@ func TestPowerLossAtEveryStepOfAPrune(t *testing.T) {
 		n.create("gone", "")
 		for i := range uint64(8) {
 			n.put("main", "k", data(i))
-			if i == 2 {
+			switch i {
+			case 2:
 				n.anchor("main", model.NewAnchor{Name: "pin"})
-			} else if i == 4 {
+			case 4:
 				n.forkAt("main", 0, "fork")
 			}
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -93,9 +94,7 @@ func folder(t tb, files vfs.FS, dir string) map[string][]byte {
 	for _, name := range names {
 		path := files.PathJoin(dir, name)
 		if info, err := files.Stat(path); err == nil && info.IsDir() {
-			for path, data := range folder(t, files, path) {
-				all[path] = data
-			}
+			maps.Copy(all, folder(t, files, path))
 		} else if data, err := disk.ReadFile(files, path); err == nil { // An index removes its old files in the background.
 			all[path] = data
 		}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -15,14 +16,14 @@ import (
 )
 
 func retentionCommand(app *cli.App) *cobra.Command {
-	policies := "POLICY is figures such as all=14d,weekly=3m,monthly=1y, or a name:\n"
+	policies := []string{"POLICY is figures such as all=14d,weekly=3m,monthly=1y, or a name:\n"}
 	for _, p := range model.HistoryPolicies() {
-		policies += fmt.Sprintf("\n  %-9s %s", p.Name, describeRetention(p))
+		policies = append(policies, fmt.Sprintf("  %-9s %s", p.Name, describeRetention(p)))
 	}
 	set := app.Command(&cobra.Command{
 		Use:     "set s3://BUCKET POLICY",
 		Short:   "Choose which past points of a bucket stay readable",
-		Long:    "Choose which past points of a bucket stay readable. Nothing goes before the next prune.\n" + policies,
+		Long:    "Choose which past points of a bucket stay readable. Nothing goes before the next prune.\n" + strings.Join(policies, "\n"),
 		Example: "  grove retention set s3://cache none\n  grove retention set s3://builds all=14d,weekly=3m,monthly=1y",
 		Args:    cobra.ExactArgs(2),
 	}, onRetention(app, func(ctx context.Context, client *api.Client, bucket string, args []string) (model.HistoryPolicy, error) {

@@ -68,7 +68,7 @@ func Extract(to io.Writer, bundle *io.SectionReader, f *release.File) error {
 func locate(bundle *io.SectionReader, hash release.Hash) (_ int64, err error) {
 	var entry [entrySize]byte
 	read := func(at int64) []byte {
-		if _, readErr := bundle.ReadAt(entry[:], at); readErr != nil && readErr != io.EOF { //nolint:errorlint // ReadAt returns the bare value.
+		if _, readErr := bundle.ReadAt(entry[:], at); readErr != nil && readErr != io.EOF { // ReadAt returns the bare value.
 			err = readErr
 		}
 		return entry[:]

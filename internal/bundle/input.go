@@ -28,7 +28,7 @@ func (in *input) Read(b []byte) (n int, err error) {
 		in.digest.Write(b[:n])
 		in.offset += int64(n)
 	}
-	if in.err == io.EOF { //nolint:errorlint // Only the bare value is the end of the input.
+	if in.err == io.EOF { // Only the bare value is the end of the input.
 		if in.err = nil; n == 0 {
 			in.err = damaged("it is cut off after %d bytes", in.offset)
 		}

@@ -78,7 +78,7 @@ func (p *Program) order() (order []string, err error) {
 		case !isNode || states[name] == done:
 			return nil
 		case states[name] == open:
-			cycle := append(path[slices.Index(path, name):], name)
+			cycle := slices.Concat(path[slices.Index(path, name):], []string{name})
 			return fault.Invalid.Errorf("the program has a cycle: %.1000q", strings.Join(cycle, " -> "))
 		}
 		states[name], path = open, append(path, name)

@@ -65,7 +65,7 @@ func TestEveryWayOfSavingGivesOneProgram(t *testing.T) {
 
 func TestRefusalsNameTheirCause(t *testing.T) {
 	for _, c := range [][3]string{
-		{`"length"`, `"lenght"`, `line 4 of the program: "slice" has the unknown field "lenght"; its fields are of, offset, length`},
+		{`"length"`, `"size"`, `line 4 of the program: "slice" has the unknown field "size"; its fields are of, offset, length`},
 		{`"bucket"`, `"Bucket"`, `unknown field "Bucket"`},
 		{`"tail": {`, `"both": {`, `line 3 of the program: "nodes" has "both" twice`},
 		{`"length": 4`, `"length": null`, `"length" must be a whole number`},

@@ -142,12 +142,6 @@ func (h *Hold) Local() bool {
 	return !h.distant
 }
 
-func (h *Hold) setDistant() {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.distant = true
-}
-
 // Needs gathers what some holds depend on.
 type Needs struct {
 	unsynced []grip

@@ -64,7 +64,7 @@ func TestImageHoldsTheRowsUpToItsPoint(t *testing.T) {
 	if want := "GRVI\x01" + "\x05\x03\x01k\x00\x02" + "\x08\x03\x01k\x00\x01one"; !bytes.HasPrefix(image, []byte(want)) {
 		t.Errorf("the image is %q, want it to start with %q", image, want)
 	}
-	for size := range len(image) {
+	for size := range image {
 		if err := Read(bytes.NewReader(image[:size]), new(items)); !errors.Is(err, fault.Corrupt) {
 			t.Fatalf("cut to %d bytes, it gives %v", size, err)
 		}

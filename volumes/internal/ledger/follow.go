@@ -188,10 +188,10 @@ func (l *Ledger) listen(ctx context.Context) error {
 func (l *Ledger) actOn(ctx context.Context, n news) error {
 	l.Segments.Learn(n.Segments...)
 	pullErr := inParallel(n.Logs, func(id logs.ID) error {
-		switch v := l.Volume(id); {
-		case v == nil:
+		switch v := l.Volume(id); v {
+		case nil:
 			return nil
-		case v == l.System:
+		case l.System:
 			_, err := l.learnCondemned(ctx, 0)
 			return err
 		default:

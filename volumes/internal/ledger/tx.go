@@ -81,7 +81,7 @@ func (tx *Tx) record(change commit.Change) {
 	if tx.places != nil {
 		tx.places[place] = len(changes)
 	}
-	tx.Commit.Changes = append(changes, change)
+	tx.Commit.Changes = append(tx.Commit.Changes, change)
 }
 
 // DeleteAll removes the rows whose names have the prefix.

@@ -70,7 +70,7 @@ func encodeRow(log logs.ID, mark changes.Mark) (commit.Key, []byte) {
 func decodeRow(row commit.Key, value []byte) (logs.ID, changes.Mark, error) {
 	log, err := logs.ParseID(row.Name)
 	if err != nil {
-		return log, changes.Mark{}, fault.Corrupt.Errorf("malformed record of a merge: %v", err) //nolint:errorlint // The cause must not lend its kind.
+		return log, changes.Mark{}, fault.Corrupt.Errorf("malformed record of a merge: %v", err) // The cause must not lend its kind.
 	}
 	r := codec.NewReader(value)
 	mark := changes.Mark{LSN: r.Uint(), Millis: int64(r.Uint())}
