@@ -2,7 +2,6 @@ package native
 
 import (
 	"encoding/json"
-	"iter"
 	"net/http"
 
 	"github.com/go-chi/chi/v5"
@@ -65,29 +64,6 @@ func (c *call) reply(value any) error {
 	return sendJSON(c.Exchange, http.StatusOK, value)
 }
 
-// line adds one JSON value to a stream; Flush hurries it on its way. An error
-// that the handler returns afterwards becomes the stream's last line.
-func (c *call) line(value any) error {
-	if !c.Started() {
-		c.begin(api.LinesType)
-	}
-	return writeLine(c.Exchange, value)
-}
-
-// stream answers with one line for each item, until the first error.
-func stream[T any](c *call, items iter.Seq2[T, error]) error {
-	c.begin(api.LinesType)
-	for item, err := range items {
-		if err == nil {
-			err = c.line(item)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 func sendJSON(x *exchange.Exchange, status int, value any) error {
 	data, err := json.Marshal(value)
 	if err != nil {
@@ -95,5 +71,3 @@ func sendJSON(x *exchange.Exchange, status int, value any) error {
 	}
 	return x.Send(status, api.JSONType, append(data, '\n'))
 }
-
-func writeLine(x *exchange.Exchange, value any) error { return json.NewEncoder(x).Encode(value) }

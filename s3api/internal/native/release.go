@@ -45,27 +45,12 @@ func (c *call) releases(action access.Action) volumes.Releases {
 // hashing streams a job's progress, and then its result.
 func hashing[T any](c *call, job func(model.ByteProgress) (*T, error)) error {
 	result, err := job(func(done, total int64) {
-		// A client that has gone ends the job through the context.
-		if c.line(api.Hashing[T]{Done: done, Total: total}) == nil {
-			c.Flush()
-		}
+		_ = c.report(api.Hashing[T]{Done: done, Total: total}) // A client that is gone ends the context.
 	})
 	if err != nil {
 		return err
 	}
 	return c.line(api.Hashing[T]{Result: result})
-}
-
-// replyEach answers with one line for each item.
-func replyEach[T any](c *call, items []T, err error) error {
-	if err != nil {
-		return err
-	}
-	c.begin(api.LinesType)
-	for i := 0; i < len(items) && err == nil; i++ {
-		err = c.line(items[i])
-	}
-	return err
 }
 
 func createRelease(c *call) error {

@@ -43,12 +43,9 @@ func setRetention(c *call) error {
 
 func listAnchors(c *call) error {
 	all, err := c.bucket.Anchors().List()
-	if err != nil {
-		return err
-	}
-	return streamAll(c, slices.DeleteFunc(all, func(a model.Anchor) bool {
+	return replyEach(c, slices.DeleteFunc(all, func(a model.Anchor) bool {
 		return a.Key != "" && c.allow(access.ReadHistory, a.Key) != nil
-	}))
+	}), err)
 }
 
 func addAnchor(c *call) error {

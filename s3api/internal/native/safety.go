@@ -26,9 +26,7 @@ func verify(c *call) error {
 	sum, err := c.Store.Verify(c.Context(), options, func(event model.VerifyEvent) {
 		sending.Lock()
 		defer sending.Unlock()
-		if c.line(event) == nil {
-			_ = c.Flush() // A client that is gone ends the context.
-		}
+		_ = c.report(event) // A client that is gone ends the context.
 	})
 	if err != nil {
 		return err

@@ -33,36 +33,25 @@ type choreProgress = func(model.ChoreProgress)
 
 // runChore answers with the work's progress twice a second, and then with its result.
 func runChore[T any](c *call, work func(context.Context, choreProgress) (T, error)) error {
-	ctx, cancel := context.WithCancel(c.Context())
-	defer cancel()
 	var latest atomic.Pointer[model.ChoreProgress]
 	var result T
-	done := make(chan error)
-	go func() {
-		var err error
+	err := c.reportWhile(func(ctx context.Context) (err error) {
 		result, err = work(ctx, func(p model.ChoreProgress) { latest.Store(&p) })
-		done <- err
-	}()
-	for tick := time.Tick(time.Second / 2); ; {
-		select {
-		case err := <-done:
-			if errors.Is(err, fault.Corrupt) && !c.seesStore() {
-				err = fault.Corrupt.Errorf("the store is damaged; the operator's `grove prune` has the cause")
-			}
-			if err != nil {
-				return err
-			}
-			return c.line(api.ChoreLine[T]{Result: &result})
-		case <-tick:
-			progress := *cmp.Or(latest.Load(), new(model.ChoreProgress))
-			if !c.seesStore() {
-				progress.Done, progress.Total = 0, 0
-			}
-			if c.line(api.ChoreLine[T]{Progress: &progress}) != nil || c.Flush() != nil {
-				cancel() // The client is gone, but the store is in use until the work has ended.
-			}
+		return err
+	}, func() any {
+		progress := *cmp.Or(latest.Load(), new(model.ChoreProgress))
+		if !c.seesStore() {
+			progress.Done, progress.Total = 0, 0
 		}
+		return api.ChoreLine[T]{Progress: &progress}
+	})
+	if errors.Is(err, fault.Corrupt) && !c.seesStore() {
+		err = fault.Corrupt.Errorf("the store is damaged; the operator's `grove prune` has the cause")
 	}
+	if err != nil {
+		return err
+	}
+	return c.line(api.ChoreLine[T]{Result: &result})
 }
 
 // seesStore reports whether the caller may know of other accounts' buckets. Even
@@ -128,20 +117,7 @@ func withoutStoreFigures(done model.Chore) model.Chore {
 
 func pruneHistory(c *call) error {
 	chores, err := c.Store.Space().History()
-	if err != nil {
-		return err
-	}
-	return streamAll(c, chores)
-}
-
-func streamAll[T any](c *call, items []T) error {
-	return stream(c, func(yield func(T, error) bool) {
-		for _, item := range items {
-			if !yield(item, nil) {
-				return
-			}
-		}
-	})
+	return replyEach(c, chores, err)
 }
 
 func reclaimable(c *call) error { return c.reply(c.Store.Space().Reclaimable(c.Context())) }
