@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"os"
 
 	"github.com/spf13/cobra"
 
@@ -82,13 +81,12 @@ func restoreCheckpointCommand(app *cli.App) *cobra.Command {
 running or not, and its folder is not changed.`,
 		Example: "  grove checkpoint restore latest /srv/grove-restored --data /srv/grove",
 		Args:    cobra.ExactArgs(2),
-		RunE: func(cmd *cobra.Command, args []string) (err error) {
-			if data = cmp.Or(data, os.Getenv("GROVE_DATA")); data == "" {
-				if data, err = cli.DefaultData(); err != nil {
-					return err
-				}
+		RunE: func(cmd *cobra.Command, args []string) error {
+			dir, err := cli.DataFolder(data)
+			if err != nil {
+				return err
 			}
-			return restoreCheckpoint(cmd.Context(), app, data, args[0], args[1])
+			return restoreCheckpoint(cmd.Context(), app, dir, args[0], args[1])
 		},
 	}
 	cmd.Flags().StringVar(&data, "data", "", "the data `folder` that has the checkpoint (default $GROVE_DATA, or that of serve)")

@@ -38,21 +38,6 @@ func (s *selector) parse(arg string) (bucket string, _ model.Selection, err erro
 	return address.Bucket, model.Selection{Prefix: s.prefix}, err
 }
 
-// commitFlags are those of the commands that make one commit.
-type commitFlags struct {
-	message string
-	dryRun  bool
-}
-
-func (f *commitFlags) addMessage(cmd *cobra.Command) {
-	cmd.Flags().StringVarP(&f.message, "message", "m", "", "the commit's `message`, which the log shows")
-}
-
-func (f *commitFlags) add(cmd *cobra.Command) {
-	f.addMessage(cmd)
-	cmd.Flags().BoolVar(&f.dryRun, "dry-run", false, "list what would change, and change nothing")
-}
-
 func printChange(app *cli.App, indent string, c model.Change) {
 	if c.ETag == "" {
 		app.Text("%s%-8s  %s", indent, c.Kind, c.Key)

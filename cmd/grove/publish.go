@@ -9,6 +9,7 @@ import (
 	"github.com/grove/grove/cmd/grove/internal/human"
 	"github.com/grove/grove/cmd/grove/internal/publish"
 	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/model"
 )
 
 func publishCommand(app *cli.App) *cobra.Command {
@@ -29,7 +30,7 @@ visible at once. Until then, and if it is interrupted, readers see none of them.
 		if err != nil {
 			return err
 		}
-		job.Dir, job.Bucket, job.Prefix, job.Message = args[0], to.Bucket, folder(to.Key), flags.message
+		job.Dir, job.Bucket, job.Prefix, job.Message = args[0], to.Bucket, model.Folder(to.Key), flags.message
 		if cmd.Flags().Changed("if-lsn") {
 			job.IfLSN = &ifLSN
 		}

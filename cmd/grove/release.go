@@ -35,17 +35,6 @@ func onReleases(app *cli.App, cmd *cobra.Command, action func(context.Context, a
 	})
 }
 
-// committing gives a command the flag that messageOf reads.
-func committing(cmd *cobra.Command) *cobra.Command {
-	cmd.Flags().StringP("message", "m", "", "the commit's message")
-	return cmd
-}
-
-func messageOf(cmd *cobra.Command) string {
-	message, _ := cmd.Flags().GetString("message") // A command that commits nothing has none.
-	return message
-}
-
 func releaseCreateCommand(app *cli.App) *cobra.Command {
 	var fields, imports, attachments []string
 	cmd := committing(&cobra.Command{

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -54,14 +53,6 @@ func rollbackCommand(app *cli.App) *cobra.Command {
 	return cmd
 }
 
-// folder returns a path as the prefix of the keys under it.
-func folder(path string) string {
-	if path == "" || strings.HasSuffix(path, "/") {
-		return path
-	}
-	return path + "/"
-}
-
 func renameCommand(app *cli.App) *cobra.Command {
 	var flags commitFlags
 	var overwrite bool
@@ -82,8 +73,8 @@ func renameCommand(app *cli.App) *cobra.Command {
 		case from.Bucket != to.Bucket:
 			return cli.Advise(errors.New("a renaming stays within one bucket"), "A copy to another bucket moves no data either: try `aws s3 mv`.")
 		case !selection.Path:
-			to.Key = folder(to.Key)
-		case to.Key == folder(to.Key):
+			to.Key = model.Folder(to.Key)
+		case to.Key == model.Folder(to.Key):
 			return cli.Advise(errors.New("the new name is a folder, and the old one is not"), "End both in a slash, or neither.")
 		}
 		return runCommit(app, "Renaming", from.Bucket, flags.dryRun, func() (model.Outcome, error) {

@@ -92,8 +92,7 @@ func (s *serveSettings) complete(flags *pflag.FlagSet) (err error) {
 	if s.Console == "off" {
 		s.Console = ""
 	}
-	if s.Data == "" {
-		s.Data, err = cli.DefaultData()
+	if s.Data, err = cli.DataFolder(s.Data); err != nil {
 		return err
 	}
 	s.Data, err = filepath.Abs(s.Data)

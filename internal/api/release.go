@@ -6,19 +6,10 @@ import (
 	"iter"
 	"net/http"
 	"net/url"
-	"strings"
 
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/release"
 )
-
-// ReleaseFolder returns the prefix that a release of this one is made from: v1 means v1/, and so leaves out v10/.
-func ReleaseFolder(prefix string) string {
-	if prefix == "" || strings.HasSuffix(prefix, "/") {
-		return prefix
-	}
-	return prefix + "/"
-}
 
 // A Hashing is a line of a reply that has to read content first. Only the last has a Result.
 type Hashing[T any] struct {
@@ -66,7 +57,7 @@ func (r Releases) call(method, path string, query url.Values, input any) Call {
 
 // Create freezes the files under a prefix.
 func (r Releases) Create(ctx context.Context, prefix string, spec model.ReleaseSpec, progress model.ByteProgress) (*model.Release, error) {
-	call := r.call(http.MethodPost, "/releases", url.Values{"prefix": {ReleaseFolder(prefix)}}, spec)
+	call := r.call(http.MethodPost, "/releases", url.Values{"prefix": {model.Folder(prefix)}}, spec)
 	return awaitHashing[model.Release](ctx, r.Client, call, progress)
 }
 
@@ -111,7 +102,7 @@ func (r Releases) Pack(ctx context.Context, to io.Writer, names []string) (int64
 
 // Unpack sends a bundle of a size, or -1, and yields its releases. rename, unless empty, names its only root.
 func (r Releases) Unpack(ctx context.Context, from io.Reader, size int64, prefix, rename string) iter.Seq2[model.Release, error] {
-	call := r.call(http.MethodPost, "/bundle", url.Values{"prefix": {ReleaseFolder(prefix)}, "as": {rename}}, nil)
+	call := r.call(http.MethodPost, "/bundle", url.Values{"prefix": {model.Folder(prefix)}, "as": {rename}}, nil)
 	call.Body, call.Size = from, size
 	return Lines[model.Release](ctx, r.Client, call)
 }

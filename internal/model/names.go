@@ -58,3 +58,11 @@ func bucketNameProblem(name string) string {
 	}
 	return ""
 }
+
+// Folder returns a path as the prefix of the keys under it.
+func Folder(path string) string {
+	if path == "" || strings.HasSuffix(path, "/") {
+		return path
+	}
+	return path + "/"
+}

@@ -59,7 +59,7 @@ func createRelease(c *call) error {
 		return err
 	}
 	return hashing(c, func(progress model.ByteProgress) (*model.Release, error) {
-		return c.releases(access.ReadRelease).Create(c.Context(), c.author, api.ReleaseFolder(c.Key), spec, progress)
+		return c.releases(access.ReadRelease).Create(c.Context(), c.author, model.Folder(c.Key), spec, progress)
 	})
 }
 
@@ -130,6 +130,6 @@ func unpackBundle(c *call) error {
 	if err != nil {
 		return err
 	}
-	made, err := c.releases(access.UnpackBundle).Unpack(c.Context(), c.author, body, api.ReleaseFolder(c.Key), c.caller.Query.Get("as"))
+	made, err := c.releases(access.UnpackBundle).Unpack(c.Context(), c.author, body, model.Folder(c.Key), c.caller.Query.Get("as"))
 	return replyEach(c, made, err)
 }

@@ -18,6 +18,14 @@ import (
 	"github.com/grove/grove/internal/whereabouts"
 )
 
+// DataFolder returns the folder that was given as --data, or else that of GROVE_DATA, or else the default.
+func DataFolder(given string) (string, error) {
+	if dir := cmp.Or(given, os.Getenv("GROVE_DATA")); dir != "" {
+		return dir, nil
+	}
+	return DefaultData()
+}
+
 // DefaultData returns the data folder of a gateway that was given none.
 func DefaultData() (string, error) {
 	if base := os.Getenv("XDG_DATA_HOME"); filepath.IsAbs(base) {
