@@ -27,3 +27,12 @@ func ParseID(text string) (ID, error) {
 
 // String returns 32 hex digits.
 func (id ID) String() string { return hex.EncodeToString(id[:]) }
+
+// MarshalText returns what String does.
+func (id ID) MarshalText() ([]byte, error) { return []byte(id.String()), nil }
+
+// UnmarshalText reads what String returns.
+func (id *ID) UnmarshalText(text []byte) (err error) {
+	*id, err = ParseID(string(text))
+	return err
+}

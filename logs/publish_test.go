@@ -67,9 +67,6 @@ func TestPublishAndFollow(t *testing.T) {
 		b.wantHeld(all[:5002])
 		a.restart()
 		a.wantLSNs(1, 5002, 5003)
-		if ids, err := a.store.RemoteIDs(t.Context()); err != nil || !slices.Equal(ids, []ID{testID}) {
-			t.Fatal(ids, err)
-		}
 		_, err := newNode(t, r, &crypt.Key{9}).Fetch(t.Context(), 1)
 		wantErr(t, err, fault.WrongKey)
 	})

@@ -7,11 +7,9 @@
 package logs
 
 import (
-	"context"
 	"errors"
 	"io/fs"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -83,24 +81,6 @@ func (s *Store) IDs() ([]ID, error) {
 		}
 	}
 	return ids, err
-}
-
-// RemoteIDs returns the logs and feeds on the remote, in order. It lists every run.
-func (s *Store) RemoteIDs(ctx context.Context) ([]ID, error) {
-	if s.opts.Remote == nil {
-		return nil, nil
-	}
-	var ids []ID
-	for entry, err := range s.opts.Remote.List(ctx, keyPrefix) {
-		if err != nil {
-			return nil, err
-		}
-		name, _, _ := strings.Cut(strings.TrimPrefix(entry.Key, keyPrefix), "/")
-		if id, err := ParseID(name); err == nil && (len(ids) == 0 || ids[len(ids)-1] != id) {
-			ids = append(ids, id)
-		}
-	}
-	return ids, nil
 }
 
 // Log opens and recovers a log, and returns the same one on each call. A log

@@ -10,7 +10,6 @@ import (
 	"encoding/base64"
 	"hash"
 	"hash/crc32"
-	"iter"
 	"net/http"
 	"strconv"
 	"strings"
@@ -72,17 +71,6 @@ func find(name model.ChecksumAlgorithm) algorithm {
 		}
 	}
 	return algorithm{}
-}
-
-// Algorithms yields every algorithm.
-func Algorithms() iter.Seq[model.ChecksumAlgorithm] {
-	return func(yield func(model.ChecksumAlgorithm) bool) {
-		for i := range algorithms {
-			if !yield(algorithms[i].name) {
-				return
-			}
-		}
-	}
 }
 
 // ParseAlgorithm reads an algorithm's name in any letter case; "" is none.

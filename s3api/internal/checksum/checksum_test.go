@@ -23,7 +23,8 @@ func TestPublishedCheckValues(t *testing.T) {
 		SHA1: {"abc", "a9993e36"}, SHA256: {"abc", "ba7816bf"}, SHA512: {"abc", "ddaf35a1"}, MD5: {"abc", "90015098"},
 		XXHash64: {"", "ef46db3751d8e999"}, XXHash3: {"", "2d06800538d394c2"}, XXHash128: {"", "99aa06d3014798d86001c324468d497f"},
 	}
-	for a := range Algorithms() {
+	for i := range algorithms {
+		a := algorithms[i].name
 		sum := sumOf(a, []byte(want[a].input))
 		if got := hex.EncodeToString(sum.Sum); want[a].start == "" || got[:len(want[a].start)] != want[a].start {
 			t.Errorf("%s = %s; want %s…", a, got, want[a].start)

@@ -17,10 +17,11 @@ import (
 // A Set is the id of a set. It holds no slash. Its rows are named by it, a slash and the key.
 type Set string
 
-func (s Set) prefix() string { return string(s) + "/" }
+// RowPrefix returns what comes before the key in the names of the set's rows.
+func (s Set) RowPrefix() string { return string(s) + "/" }
 
 func (s Set) row(key string) commit.Key {
-	return commit.Key{Table: commit.Frozen, Name: s.prefix() + key}
+	return commit.Key{Table: commit.Frozen, Name: s.RowPrefix() + key}
 }
 
 // Put adds a version to the set under its key.
@@ -29,7 +30,7 @@ func (s Set) Put(tx *ledger.Tx, o *model.Object) {
 }
 
 // Drop removes the set.
-func (s Set) Drop(tx *ledger.Tx) error { return tx.DeleteAll(commit.Frozen, s.prefix()) }
+func (s Set) Drop(tx *ledger.Tx) error { return tx.DeleteAll(commit.Frozen, s.RowPrefix()) }
 
 // Find returns a file of the set, as Reader.Find does. The view must be of the tip.
 func (s Set) Find(tip *ledger.View, key string, v model.Version) (*model.Object, error) {
@@ -48,8 +49,8 @@ func (s Set) Find(tip *ledger.View, key string, v model.Version) (*model.Object,
 
 // List returns a page of the set's files.
 func (s Set) List(tip *ledger.View, l model.Listing) (model.Page[model.Entry], error) {
-	cursor := tip.Scan(commit.Frozen, s.prefix()+listing.Scannable(l.Prefix))
-	return listing.Page[model.Entry](source{cursor, s.prefix(), stack.Read(tip).Place}, l)
+	cursor := tip.Scan(commit.Frozen, s.RowPrefix()+listing.Scannable(l.Prefix))
+	return listing.Page[model.Entry](source{cursor, s.RowPrefix(), stack.Read(tip).Place}, l)
 }
 
 type source struct {

@@ -177,16 +177,6 @@ func (w Writer) Update(o *model.Object, to model.Attributes, bypass bool) error 
 	return nil
 }
 
-func rowOf(o *model.Object) commit.Key {
-	switch {
-	case !o.Latest:
-		return noncurrentKey(o.Key, o.ID)
-	case o.DeleteMarker:
-		return commit.Key{Table: commit.Markers, Name: o.Key}
-	}
-	return commit.Key{Table: commit.Objects, Name: o.Key}
-}
-
 func (w Writer) store(o *model.Object) {
 	w.Tx.Put(rowOf(o), w.Place.Encode(o))
 	if o.Null && !o.Latest {
