@@ -308,7 +308,7 @@ func TestAReaderNeverMixesHistories(t *testing.T) {
 func TestLimitsAreEnforced(t *testing.T) {
 	n := newNode(t, memremote.New(), nil)
 	// Unlike a slice from make, a mapping costs nothing until it is touched.
-	huge, err := syscall.Mmap(-1, 0, MaxCommitSize+1, syscall.PROT_READ, syscall.MAP_ANON|syscall.MAP_PRIVATE)
+	huge, err := syscall.Mmap(-1, 0, maxCommitSize+1, syscall.PROT_READ, syscall.MAP_ANON|syscall.MAP_PRIVATE)
 	check(t, err)
 	defer func() { check(t, syscall.Munmap(huge)) }()
 	wantErr(t, n.Append([][]byte{huge}), fault.TooLarge)
@@ -316,7 +316,7 @@ func TestLimitsAreEnforced(t *testing.T) {
 	wantErr(t, n.DropThrough(1<<63), fault.TooLarge)
 	_, err = n.AppendRemote(t.Context(), make([][]byte, maxRunCommits+1), nil)
 	wantErr(t, err, fault.TooLarge)
-	_, err = n.Publish(t.Context(), 1, huge[:MaxNoteSize+1])
+	_, err = n.Publish(t.Context(), 1, huge[:maxNoteSize+1])
 	wantErr(t, err, fault.TooLarge)
 	wantErr(t, n.Adopt(&Run{First: 1, Last: 3, Commits: commits("a", 2)}), fault.Invalid)
 	wantErr(t, n.Adopt(newRun(2, commits("a", 2), nil)), fault.Invalid)

@@ -11,13 +11,13 @@ import (
 
 // Limits.
 const (
-	// MaxCommitSize bounds one commit.
-	MaxCommitSize = 1 << 30
-	// MaxNoteSize bounds the note of a run.
-	MaxNoteSize = 16 << 20
+	// maxCommitSize bounds one commit.
+	maxCommitSize = 1 << 30
+	// maxNoteSize bounds the note of a run.
+	maxNoteSize = 16 << 20
 
 	// maxGroupSize bounds the commits of one call together, each counted with its length.
-	maxGroupSize = MaxCommitSize + 64<<20
+	maxGroupSize = maxCommitSize + 64<<20
 )
 
 // A Commit is opaque bytes at an LSN. The reader may keep Data.
@@ -65,15 +65,15 @@ func (l *Log) Append(commits [][]byte) error {
 
 func checkSizes(commits [][]byte, note []byte) error {
 	for _, commit := range commits {
-		if len(commit) > MaxCommitSize {
-			return fault.TooLarge.Errorf("a commit of %d bytes is over the limit of %d", len(commit), MaxCommitSize)
+		if len(commit) > maxCommitSize {
+			return fault.TooLarge.Errorf("a commit of %d bytes is over the limit of %d", len(commit), maxCommitSize)
 		}
 	}
 	if size := journal.PackedSize(commits); size > maxGroupSize {
 		return fault.TooLarge.Errorf("a group of commits of %d bytes is over the limit of %d", size, maxGroupSize)
 	}
-	if len(note) > MaxNoteSize {
-		return fault.TooLarge.Errorf("a note of %d bytes is over the limit of %d", len(note), MaxNoteSize)
+	if len(note) > maxNoteSize {
+		return fault.TooLarge.Errorf("a note of %d bytes is over the limit of %d", len(note), maxNoteSize)
 	}
 	return nil
 }

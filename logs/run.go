@@ -46,7 +46,7 @@ const (
 	bareStubSize = codec.HeaderSize + runLead + payloadLead + 1 + crc32.Size
 
 	maxRunCommits  = 1 << 16
-	maxContentSize = maxGroupSize + MaxNoteSize + binary.MaxVarintLen32
+	maxContentSize = maxGroupSize + maxNoteSize + binary.MaxVarintLen32
 	maxRunSize     = maxContentSize + 1<<10
 
 	minCompressed = 256 // shorter content gains too little

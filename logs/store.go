@@ -4,6 +4,8 @@
 //
 // On the remote a log is a chain of runs, each named by its first LSN and
 // created only if that name is free. That is how writers agree on one order.
+//
+// This is one of Grove's layers. The package meant for embedding is gateway.
 package logs
 
 import (

@@ -4,6 +4,8 @@
 // Whatever may pass by itself (the network, a time-out, a busy server) is
 // reported as fault.Unavailable, a wrong key as fault.Denied, and a missing
 // bucket as fault.NoBucket.
+//
+// This is one of Grove's layers. The package meant for embedding is gateway.
 package remote
 
 import (

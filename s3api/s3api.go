@@ -1,5 +1,7 @@
 // Package s3api is the wire: an http.Handler that serves a store through S3's
 // protocol, and through Grove's own JSON API under /_grove/.
+//
+// This is one of Grove's layers. The package meant for embedding is gateway.
 package s3api
 
 import (

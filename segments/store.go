@@ -4,6 +4,8 @@
 // the content.Ref that a write returns, and tell a collection which are alive.
 //
 // docs/format/segments.md describes the stored bytes.
+//
+// This is one of Grove's layers. The package meant for embedding is gateway.
 package segments
 
 import (

@@ -1,5 +1,7 @@
 // Package volumes says what a bucket means: objects, versions, history and
 // forks, over durable logs and a deduplicating content store. It knows no HTTP.
+//
+// This is one of Grove's layers. The package meant for embedding is gateway.
 package volumes
 
 import (
