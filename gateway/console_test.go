@@ -12,6 +12,7 @@ import (
 	"github.com/grove/grove/gateway"
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/testbed/s3call"
+	"github.com/grove/grove/internal/testbed/transcript"
 )
 
 // A tab calls the console as its pages do.
@@ -168,7 +169,7 @@ func TestEachSignInIsJudgedByItsOwnSecret(t *testing.T) {
 
 func TestFailedSignInsAreLimitedAndLeaveNoSecret(t *testing.T) {
 	t.Parallel()
-	log := new(sharedText)
+	log := new(transcript.Text)
 	root, client := startConsole(t, gateway.Config{AccessLog: log, Logger: slog.New(slog.NewTextHandler(log, &slog.HandlerOptions{Level: slog.LevelDebug}))})
 	failures := 0
 	for ; failures < 100; failures++ {

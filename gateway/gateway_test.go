@@ -13,6 +13,7 @@ import (
 	"github.com/grove/grove/gateway"
 	"github.com/grove/grove/internal/testbed/await"
 	"github.com/grove/grove/internal/testbed/s3call"
+	"github.com/grove/grove/internal/testbed/transcript"
 )
 
 func TestRootKeyIsPrivateAndKept(t *testing.T) {
@@ -113,7 +114,7 @@ func TestChecksNeedNoKeyAndShadowNone(t *testing.T) {
 
 func TestRequestsAreCountedAndLogged(t *testing.T) {
 	t.Parallel()
-	log := new(sharedText)
+	log := new(transcript.Text)
 	g, client := start(t, gateway.Config{Console: "127.0.0.1:0", AccessLog: log, TrustedProxies: []string{"127.0.0.1"}})
 	client.Must(t, "PUT /private-name", nil)
 	put := client.Must(t, "PUT /private-name/two%0Alines", []byte("12345"), "X-Forwarded-For: 127.0.0.7")

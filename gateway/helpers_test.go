@@ -2,8 +2,6 @@ package gateway_test
 
 import (
 	"cmp"
-	"strings"
-	"sync"
 	"testing"
 
 	"github.com/grove/grove/gateway"
@@ -32,22 +30,4 @@ func start(t *testing.T, config gateway.Config) (*gateway.Gateway, s3call.Client
 func scrape(t *testing.T, g *gateway.Gateway) string {
 	t.Helper()
 	return string(s3call.Client{Endpoint: g.ConsoleURL()}.Must(t, "GET /metrics", nil).Body)
-}
-
-// A sharedText is written by the gateway while the test reads it.
-type sharedText struct {
-	mu   sync.Mutex
-	text strings.Builder
-}
-
-func (s *sharedText) Write(b []byte) (int, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.text.Write(b)
-}
-
-func (s *sharedText) String() string {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.text.String()
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/grove/grove/internal/testbed/await"
 	"github.com/grove/grove/internal/testbed/s3call"
 	"github.com/grove/grove/internal/testbed/selfsigned"
+	"github.com/grove/grove/internal/testbed/transcript"
 )
 
 func dial(t *testing.T, g *gateway.Gateway) net.Conn {
@@ -49,7 +50,7 @@ func TestConnectionsPastTheLimitAreToldSo(t *testing.T) {
 
 func TestCertificateFollowsItsFiles(t *testing.T) {
 	t.Parallel()
-	dir, log := t.TempDir(), new(sharedText)
+	dir, log := t.TempDir(), new(transcript.Text)
 	old := selfsigned.Write(t, dir)
 	_, client := start(t, gateway.Config{TLSCert: old.CertFile, TLSKey: old.KeyFile, Logger: slog.New(slog.NewTextHandler(log, nil))})
 	serves := func(pair selfsigned.Pair) bool {

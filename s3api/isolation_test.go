@@ -1,7 +1,6 @@
 package s3api_test
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -9,10 +8,10 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/testbed/transcript"
 	"github.com/grove/grove/s3api"
 	"github.com/grove/grove/s3api/internal/keys"
 	"github.com/grove/grove/s3api/internal/s3test"
@@ -113,20 +112,8 @@ func TestThereIsNoDefaultSecret(t *testing.T) {
 	}
 }
 
-// A transcript collects what a server tells its operator.
-type transcript struct {
-	mu   sync.Mutex
-	text bytes.Buffer
-}
-
-func (w *transcript) Write(p []byte) (int, error) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.text.Write(p)
-}
-
 func TestSecretsReachNoLogOrReport(t *testing.T) {
-	var told transcript
+	var told transcript.Text
 	s := s3test.StartWithBucket(t, s3test.Config{Options: func(o *s3api.Options) {
 		o.Logger = slog.New(slog.NewTextHandler(&told, &slog.HandlerOptions{Level: slog.LevelDebug}))
 		o.Observe = func(r s3api.Report) { fmt.Fprintf(&told, "%+v\n", r) }
@@ -139,12 +126,12 @@ func TestSecretsReachNoLogOrReport(t *testing.T) {
 		s.Send(signed(t, s, by, signtest.Hashed, "GET /_grove/v1/whoami", "")).OK().Body +
 		s.Send(signed(t, s, signtest.Signer{AccessKey: key.AccessKey, Secret: "wrong"}, signtest.Hashed, "GET /bkt/k", "")).Body
 	s.Close() // waits for the last report
-	if !strings.Contains(told.text.String(), key.AccessKey) {
-		t.Fatalf("nothing was told of the key's requests: %s", &told.text)
+	if !strings.Contains(told.String(), key.AccessKey) {
+		t.Fatalf("nothing was told of the key's requests: %s", &told)
 	}
 	for _, secret := range []string{key.SecretKey, s3test.RootSecretKey, presigned.URL.Query().Get("X-Amz-Signature")} {
-		if strings.Contains(told.text.String()+replies, secret) {
-			t.Errorf("%q shows in %s%s", secret, &told.text, replies)
+		if strings.Contains(told.String()+replies, secret) {
+			t.Errorf("%q shows in %s%s", secret, &told, replies)
 		}
 	}
 }

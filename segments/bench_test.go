@@ -22,6 +22,7 @@ import (
 
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/testbed/memremote"
+	"github.com/grove/grove/internal/testbed/seeded"
 	"github.com/grove/grove/remote"
 	"github.com/grove/grove/segments"
 )
@@ -60,7 +61,7 @@ func stamp(data []byte, n uint64) {
 // BenchmarkSmallWrite syncs in groups of 32, as a busy log does.
 func BenchmarkSmallWrite(b *testing.B) {
 	n := diskNode(b, segments.Options{})
-	data := noise(1, 4*kib)
+	data := seeded.Noise(1, 4*kib)
 	var r bytes.Reader
 	var group []*segments.Hold
 	defer cpuMeter(b)()
@@ -109,7 +110,7 @@ func BenchmarkSmallRead(b *testing.B) {
 func (n *node) fill(count, size int) (refs []content.Ref) {
 	h := n.NewHold()
 	defer h.Release()
-	data := noise(1, size)
+	data := seeded.Noise(1, size)
 	for i := range uint64(count) {
 		stamp(data, i)
 		ref, err := n.write(h, data)
@@ -119,7 +120,7 @@ func (n *node) fill(count, size int) (refs []content.Ref) {
 	return refs
 }
 
-var kindsOfData = map[string]func(uint64, int) []byte{"noise": noise, "text": prose}
+var kindsOfData = map[string]func(uint64, int) []byte{"noise": seeded.Noise, "text": prose}
 
 func BenchmarkLargeWrite(b *testing.B) {
 	for kind, generate := range kindsOfData {
@@ -162,7 +163,7 @@ func BenchmarkLargeRead(b *testing.B) {
 // BenchmarkManyUploads reports the peak of the heap under 256 uploads at once.
 func BenchmarkManyUploads(b *testing.B) {
 	n := diskNode(b, segments.Options{})
-	data := noise(1, 4*mib)
+	data := seeded.Noise(1, 4*mib)
 	var peak atomic.Uint64
 	for b.Loop() {
 		var uploads errgroup.Group
@@ -189,7 +190,7 @@ func slowRemote(far remote.Store) remote.Store {
 func BenchmarkColdRead(b *testing.B) {
 	far := memremote.New()
 	first := diskNode(b, segments.Options{Remote: far})
-	ref := first.put(noise(1, 256*mib))
+	ref := first.put(seeded.Noise(1, 256*mib))
 	first.publish()
 	b.SetBytes(ref.Size)
 	defer cpuMeter(b)()

@@ -16,6 +16,7 @@ import (
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/testbed/memremote"
+	"github.com/grove/grove/internal/testbed/seeded"
 	"github.com/grove/grove/segments"
 )
 
@@ -23,14 +24,14 @@ import (
 func scatter(n *node) (live []content.Ref, expect func(*node)) {
 	size := func(i uint64) int { return 2*kib + int(i%7)*10*kib }
 	for i := range uint64(100) {
-		if ref := n.put(noise(i, size(i))); i%10 == 0 {
+		if ref := n.put(seeded.Noise(i, size(i))); i%10 == 0 {
 			live = append(live, ref)
 		}
 	}
 	return live, func(n *node) {
 		n.t.Helper()
 		for i, ref := range live {
-			n.expect(ref, noise(uint64(10*i), size(uint64(10*i))))
+			n.expect(ref, seeded.Noise(uint64(10*i), size(uint64(10*i))))
 		}
 	}
 }
@@ -100,9 +101,9 @@ func TestCollectionSparesHoldsAndReaders(t *testing.T) {
 	n := newNode(t, segments.Options{SegmentSize: 64 * kib})
 	early := n.NewHold()
 	defer early.Release()
-	uncommitted, err := n.write(early, noise(1, 200*kib))
+	uncommitted, err := n.write(early, seeded.Noise(1, 200*kib))
 	check(t, err)
-	revived, reading, dead := n.put(noise(2, 200*kib)), n.put(noise(3, 2*mib)), n.put(noise(4, 500*kib))
+	revived, reading, dead := n.put(seeded.Noise(2, 200*kib)), n.put(seeded.Noise(3, 2*mib)), n.put(seeded.Noise(4, 500*kib))
 	r, err := n.Open(t.Context(), reading, 0, reading.Size)
 	check(t, err)
 	defer r.Close()
@@ -110,16 +111,16 @@ func TestCollectionSparesHoldsAndReaders(t *testing.T) {
 	c, err := n.mark(segments.CollectOptions{})
 	check(t, err)
 	defer c.Close()
-	n.put(noise(2, 200*kib))
+	n.put(seeded.Noise(2, 200*kib))
 	if early.KeepAll() {
 		t.Error("KeepAll succeeded behind the marking")
 	}
 	_, err = c.Sweep(t.Context())
 	check(t, err)
 
-	n.expect(uncommitted, noise(1, 200*kib))
-	n.expect(revived, noise(2, 200*kib))
-	if got, err := io.ReadAll(r); err != nil || !bytes.Equal(got, noise(3, 2*mib)) {
+	n.expect(uncommitted, seeded.Noise(1, 200*kib))
+	n.expect(revived, seeded.Noise(2, 200*kib))
+	if got, err := io.ReadAll(r); err != nil || !bytes.Equal(got, seeded.Noise(3, 2*mib)) {
 		t.Errorf("the open reader got %d bytes and %v", len(got), err)
 	}
 	_, err = n.read(dead, 0, dead.Size)
@@ -128,23 +129,23 @@ func TestCollectionSparesHoldsAndReaders(t *testing.T) {
 
 func TestFailedMarkingRemovesNothing(t *testing.T) {
 	n := newNode(t, segments.Options{})
-	ref := n.put(noise(1, kib))
+	ref := n.put(seeded.Noise(1, kib))
 	c, err := n.mark(segments.CollectOptions{})
 	check(t, err)
 	defer c.Close()
 	wantKind(t, c.Mark(t.Context(), content.Ref{Root: content.Hash{1}, Size: mib, Height: 1}), fault.Absent)
 	_, err = c.Sweep(t.Context())
 	wantKind(t, err, fault.Absent)
-	n.expect(ref, noise(1, kib))
+	n.expect(ref, seeded.Noise(1, kib))
 }
 
 func TestMarkRemainsPassesOverALostList(t *testing.T) {
 	n := newNode(t, segments.Options{})
-	lost := n.put(noise(1, 200*kib))
+	lost := n.put(seeded.Noise(1, 200*kib))
 	check(t, n.Seal(t.Context()))
 	lists := n.files(segmentDir)
 	delete(lists, largest(lists))
-	sound := n.put(noise(2, 200*kib))
+	sound := n.put(seeded.Noise(2, 200*kib))
 	h := n.NewHold()
 	both, err := h.Concat(t.Context(), []content.Ref{lost, sound})
 	check(t, err)
@@ -159,7 +160,7 @@ func TestMarkRemainsPassesOverALostList(t *testing.T) {
 	}
 	_, err = c.Sweep(t.Context())
 	check(t, err)
-	n.expect(sound, noise(2, 200*kib))
+	n.expect(sound, seeded.Noise(2, 200*kib))
 }
 
 func TestCollectionFreesAFullDisk(t *testing.T) {
@@ -176,21 +177,21 @@ func TestCollectionFreesAFullDisk(t *testing.T) {
 		}
 		return nil
 	})
-	_, err := n.tryPut(noise(1000, 50*kib))
+	_, err := n.tryPut(seeded.Noise(1000, 50*kib))
 	wantKind(t, err, fault.DiskFull)
 	expect(n)
 	n.sweep(segments.CollectOptions{}, live...)
-	ref := n.put(noise(1000, 50*kib))
+	ref := n.put(seeded.Noise(1000, 50*kib))
 	n.crash(0, 0)
 	expect(n)
-	n.expect(ref, noise(1000, 50*kib))
+	n.expect(ref, seeded.Noise(1000, 50*kib))
 }
 
 // Each gateway repacks against the other's delta and condemns the whole frames that the other relies on.
 func TestTwoGatewaysCollectAtOnce(t *testing.T) {
 	far := memremote.New()
 	a, b := newNode(t, segments.Options{Remote: far}), newNode(t, segments.Options{Remote: far})
-	x := noise(1, 300*kib)
+	x := seeded.Noise(1, 300*kib)
 	y := edited(x, 1, 8*kib)
 	live := []content.Ref{a.put(x), a.put(y)}
 	a.publish()
@@ -224,7 +225,7 @@ func TestTwoGatewaysCollectAtOnce(t *testing.T) {
 func TestDeletionRescuesWhatWasCommittedSinceTheSweep(t *testing.T) {
 	far := memremote.New()
 	writer, collector := newNode(t, segments.Options{Remote: far}), newNode(t, segments.Options{Remote: far})
-	ref := writer.put(noise(1, 300*kib))
+	ref := writer.put(seeded.Noise(1, 300*kib))
 	writer.publish()
 	condemned := collector.sweep(segments.CollectOptions{}).Condemn
 	if len(condemned) == 0 {
@@ -232,13 +233,13 @@ func TestDeletionRescuesWhatWasCommittedSinceTheSweep(t *testing.T) {
 	}
 	collector.SetCondemned(condemned)
 	collector.deleteDue(condemned, ref)
-	newNode(t, writer.options).expect(ref, noise(1, 300*kib))
+	newNode(t, writer.options).expect(ref, seeded.Noise(1, 300*kib))
 }
 
 func TestErasureLeavesNoTraceOfASecret(t *testing.T) {
 	far := memremote.New()
 	first := newNode(t, segments.Options{Remote: far})
-	secret, clean := noise(1, 64), noise(2, 3*mib)
+	secret, clean := seeded.Noise(1, 64), seeded.Noise(2, 3*mib)
 	leaky := slices.Insert(slices.Clone(clean), mib, secret...)
 	leakyRef, cleanRef := first.put(leaky), first.put(clean)
 	if first.publish(); first.repack(leakyRef, cleanRef).Deltas == 0 {

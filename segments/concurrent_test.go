@@ -13,6 +13,7 @@ import (
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/testbed/memremote"
+	"github.com/grove/grove/internal/testbed/seeded"
 	"github.com/grove/grove/segments"
 )
 
@@ -34,7 +35,7 @@ func TestEverythingAtOnce(t *testing.T) {
 	for w := range uint64(writers) {
 		writing.Go(func() error {
 			for round := range uint64(rounds) {
-				data := edited(noise(round%3, 1+int((w+round)%4)*100*kib), (w+round)%5, 50*kib)
+				data := edited(seeded.Noise(round%3, 1+int((w+round)%4)*100*kib), (w+round)%5, 50*kib)
 				h := n.NewHold()
 				ref, err := n.write(h, data)
 				if err = errors.Join(err, n.Sync(h)); err == nil {

@@ -14,6 +14,7 @@ import (
 	"github.com/grove/grove/internal/crypt"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/testbed/memremote"
+	"github.com/grove/grove/internal/testbed/seeded"
 	"github.com/grove/grove/segments"
 )
 
@@ -22,7 +23,7 @@ func TestContentReadsBackInAnyRange(t *testing.T) {
 		n := newNode(t, segments.Options{Key: key, SegmentSize: 512 * kib})
 		stored := make(map[content.Ref][]byte)
 		for i, size := range []int{0, 1, 4 * kib, 20 * kib, 128 * kib, 248*kib - 1, 248 * kib, 248*kib + 1, 3 * mib} {
-			for _, data := range [][]byte{noise(uint64(i), size), prose(uint64(i), size), make([]byte, size)} {
+			for _, data := range [][]byte{seeded.Noise(uint64(i), size), prose(uint64(i), size), make([]byte, size)} {
 				stored[n.put(data)] = data
 			}
 		}
@@ -69,11 +70,11 @@ func TestWriteReturnsTheErrorsOfItsInputAndTee(t *testing.T) {
 	h := n.NewHold()
 	defer h.Release()
 	for _, size := range []int{100, 2 * mib} {
-		cutOff := io.MultiReader(bytes.NewReader(noise(1, size)), iotest.ErrReader(io.ErrUnexpectedEOF))
+		cutOff := io.MultiReader(bytes.NewReader(seeded.Noise(1, size)), iotest.ErrReader(io.ErrUnexpectedEOF))
 		if _, err := h.Write(t.Context(), cutOff, segments.WriteOptions{Size: -1}); err != io.ErrUnexpectedEOF { //nolint:errorlint // It must come back unwrapped.
 			t.Errorf("cut off after %d bytes: got %v", size, err)
 		}
-		_, err := h.Write(t.Context(), bytes.NewReader(noise(1, size)), segments.WriteOptions{Size: -1, Tee: failingWriter{fault.Denied}})
+		_, err := h.Write(t.Context(), bytes.NewReader(seeded.Noise(1, size)), segments.WriteOptions{Size: -1, Tee: failingWriter{fault.Denied}})
 		wantKind(t, err, fault.Denied)
 	}
 }
@@ -95,9 +96,9 @@ func TestShiftedPartsAddLittle(t *testing.T) {
 		n.expect(whole, data)
 		return n.Stats().Bytes
 	}
-	data := noise(1, parts*partSize)
+	data := seeded.Noise(1, parts*partSize)
 	first := upload(data)
-	added := upload(slices.Insert(data, 50_000, noise(2, 100)...)) - first
+	added := upload(slices.Insert(data, 50_000, seeded.Noise(2, 100)...)) - first
 	if t.Logf("added %d bytes", added); added > 64*kib+parts*20*kib {
 		t.Errorf("100 inserted bytes added %d", added)
 	}
@@ -105,7 +106,7 @@ func TestShiftedPartsAddLittle(t *testing.T) {
 
 func TestSliceSharesChunks(t *testing.T) {
 	n := newNode(t, segments.Options{})
-	data := noise(1, 4*mib)
+	data := seeded.Noise(1, 4*mib)
 	ref := n.put(data)
 	before := n.Stats().Bytes
 	h := n.NewHold()
@@ -124,9 +125,9 @@ func TestEndlessAppendsKeepTheTreeLow(t *testing.T) {
 	var want []byte
 	for i := range uint64(300) {
 		h := n.NewHold()
-		want = append(want, noise(i, 10)...)
+		want = append(want, seeded.Noise(i, 10)...)
 		var err error
-		whole, err = h.Concat(t.Context(), []content.Ref{whole, n.put(noise(i, 10))})
+		whole, err = h.Concat(t.Context(), []content.Ref{whole, n.put(seeded.Noise(i, 10))})
 		if check(t, err); whole.Height > 32 {
 			t.Fatalf("height %d after %d appends", whole.Height, i)
 		}
@@ -158,17 +159,17 @@ func TestStalledClientsStarveNobody(t *testing.T) {
 			defer h.Release()
 			_, _ = h.Write(t.Context(), r, segments.WriteOptions{Size: -1})
 		})
-		_, err := w.Write(noise(i%2, 300*kib))
+		_, err := w.Write(seeded.Noise(i%2, 300*kib))
 		check(t, err)
 	}
-	data := noise(99, 3*mib)
+	data := seeded.Noise(99, 3*mib)
 	n.expect(n.put(data), data)
 }
 
 func TestEncryptionHidesContentAndHashes(t *testing.T) {
 	far := memremote.New()
 	n := newNode(t, segments.Options{Remote: far, Key: crypt.NewKey()})
-	secret := noise(1, 200)
+	secret := seeded.Noise(1, 200)
 	ref := n.put(secret)
 	n.publish()
 	stored := n.files(segmentDir)

@@ -9,6 +9,7 @@ import (
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/testbed/memremote"
+	"github.com/grove/grove/internal/testbed/seeded"
 	"github.com/grove/grove/segments"
 )
 
@@ -33,7 +34,7 @@ func (n *node) expectSound(options segments.VerifyOptions, refs ...content.Ref) 
 
 func TestEveryFlippedByteIsFoundAndNoneServed(t *testing.T) {
 	n := newNode(t, segments.Options{})
-	contents := [][]byte{noise(1, 60), bytes.Repeat([]byte("grove "), 50)}
+	contents := [][]byte{seeded.Noise(1, 60), bytes.Repeat([]byte("grove "), 50)}
 	refs := []content.Ref{n.put(contents[0]), n.put(contents[1])}
 	check(t, n.Seal(t.Context()))
 	files := n.files(segmentDir)
@@ -70,25 +71,25 @@ func TestEveryFlippedByteIsFoundAndNoneServed(t *testing.T) {
 func TestReadsRepairLocalDamage(t *testing.T) {
 	far := memremote.New()
 	n := newNode(t, segments.Options{Remote: far})
-	ref := n.put(noise(1, mib))
+	ref := n.put(seeded.Noise(1, mib))
 	n.publish()
 	sound := n.files(segmentDir)
 	path := largest(sound)
 	n.flip(path, mib/2)
-	n.expect(ref, noise(1, mib))
+	n.expect(ref, seeded.Noise(1, mib))
 	eventually(t, "the file is restored", func() bool { return bytes.Equal(n.files(segmentDir)[path], sound[path]) })
 }
 
 func TestWritingAgainHealsDamage(t *testing.T) {
 	n := newNode(t, segments.Options{})
-	ref := n.put(noise(1, mib))
+	ref := n.put(seeded.Noise(1, mib))
 	check(t, n.Seal(t.Context()))
 	n.flip(largest(n.files(segmentDir)), mib/2)
 	_, err := n.read(ref, 0, ref.Size)
 	wantKind(t, err, fault.Corrupt)
-	n.put(noise(1, mib))
+	n.put(seeded.Noise(1, mib))
 	n.sweep(segments.CollectOptions{}, ref)
-	n.expect(ref, noise(1, mib))
+	n.expect(ref, seeded.Noise(1, mib))
 	n.expectSound(segments.VerifyOptions{}, ref)
 }
 
@@ -116,7 +117,7 @@ func TestVerifyRepairsEitherTier(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			far := memremote.New()
 			n := newNode(t, segments.Options{Remote: far})
-			ref, bystander := n.put(noise(1, mib)), n.put(noise(2, kib))
+			ref, bystander := n.put(seeded.Noise(1, mib)), n.put(seeded.Noise(2, kib))
 			n.publish()
 			c.harm(n, far)
 			options := segments.VerifyOptions{Remote: c.remote}
@@ -132,7 +133,7 @@ func TestVerifyRepairsEitherTier(t *testing.T) {
 				n.prune(segments.CollectOptions{}, ref) // Neither copy of the old segment can be made sound.
 			}
 			n.expectSound(options, ref)
-			newNode(t, n.options).expect(ref, noise(1, mib))
+			newNode(t, n.options).expect(ref, seeded.Noise(1, mib))
 		})
 	}
 }
@@ -140,22 +141,22 @@ func TestVerifyRepairsEitherTier(t *testing.T) {
 func TestIndexIsRebuilt(t *testing.T) {
 	far := memremote.New()
 	first := newNode(t, segments.Options{Remote: far})
-	distant := first.put(noise(1, 200*kib))
+	distant := first.put(seeded.Noise(1, 200*kib))
 	first.publish()
 	n := newNode(t, first.options)
 	n.publish()
 	var refs []content.Ref
 	for i := range uint64(300) {
-		refs = append(refs, n.put(noise(i, 10)))
+		refs = append(refs, n.put(seeded.Noise(i, 10)))
 	}
 	check(t, n.Close())
 	saved := n.powerCut(100, 0)
 	expect := func() {
 		t.Helper()
 		for i, ref := range refs {
-			n.expect(ref, noise(uint64(i), 10))
+			n.expect(ref, seeded.Noise(uint64(i), 10))
 		}
-		n.expect(distant, noise(1, 200*kib))
+		n.expect(distant, seeded.Noise(1, 200*kib))
 	}
 	for path, data := range n.files(indexDir) {
 		for step := 0; step < 8 && len(data) > 0; step++ {

@@ -14,16 +14,17 @@ import (
 	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/testbed/memremote"
+	"github.com/grove/grove/internal/testbed/seeded"
 	"github.com/grove/grove/segments"
 )
 
 func TestRecoveryGoesOnPastADamagedFrame(t *testing.T) {
 	n := newNode(t, segments.Options{})
-	refs := []content.Ref{n.put(noise(1, kib)), n.put(noise(2, kib)), n.put(noise(3, kib))}
+	refs := []content.Ref{n.put(seeded.Noise(1, kib)), n.put(seeded.Noise(2, kib)), n.put(seeded.Noise(3, kib))}
 	n.flip(largest(n.files(segmentDir)), kib+kib/2)
 	n.crash(0, 0)
-	n.expect(refs[0], noise(1, kib))
-	n.expect(refs[2], noise(3, kib))
+	n.expect(refs[0], seeded.Noise(1, kib))
+	n.expect(refs[2], seeded.Noise(3, kib))
 	_, err := n.read(refs[1], 0, kib)
 	wantKind(t, err, fault.Absent)
 }
@@ -31,7 +32,7 @@ func TestRecoveryGoesOnPastADamagedFrame(t *testing.T) {
 // Another writer may sync the folder of open segments at any moment of a sealing.
 func TestSealingSurvivesAPowerCutAtAnyStep(t *testing.T) {
 	n := newNode(t, segments.Options{})
-	ref := n.put(noise(1, kib))
+	ref := n.put(seeded.Noise(1, kib))
 	var cuts []*vfs.MemFS
 	var mu sync.Mutex
 	n.faults.set(func(op errorfs.Op) error {
@@ -47,7 +48,7 @@ func TestSealingSurvivesAPowerCutAtAnyStep(t *testing.T) {
 	}
 	for _, cut := range cuts {
 		n.resumeFrom(cut)
-		n.expect(ref, noise(1, kib))
+		n.expect(ref, seeded.Noise(1, kib))
 		if n.expectSound(segments.VerifyOptions{}); n.Stats().Segments != 1 {
 			t.Errorf("%d segments", n.Stats().Segments)
 		}
@@ -57,10 +58,10 @@ func TestSealingSurvivesAPowerCutAtAnyStep(t *testing.T) {
 func TestFailedFsyncAcknowledgesNothingMoreOnThatFile(t *testing.T) {
 	far := memremote.New()
 	n := newNode(t, segments.Options{Remote: far})
-	before := n.put(noise(1, kib))
+	before := n.put(seeded.Noise(1, kib))
 	waiting := n.NewHold()
 	defer waiting.Release()
-	_, err := n.write(waiting, noise(2, kib))
+	_, err := n.write(waiting, seeded.Noise(2, kib))
 	check(t, err)
 
 	var failed atomic.Pointer[string]
@@ -73,18 +74,18 @@ func TestFailedFsyncAcknowledgesNothingMoreOnThatFile(t *testing.T) {
 		}
 		return nil
 	})
-	if _, err := n.tryPut(noise(3, kib)); !errors.Is(err, syscall.EIO) {
+	if _, err := n.tryPut(seeded.Noise(3, kib)); !errors.Is(err, syscall.EIO) {
 		t.Fatalf("got %v", err)
 	}
-	after := n.put(noise(2, kib))
+	after := n.put(seeded.Noise(2, kib))
 	n.publish()
 	if _, err := n.Upload(t.Context(), waiting); n.Sync(waiting) == nil || err == nil {
 		t.Error("a write on the failed file was acknowledged")
 	}
 	n.crash(0, 0)
 	for _, n := range []*node{n, newNode(t, n.options)} {
-		n.expect(before, noise(1, kib))
-		n.expect(after, noise(2, kib))
+		n.expect(before, seeded.Noise(1, kib))
+		n.expect(after, seeded.Noise(2, kib))
 		n.expectSound(segments.VerifyOptions{})
 	}
 }
@@ -100,13 +101,13 @@ func TestWritesLeaveHeadroom(t *testing.T) {
 	store, err := segments.Open(segments.Options{FS: nearlyFull{vfs.NewMem()}, Dir: segmentDir, IndexDir: indexDir})
 	check(t, err)
 	defer store.Close()
-	_, err = (&node{Store: store, t: t}).tryPut(noise(1, kib))
+	_, err = (&node{Store: store, t: t}).tryPut(seeded.Noise(1, kib))
 	wantKind(t, err, fault.DiskFull)
 }
 
 func TestStoreStartsAndStopsOnAFullDisk(t *testing.T) {
 	n := newNode(t, segments.Options{SegmentSize: 64 * kib})
-	ref := n.put(noise(1, 300*kib))
+	ref := n.put(seeded.Noise(1, 300*kib))
 	full := func(op errorfs.Op) error {
 		if takesRoom(op) {
 			return syscall.ENOSPC
@@ -118,11 +119,11 @@ func TestStoreStartsAndStopsOnAFullDisk(t *testing.T) {
 	store, err := segments.Open(n.options)
 	check(t, err)
 	n.Store = store
-	n.expect(ref, noise(1, 300*kib))
+	n.expect(ref, seeded.Noise(1, 300*kib))
 	n.faults.set(nil)
-	more := n.put(noise(2, kib))
+	more := n.put(seeded.Noise(2, kib))
 	check(t, n.Seal(t.Context()))
 	n.crash(0, 0)
-	n.expect(ref, noise(1, 300*kib))
-	n.expect(more, noise(2, kib))
+	n.expect(ref, seeded.Noise(1, 300*kib))
+	n.expect(more, seeded.Noise(2, kib))
 }

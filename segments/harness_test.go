@@ -3,7 +3,6 @@ package segments_test
 import (
 	"bytes"
 	"context"
-	"encoding/binary"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -21,6 +20,7 @@ import (
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/testbed/seeded"
 	"github.com/grove/grove/segments"
 )
 
@@ -54,18 +54,9 @@ func wantKind(t failer, err error, kind fault.Kind) {
 	}
 }
 
-// noise returns incompressible bytes.
-func noise(seed uint64, size int) []byte {
-	var key [32]byte
-	binary.LittleEndian.PutUint64(key[:], seed)
-	b := make([]byte, size)
-	_, _ = rand.NewChaCha8(key).Read(b)
-	return b
-}
-
 // prose returns bytes that compress about as source code does.
 func prose(seed uint64, size int) []byte {
-	words := hex.EncodeToString(noise(0, 2*kib))
+	words := hex.EncodeToString(seeded.Noise(0, 2*kib))
 	random := rand.New(rand.NewPCG(seed, 1))
 	b := make([]byte, 0, size+32)
 	for len(b) < size {

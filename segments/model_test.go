@@ -20,6 +20,7 @@ import (
 	"github.com/grove/grove/internal/crypt"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/testbed/memremote"
+	"github.com/grove/grove/internal/testbed/seeded"
 	"github.com/grove/grove/segments"
 )
 
@@ -126,7 +127,7 @@ func (w *world) collect(t *rapid.T, g *gateway) {
 func (w *world) write(t *rapid.T, g *gateway) {
 	seed := rapid.Uint64Range(0, 2).Draw(t, "seed")
 	size := rapid.SampledFrom([]int{1, 3 * kib, 40 * kib, 100 * kib, 260 * kib}).Draw(t, "size")
-	data := edited([]func(uint64, int) []byte{noise, prose}[seed%2](seed, size), rapid.Uint64Range(0, 3).Draw(t, "edit"), 24*kib)
+	data := edited([]func(uint64, int) []byte{seeded.Noise, prose}[seed%2](seed, size), rapid.Uint64Range(0, 3).Draw(t, "edit"), 24*kib)
 	options := segments.WriteOptions{Size: -1, Part: rapid.Bool().Draw(t, "part")}
 	w.commit(g, data, func(h *segments.Hold) (content.Ref, error) {
 		return h.Write(t.Context(), bytes.NewReader(data), options)
@@ -206,7 +207,7 @@ func (w *world) cutHalfway(t *rapid.T, g *gateway, seed uint64) {
 		}
 		return nil
 	})
-	_, err := g.tryPut(noise(seed, 50*kib))
+	_, err := g.tryPut(seeded.Noise(seed, 50*kib))
 	g.failed(err)
 	if c, err := g.mark(segments.CollectOptions{}, refsOf(w.visible(g))...); !g.failed(err) {
 		_, err = c.Sweep(t.Context())

@@ -9,13 +9,14 @@ import (
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/testbed/memremote"
+	"github.com/grove/grove/internal/testbed/seeded"
 	"github.com/grove/grove/segments"
 )
 
 func TestNewGatewayReadsWithFewRequestsAndCaches(t *testing.T) {
 	far := memremote.New()
 	first := newNode(t, segments.Options{Remote: far})
-	data := noise(1, 12*mib)
+	data := seeded.Noise(1, 12*mib)
 	ref := first.put(data)
 	first.publish()
 
@@ -34,7 +35,7 @@ func TestNewGatewayReadsWithFewRequestsAndCaches(t *testing.T) {
 func TestReadInAnOutageAsksTheRemoteOnce(t *testing.T) {
 	far := memremote.New()
 	first := newNode(t, segments.Options{Remote: far})
-	refs := []content.Ref{first.put(noise(1, kib)), first.put(noise(2, 4*mib))}
+	refs := []content.Ref{first.put(seeded.Noise(1, kib)), first.put(seeded.Noise(2, 4*mib))}
 	first.publish()
 	path := memremote.NewFaulty(far, 1)
 	n := newNode(t, segments.Options{Remote: path})
@@ -60,12 +61,12 @@ func TestHintsSpareListings(t *testing.T) {
 	far.ResetCounts()
 	h := writer.NewHold()
 	defer h.Release()
-	ref, err := writer.write(h, noise(1, 100))
+	ref, err := writer.write(h, seeded.Noise(1, 100))
 	check(t, err)
 	names, err := writer.Upload(t.Context(), h)
 	check(t, err)
 	reader.Learn(names...)
-	reader.expect(ref, noise(1, 100))
+	reader.expect(ref, seeded.Noise(1, 100))
 	if listings := far.Count(memremote.List, ""); listings > 0 {
 		t.Errorf("%d listings", listings)
 	}
@@ -80,7 +81,7 @@ func TestConcurrentUploadsShareSegments(t *testing.T) {
 		uploaded.Go(func() {
 			h := n.NewHold()
 			defer h.Release()
-			_, err := n.write(h, noise(i, kib))
+			_, err := n.write(h, seeded.Noise(i, kib))
 			written.Done()
 			written.Wait()
 			if names, failure := n.Upload(t.Context(), h); err != nil || failure != nil || len(names) != 1 {
@@ -107,17 +108,17 @@ func TestStoreTenTimesItsCache(t *testing.T) {
 	}
 	var refs []content.Ref
 	for i := range uint64(50) {
-		refs = append(refs, n.put(noise(i, 200*kib)))
+		refs = append(refs, n.put(seeded.Noise(i, 200*kib)))
 		n.publish()
 		withinBound()
 	}
 	for i, ref := range refs {
-		n.expect(ref, noise(uint64(i), 200*kib))
+		n.expect(ref, seeded.Noise(uint64(i), 200*kib))
 		withinBound()
 	}
 	check(t, n.Pull(t.Context(), refs[1]))
 	path.SetDown(true)
-	n.expect(refs[1], noise(1, 200*kib))
+	n.expect(refs[1], seeded.Noise(1, 200*kib))
 	_, err := n.read(refs[0], 0, refs[0].Size)
 	wantKind(t, err, fault.Unavailable)
 }
@@ -128,7 +129,7 @@ func TestUnpublishedDataIsNeverEvicted(t *testing.T) {
 	n := newNode(t, segments.Options{Remote: path, CacheSize: mib})
 	var refs []content.Ref
 	for {
-		ref, err := n.tryPut(noise(uint64(len(refs)), 100*kib))
+		ref, err := n.tryPut(seeded.Noise(uint64(len(refs)), 100*kib))
 		if err != nil {
 			wantKind(t, err, fault.SlowDown)
 			break
@@ -140,18 +141,18 @@ func TestUnpublishedDataIsNeverEvicted(t *testing.T) {
 	}
 	n.crash(0, 0)
 	for i, ref := range refs {
-		n.expect(ref, noise(uint64(i), 100*kib))
+		n.expect(ref, seeded.Noise(uint64(i), 100*kib))
 	}
 	path.SetDown(false)
 	n.publish()
-	n.put(noise(99, 200*kib))
+	n.put(seeded.Noise(99, 200*kib))
 }
 
 func TestUploadLargerThanTheCacheFlows(t *testing.T) {
 	n := newNode(t, segments.Options{Remote: memremote.New(), CacheSize: mib})
 	h := n.NewHold()
 	defer h.Release()
-	data := noise(1, 6*mib)
+	data := seeded.Noise(1, 6*mib)
 	ref, err := n.write(h, data)
 	if check(t, err); h.Local() {
 		t.Error("6 MiB are said to be in a cache of 1 MiB")
@@ -163,7 +164,7 @@ func TestUploadLargerThanTheCacheFlows(t *testing.T) {
 
 func TestWriteAgainstRemoteContentSurvivesItsDeletion(t *testing.T) {
 	far := memremote.New()
-	data := noise(1, 300*kib)
+	data := seeded.Noise(1, 300*kib)
 	first := newNode(t, segments.Options{Remote: far})
 	first.put(data)
 	first.publish()
@@ -192,19 +193,19 @@ func TestWriteAgainstRemoteContentSurvivesItsDeletion(t *testing.T) {
 func TestCondemnedSegmentsAreNotReliedOn(t *testing.T) {
 	far := memremote.New()
 	n := newNode(t, segments.Options{Remote: far})
-	kept, rewritten := n.put(noise(1, 200*kib)), n.put(noise(2, 200*kib))
+	kept, rewritten := n.put(seeded.Noise(1, 200*kib)), n.put(seeded.Noise(2, 200*kib))
 	batch, err := n.UploadAll(t.Context())
 	check(t, err)
 	doomed := far.Objects("")
 	n.SetCondemned(batch.Names)
-	n.put(noise(2, 200*kib))
+	n.put(seeded.Noise(2, 200*kib))
 	n.publish(kept)
 	for key := range doomed {
 		check(t, far.Delete(t.Context(), key))
 	}
 	fresh := newNode(t, segments.Options{Remote: far})
-	fresh.expect(kept, noise(1, 200*kib))
-	fresh.expect(rewritten, noise(2, 200*kib))
+	fresh.expect(kept, seeded.Noise(1, 200*kib))
+	fresh.expect(rewritten, seeded.Noise(2, 200*kib))
 
 	n.SetCondemned(nil)
 	check(t, n.Refresh(t.Context()))

@@ -8,6 +8,7 @@ import (
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/crypt"
 	"github.com/grove/grove/internal/testbed/memremote"
+	"github.com/grove/grove/internal/testbed/seeded"
 	"github.com/grove/grove/segments"
 	"github.com/grove/grove/segments/internal/digest"
 	"github.com/grove/grove/segments/internal/pack"
@@ -46,7 +47,7 @@ func (n *node) longestChain() (longest int) {
 func TestRepackFindsRelativesWithoutHints(t *testing.T) {
 	far := memremote.New()
 	n := newNode(t, segments.Options{Remote: far, Key: crypt.NewKey()})
-	families := [][]byte{prose(1, 400*kib), noise(2, 400*kib)}
+	families := [][]byte{prose(1, 400*kib), seeded.Noise(2, 400*kib)}
 	var refs []content.Ref
 	stored := make(map[content.Ref][]byte)
 	for version := range uint64(5) {
@@ -89,7 +90,7 @@ func TestRepackFindsRelativesWithoutHints(t *testing.T) {
 
 func TestChainsStayShortOverManyRepackings(t *testing.T) {
 	n := newNode(t, segments.Options{})
-	data := noise(1, 60*kib)
+	data := seeded.Noise(1, 60*kib)
 	first := data
 	refs := []content.Ref{n.put(data)}
 	for version := range uint64(8) {
@@ -106,7 +107,7 @@ func TestChainsStayShortOverManyRepackings(t *testing.T) {
 
 func TestHotContentIsWhole(t *testing.T) {
 	n := newNode(t, segments.Options{})
-	old := noise(1, 200*kib)
+	old := seeded.Noise(1, 200*kib)
 	refs := []content.Ref{n.put(edited(old, 1, 4*kib)), n.put(old)}
 	for _, warm := range []func(){
 		func() { n.put(old) },

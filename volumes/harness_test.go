@@ -15,6 +15,7 @@ import (
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/testbed/memremote"
+	"github.com/grove/grove/internal/testbed/seeded"
 	"github.com/grove/grove/remote"
 )
 
@@ -249,9 +250,4 @@ func expectKind(t tb, err error, want fault.Kind) {
 	}
 }
 
-// noise returns bytes that neither compress nor deduplicate against another seed's.
-func noise(seed uint64, size int) string {
-	b := make([]byte, size)
-	_, _ = rand.NewChaCha8([32]byte{byte(seed), byte(seed >> 8), byte(seed >> 16), byte(seed >> 24)}).Read(b)
-	return string(b)
-}
+func noise(seed uint64, size int) string { return string(seeded.Noise(seed, size)) }

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"os"
 	"runtime"
 	"slices"
@@ -17,6 +16,7 @@ import (
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/release"
+	"github.com/grove/grove/internal/testbed/seeded"
 )
 
 func check(t testing.TB, err error) {
@@ -24,12 +24,6 @@ func check(t testing.TB, err error) {
 	if err != nil {
 		t.Fatal(err)
 	}
-}
-
-func noise(seed byte, size int) []byte {
-	b := make([]byte, size)
-	_, _ = rand.NewChaCha8([32]byte{seed}).Read(b)
-	return b
 }
 
 func headOf(t testing.TB, files ...release.File) *Head {
@@ -69,8 +63,8 @@ func section(data []byte) *io.SectionReader {
 
 // overlapping are files that repeat each other, themselves, and nothing.
 func overlapping() [][]byte {
-	a := noise(1, 5<<20)
-	return [][]byte{a, slices.Concat(a[:1<<20], []byte("inserted"), a[1<<20:]), a, nil, []byte("x"), bytes.Repeat(noise(2, 200<<10), 10)}
+	a := seeded.Noise(1, 5<<20)
+	return [][]byte{a, slices.Concat(a[:1<<20], []byte("inserted"), a[1<<20:]), a, nil, []byte("x"), bytes.Repeat(seeded.Noise(2, 200<<10), 10)}
 }
 
 func TestTheDocumentedBundles(t *testing.T) {
@@ -117,7 +111,7 @@ func TestRepeatsAreStoredOnceAndFoundThroughTheIndex(t *testing.T) {
 }
 
 func TestEveryCutAndEveryAlteredByteIsRefused(t *testing.T) {
-	data := pack(t, asIs, []byte("hello"), nil, noise(1, 100))
+	data := pack(t, asIs, []byte("hello"), nil, seeded.Noise(1, 100))
 	refused := func(what string, at int, data []byte) {
 		if err := verify(data); !errors.Is(err, fault.Invalid) && !errors.Is(err, fault.TooLarge) {
 			t.Fatalf("%s at %d: got %v", what, at, err)

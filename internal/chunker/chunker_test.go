@@ -1,15 +1,10 @@
 package chunker
 
 import (
-	"math/rand/v2"
 	"testing"
-)
 
-func noise(size int) []byte {
-	b := make([]byte, size)
-	_, _ = rand.NewChaCha8([32]byte{}).Read(b)
-	return b
-}
+	"github.com/grove/grove/internal/testbed/seeded"
+)
 
 // plainCut is the rule as docs/format/segments.md gives it.
 func plainCut(p *Profile, b []byte) int {
@@ -25,7 +20,7 @@ func plainCut(p *Profile, b []byte) int {
 }
 
 func TestCutFollowsItsRuleAndAverage(t *testing.T) {
-	data := noise(8 << 20)
+	data := seeded.Noise(0, 8<<20)
 	for average, p := range map[int]*Profile{32 << 10: &Coarse, 4 << 10: &Fine} {
 		count := 0
 		for rest := data; len(rest) > 0; count++ {
@@ -42,7 +37,7 @@ func TestCutFollowsItsRuleAndAverage(t *testing.T) {
 }
 
 func FuzzCut(f *testing.F) {
-	f.Add(noise(5000))
+	f.Add(seeded.Noise(0, 5000))
 	f.Add(make([]byte, 17<<10))
 	f.Fuzz(func(t *testing.T, b []byte) {
 		if got, want := Fine.Cut(b), plainCut(&Fine, b); got != want {
@@ -52,7 +47,7 @@ func FuzzCut(f *testing.F) {
 }
 
 func BenchmarkCut(b *testing.B) {
-	data := noise(1 << 20)
+	data := seeded.Noise(0, 1<<20)
 	b.SetBytes(int64(len(data)))
 	for b.Loop() {
 		for rest := data; len(rest) > 0; {
