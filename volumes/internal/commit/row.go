@@ -25,7 +25,7 @@ const (
 	Parts      Table = 8  // upload id, part number
 	Records    Table = 9  // record name; in the system log
 	Condemned  Table = 10 // segment name; in the system log
-	Purges     Table = 11 // key: the LSN up to which its history is erased
+	Purges     Table = 11 // key: the LSN below which its versions are erased
 	Merges     Table = 12 // source log id: how far it was merged
 	Names      Table = 13 // the name of an anchor, release or alias
 	Releases   Table = 14 // the set of a release's files: its manifest and summary
