@@ -44,7 +44,7 @@ func BenchmarkDistantFirstGet(b *testing.B) {
 	// The keys go in without HTTP, which would only make the wait longer.
 	store, err := volumes.Open(ctx, volumes.Options{Dir: b.TempDir(), Remote: openRemote(b, server.Endpoint)})
 	harness.Check(b, err)
-	_, err = store.CreateBucket(ctx, model.Author{}, model.Settings{Name: "bkt"})
+	_, err = store.CreateBucket(ctx, model.Author{}, model.Settings{Name: "bkt", Owner: "root"})
 	harness.Check(b, err)
 	harness.Spread(b, 256, *distantKeys, func(i int) error {
 		bucket, err := store.Bucket(ctx, "bkt")

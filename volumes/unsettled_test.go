@@ -2,27 +2,43 @@ package volumes
 
 import (
 	"context"
+	"io"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/testbed/memremote"
+	"github.com/grove/grove/remote"
 	"github.com/grove/grove/volumes/internal/ledger"
 	"github.com/grove/grove/volumes/internal/stack"
 )
 
+// A cutRemote takes a write, and then its link goes down before the reply.
+type cutRemote struct {
+	*memremote.Faulty
+	armed atomic.Bool
+}
+
+func (r *cutRemote) Put(ctx context.Context, key string, body io.ReaderAt, size int64, cond remote.Condition) (remote.Version, error) {
+	version, err := r.Faulty.Put(ctx, key, body, size, cond)
+	if r.armed.Swap(false) {
+		r.SetDown(true)
+		return "", fault.Unavailable
+	}
+	return version, err
+}
+
 func TestWriteAfterAnUnknownOutcomeIsKept(t *testing.T) {
 	_, a, _ := pair(t, model.Enabled)
-	// The run lands, and then the link is cut.
-	a.link.Set(memremote.Faults{Before: func(_ context.Context, op memremote.Op, _ string) error {
-		if op == memremote.Put {
-			a.link.Set(memremote.Faults{DropReply: 1})
-		}
-		return nil
-	}})
+	cutting := &cutRemote{Faulty: a.link}
+	a.options.Remote = cutting
+	a.restart()
+	a.sync()
+	cutting.armed.Store(true)
 	b := a.bucket("shared")
 	err := b.commit(t.Context(), ledger.Request{RemoteFirst: true, Run: func(tx *ledger.Tx) error {
 		return stack.Write(tx).Put(&model.Object{Key: "k"}, nil)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"strings"
 	"syscall"
 	"testing"
 	"text/tabwriter"
@@ -76,11 +77,12 @@ var workloads = []struct {
 
 // The same workloads on each server in turn, as the median of three rounds.
 func BenchmarkPeers(b *testing.B) {
-	peer := testbed.StartServer(b)
-	servers := []*load.Server{
-		{Name: "versitygw", URL: peer.URL, AccessKey: peer.AccessKey, SecretKey: peer.SecretKey, Process: load.Process(peer.PID)},
-		start(b, harness.New(b)),
+	peer := func(flags ...string) *load.Server {
+		s := testbed.StartServerWith(b, flags...)
+		name := strings.Join(append([]string{"versitygw"}, flags...), " ")
+		return &load.Server{Name: name, URL: s.URL, AccessKey: s.AccessKey, SecretKey: s.SecretKey, Process: load.Process(s.PID)}
 	}
+	servers := []*load.Server{peer(), peer("--keep-alive"), start(b, harness.New(b))}
 	if *endpoint != "" {
 		servers = append(servers, &load.Server{Name: *endpoint, URL: *endpoint, AccessKey: os.Getenv("AWS_ACCESS_KEY_ID"), SecretKey: os.Getenv("AWS_SECRET_ACCESS_KEY")})
 	}

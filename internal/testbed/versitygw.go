@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -83,13 +84,19 @@ type Server struct {
 // builds the version that tools/versitygw pins, into Go's build cache.
 func StartServer(t testing.TB) *Server {
 	t.Helper()
+	return StartServerWith(t, "--keep-alive")
+}
+
+// StartServerWith is StartServer with these flags. With none, versitygw closes each connection after one request.
+func StartServerWith(t testing.TB, flags ...string) *Server {
+	t.Helper()
 	binary, err := versitygw()
 	if err != nil {
 		t.Fatalf("build versitygw: %v", err)
 	}
 	for range 3 { // Another process may take the port first.
 		var s *Server
-		if s, err = start(t, binary); err == nil {
+		if s, err = start(t, binary, flags); err == nil {
 			return s
 		}
 	}
@@ -97,7 +104,7 @@ func StartServer(t testing.TB) *Server {
 	return nil
 }
 
-func start(t testing.TB, binary string) (*Server, error) {
+func start(t testing.TB, binary string, flags []string) (*Server, error) {
 	root, logPath := t.TempDir(), filepath.Join(t.TempDir(), "versitygw.log")
 	log, err := os.Create(logPath)
 	if err != nil {
@@ -110,7 +117,7 @@ func start(t testing.TB, binary string) (*Server, error) {
 	}
 	address := free.Addr().String()
 	s := &Server{Endpoint: Endpoint{"http://" + address, rand.Text(), rand.Text()}, Dir: filepath.Join(root, Bucket)}
-	cmd := exec.Command(binary, "--port", address, "--region", Region, "--keep-alive", "--quiet", "posix", root)
+	cmd := exec.Command(binary, slices.Concat(flags, []string{"--port", address, "--region", Region, "--quiet", "posix", root})...)
 	// No inherited variable may turn on another listener, or send logs anywhere.
 	cmd.Env = []string{"ROOT_ACCESS_KEY=" + s.AccessKey, "ROOT_SECRET_KEY=" + s.SecretKey, "AWS_EC2_METADATA_DISABLED=true"}
 	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, DieWithParent()

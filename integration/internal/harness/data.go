@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync/atomic"
+	"syscall"
 	"testing"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -30,10 +31,12 @@ func Noise(seed any, size int) []byte {
 // DiskUse returns the bytes in all the files below a folder.
 func DiskUse(t testing.TB, dir string) (total int64) {
 	t.Helper()
+	seen := map[uint64]bool{} // A file with two names counts once, as it does for du.
 	Check(t, filepath.WalkDir(dir, func(_ string, entry fs.DirEntry, err error) error {
 		var info fs.FileInfo
 		if err == nil && entry.Type().IsRegular() {
-			if info, err = entry.Info(); err == nil {
+			if info, err = entry.Info(); err == nil && !seen[info.Sys().(*syscall.Stat_t).Ino] {
+				seen[info.Sys().(*syscall.Stat_t).Ino] = true
 				total += info.Size()
 			}
 		}

@@ -235,3 +235,6 @@ func (v *Volume) stubRuns(ctx context.Context) error {
 	}
 	return v.writeNote(stubbedNote, known.Of.LSN)
 }
+
+// Swept returns the last order to forget that this gateway's index has carried out.
+func (v *Volume) Swept() uint64 { return v.extent.Load().Swept }
