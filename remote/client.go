@@ -7,6 +7,7 @@ import (
 	"iter"
 	"math/rand/v2"
 	"strings"
+	"sync/atomic"
 	"time"
 	"unicode"
 	"unicode/utf8"
@@ -39,6 +40,7 @@ type backend interface {
 type client struct {
 	backend   backend
 	onRequest func(Request)
+	failing   atomic.Bool // the last attempt that ended found the remote unavailable
 }
 
 func validKey(key string) bool {
@@ -67,13 +69,16 @@ func (c *client) retry(ctx context.Context, op string, attempt func() (bytes int
 		if c.onRequest != nil {
 			c.onRequest(Request{Op: op, Outcome: outcome(ctx, err), Bytes: bytes, Duration: time.Since(began)})
 		}
-		if n == 1 {
-			giveUp = time.Now().Add(retryWindow)
-		}
 		if ctx.Err() != nil && err != nil {
 			break
 		}
-		if !errors.Is(err, fault.Unavailable) || n == maxAttempts || time.Now().After(giveUp) {
+		unavailable := errors.Is(err, fault.Unavailable)
+		if wasFailing := c.failing.Swap(unavailable); n == 1 && wasFailing {
+			giveUp = began.Add(retryWindow) // In a known outage, one time-out is enough.
+		} else if n == 1 {
+			giveUp = time.Now().Add(retryWindow)
+		}
+		if !unavailable || n == maxAttempts || time.Now().After(giveUp) {
 			return err
 		}
 		backoff := firstBackoff << (n - 1)
