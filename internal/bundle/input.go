@@ -28,7 +28,7 @@ func (in *input) Read(b []byte) (n int, err error) {
 		in.digest.Write(b[:n])
 		in.offset += int64(n)
 	}
-	if in.err == io.EOF { // Only the bare value is the end of the input.
+	if in.err == io.EOF { //nolint:errorlint // Only the bare value is the end of the input.
 		if in.err = nil; n == 0 {
 			in.err = damaged("it is cut off after %d bytes", in.offset)
 		}
@@ -78,7 +78,7 @@ func (in *input) record(left int64) (kind byte, length, at int64, err error) {
 // finish expects the end of the input, which is also when a request's body has been verified.
 func (in *input) finish() error {
 	_, err := in.from.ReadByte()
-	switch err { //nolint:errorlint // Only the bare value is the end of the input.
+	switch err { // Only the bare value is the end of the input.
 	case io.EOF:
 		return nil
 	case nil:
