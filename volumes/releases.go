@@ -183,7 +183,9 @@ func (r Releases) Unpack(ctx context.Context, by model.Author, from io.Reader, p
 	store := r.live.store.ledger.Segments
 	hold := store.NewHold()
 	defer hold.Release()
-	if err := u.Stage(ctx, store, hold); err != nil {
+	endSpill := hold.Spill() // A bundle may be larger than the cache.
+	err = u.Stage(ctx, store, hold)
+	if endSpill(); err != nil {
 		return nil, err
 	}
 	err = r.live.commitHeld(ctx, by, opUnpack, hold, func(tx *ledger.Tx) (err error) {
