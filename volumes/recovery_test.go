@@ -14,6 +14,7 @@ import (
 	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/internal/testbed/await"
 	"github.com/grove/grove/internal/testbed/memremote"
 )
 
@@ -172,5 +173,18 @@ func TestLostLogsCostNoContent(t *testing.T) {
 	n.start()
 	if status := n.Status(); status.StoreID != id || status.StoredBytes < stored || status.Buckets[0].Error == "" {
 		t.Fatalf("store %s with %d bytes has become %+v", id, stored, status)
+	}
+}
+
+func TestIndexDamagedAtTheStartIsRebuiltUnasked(t *testing.T) {
+	n := filled(t, 20)
+	for range 5 {
+		n.halt()
+		n.flipBit("/data/index/volumes", ".sst")
+		n.start()
+		await.Until(t, "the index is whole", func() bool {
+			got, _ := n.tryGet("bucket", "19", model.Version{})
+			return got == "value 19" && n.ledger.Index.Check() == nil
+		})
 	}
 }

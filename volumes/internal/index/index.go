@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -60,12 +61,22 @@ func (x *Index) Clear(ctx context.Context) error { return x.db.Clear(ctx) }
 
 // Check reads the whole index, so that any damage shows.
 func (x *Index) Check() error {
-	it, err := x.db.NewIter(nil)
+	levels, err := x.db.SSTables()
+	if err != nil {
+		return cachedb.Classify(err)
+	}
+	it, err := x.db.NewIter(pointReads())
 	if err != nil {
 		return err
 	}
 	for valid := it.First(); valid; {
 		valid = it.Next()
+	}
+	// Only a lookup reads a table's filter.
+	for _, table := range slices.Concat(levels...) {
+		if it.Error() == nil {
+			it.SeekPrefixGE(table.Smallest.UserKey)
+		}
 	}
 	return cachedb.Classify(it.Close())
 }

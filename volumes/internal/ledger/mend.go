@@ -12,11 +12,13 @@ import (
 
 // CheckLocal reads and decodes all of the volume's commits on this disk.
 func (v *Volume) CheckLocal() error {
-	files := v.files.Load()
+	v.gate.RLock() // A rebuild of the index that is under way may end the trouble.
+	files, trouble := v.files.Load(), v.Trouble()
+	v.gate.RUnlock()
 	if files == nil {
-		return v.Trouble()
+		return trouble
 	}
-	if err := errors.Join(files.main.Verify(), files.images.Verify(), v.Trouble()); err != nil {
+	if err := errors.Join(files.main.Verify(), files.images.Verify(), trouble); err != nil {
 		return err
 	}
 	for _, err := range v.commits(files.main.First(), files.main.Tip()) {
