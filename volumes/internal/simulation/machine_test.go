@@ -39,6 +39,19 @@ type power struct {
 	failed    atomic.Bool
 	once      sync.Once
 	left      *vfs.MemFS
+	linking   sync.Mutex
+}
+
+// A linkGuard keeps a link from overlapping the copy of the disk, on which MemFS can deadlock.
+type linkGuard struct {
+	vfs.FS
+	linking *sync.Mutex
+}
+
+func (g linkGuard) Link(from, to string) error {
+	g.linking.Lock()
+	defer g.linking.Unlock()
+	return g.FS.Link(from, to)
 }
 
 func (p *power) fail() {
@@ -47,6 +60,8 @@ func (p *power) fail() {
 		if p.link != nil {
 			p.link.SetDown(true)
 		}
+		p.linking.Lock()
+		defer p.linking.Unlock()
 		p.left = p.disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: 25 * p.rng.IntN(5), RNG: p.rng})
 	})
 }
@@ -87,7 +102,7 @@ func (m *machine) setLink(faults memremote.Faults) {
 func (w *world) boot(m *machine, fuse int) (err error) {
 	m.power = &power{disk: m.disk, rng: rand.New(rand.NewPCG(w.rng.Uint64(), 0))}
 	options := m.options
-	options.FS = errorfs.Wrap(w.plant.disk(m.disk), errorfs.InjectorFunc(m.power.beforeDisk))
+	options.FS = errorfs.Wrap(w.plant.disk(linkGuard{m.disk, &m.power.linking}), errorfs.InjectorFunc(m.power.beforeDisk))
 	if w.remote != nil {
 		m.link = memremote.NewFaulty(w.remote, w.rng.Uint64())
 		m.power.link, options.Remote = m.link, w.plant.remote(m.link)
