@@ -87,7 +87,7 @@ func (r *Run) encode(id *identity.Identity) []byte {
 
 // decodeRun decodes the object that is named by first.
 func decodeRun(b []byte, id *identity.Identity, first uint64) (*Run, error) {
-	b, err := identity.Unwrap(runFormat, b)
+	b, err := runFormat.Unwrap(b)
 	if err != nil {
 		return nil, err
 	}

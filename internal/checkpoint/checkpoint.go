@@ -5,7 +5,6 @@ package checkpoint
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -76,7 +75,7 @@ func (f *Folder) Take(ctx context.Context, source Source, now time.Time) (model.
 	if err != nil {
 		return model.Checkpoint{}, err
 	}
-	if len(all) > 0 && !now.After(all[len(all)-1].Time) {
+	if now = now.Truncate(time.Millisecond); len(all) > 0 && !now.After(all[len(all)-1].Time) {
 		now = all[len(all)-1].Time.Add(time.Millisecond)
 	}
 	c := model.Checkpoint{Name: now.UTC().Format(nameLayout), Time: now.UTC(), Positions: source.Positions()}
@@ -95,23 +94,17 @@ func (f *Folder) Take(ctx context.Context, source Source, now time.Time) (model.
 }
 
 func (f *Folder) writeLabel(c model.Checkpoint) error {
-	label, err := json.Marshal(c.Positions)
-	if err == nil {
-		err = disk.MakeDir(vfs.Default, f.path(""))
-	}
-	if err != nil {
+	if err := disk.MakeDir(vfs.Default, f.path("")); err != nil {
 		return err
 	}
-	return disk.WriteFile(vfs.Default, f.path(c.Name+labelSuffix), labelFormat.Wrap(label))
+	return disk.WriteFile(vfs.Default, f.path(c.Name+labelSuffix), labelFormat.WrapJSON(c.Positions))
 }
 
 // readLabel returns nothing for a lost label, which must not keep a checkpoint from being restored.
 func (f *Folder) readLabel(name string) map[string]uint64 {
 	positions := map[string]uint64{}
 	if stored, err := os.ReadFile(f.path(name + labelSuffix)); err == nil {
-		if label, err := labelFormat.Unwrap(stored); err == nil {
-			_ = json.Unmarshal(label, &positions)
-		}
+		_ = labelFormat.UnwrapJSON(stored, &positions)
 	}
 	return positions
 }

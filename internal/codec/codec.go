@@ -5,6 +5,8 @@ package codec
 
 import (
 	"encoding/binary"
+	"encoding/json"
+	"errors"
 	"hash/crc32"
 	"time"
 
@@ -44,14 +46,44 @@ func (f Format) Wrap(body []byte) []byte {
 
 // Unwrap verifies what Wrap returned and returns the body.
 func (f Format) Unwrap(b []byte) ([]byte, error) {
-	if _, err := f.Check(b); err != nil {
+	_, err := f.Check(b)
+	switch {
+	case errors.Is(err, fault.NewerFormat) && f.sumsAs(f.Version, b):
+		// Damage is repaired, where a newer version stops the program.
+		return nil, fault.Corrupt.Errorf("%s has a damaged version", f.Name)
+	case err != nil:
 		return nil, err
-	}
-	end := len(b) - crc32.Size
-	if end < HeaderSize || CRC(0, b[:end]) != binary.LittleEndian.Uint32(b[end:]) {
+	case !f.sumsAs(b[HeaderSize-1], b):
 		return nil, fault.Corrupt.Errorf("%s fails its checksum", f.Name)
 	}
-	return b[HeaderSize:end], nil
+	return b[HeaderSize : len(b)-crc32.Size], nil
+}
+
+// sumsAs reports whether the CRC that ends b holds with the given version in b's header.
+func (f Format) sumsAs(version byte, b []byte) bool {
+	end := len(b) - crc32.Size
+	return end >= HeaderSize && CRC(CRC(0, append([]byte(f.Magic), version)), b[HeaderSize:end]) == binary.LittleEndian.Uint32(b[end:])
+}
+
+// WrapJSON wraps a value as JSON. It is for types whose every value JSON can spell, and panics on others.
+func (f Format) WrapJSON(value any) []byte {
+	body, err := json.Marshal(value)
+	if err != nil {
+		panic(err)
+	}
+	return f.Wrap(body)
+}
+
+// UnwrapJSON reads what WrapJSON returned.
+func (f Format) UnwrapJSON(b []byte, into any) error {
+	body, err := f.Unwrap(b)
+	if err != nil {
+		return err
+	}
+	if err := json.Unmarshal(body, into); err != nil {
+		return fault.Corrupt.Errorf("malformed %s: %s", f.Name, err.Error()) // The cause must not lend its kind.
+	}
+	return nil
 }
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)

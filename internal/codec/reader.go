@@ -62,6 +62,19 @@ func (r *Reader) Byte() byte {
 	return 0
 }
 
+// Flags reads one byte, and refuses a bit that is not among the known ones.
+func (r *Reader) Flags(known byte) byte {
+	flags := r.Byte()
+	if flags&^known != 0 {
+		r.Fail()
+		return 0
+	}
+	return flags
+}
+
+// Bool reads one byte, which is 0 or 1.
+func (r *Reader) Bool() bool { return r.Flags(1) != 0 }
+
 // Uint reads a varint.
 func (r *Reader) Uint() uint64 {
 	v, n := binary.Uvarint(r.rest)

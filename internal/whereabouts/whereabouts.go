@@ -5,7 +5,6 @@ package whereabouts
 
 import (
 	"crypto/rand"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -76,22 +75,14 @@ func (f file[T]) read(dir string) (value T, err error) {
 	if err != nil {
 		return value, err
 	}
-	body, err := f.format.Unwrap(stored)
-	if err == nil && json.Unmarshal(body, &value) != nil {
-		err = fault.Corrupt.Errorf("malformed %s", f.format.Name)
-	}
-	if err != nil {
+	if err := f.format.UnwrapJSON(stored, &value); err != nil {
 		return value, fmt.Errorf("%s: %w", path, err)
 	}
 	return value, nil
 }
 
 func (f file[T]) write(dir string, value T) error {
-	body, err := json.Marshal(value)
-	if err != nil {
-		return err
-	}
-	return disk.WriteFile(private{vfs.Default}, filepath.Join(dir, f.name), f.format.Wrap(body))
+	return disk.WriteFile(private{vfs.Default}, filepath.Join(dir, f.name), f.format.WrapJSON(value))
 }
 
 // private makes files that no other user can open, even for a moment.

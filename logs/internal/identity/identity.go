@@ -5,7 +5,6 @@ package identity
 import (
 	"bytes"
 	"encoding/binary"
-	"errors"
 	"math/bits"
 	"slices"
 
@@ -79,17 +78,6 @@ func (i *Identity) Open(sealed []byte, format codec.Format, lsn uint64) ([]byte,
 
 func (i *Identity) context(format codec.Format, lsn uint64) []byte {
 	return binary.LittleEndian.AppendUint64(append([]byte(format.Magic), i.ID[:]...), lsn)
-}
-
-// Unwrap is format.Unwrap, but calls it damage if only the version byte keeps the checksum from holding.
-func Unwrap(format codec.Format, b []byte) ([]byte, error) {
-	body, err := format.Unwrap(b)
-	if errors.Is(err, fault.NewerFormat) {
-		if _, err := format.Unwrap(append(format.Append(nil), b[codec.HeaderSize:]...)); err == nil {
-			return nil, fault.Corrupt.Errorf("%s has a damaged version", format.Name)
-		}
-	}
-	return body, err
 }
 
 // DigestSize is the length of a stored Digest.

@@ -70,7 +70,7 @@ func (h header) encode(id *identity.Identity) []byte {
 }
 
 func decodeHeader(b []byte, id *identity.Identity, index uint64) (header, error) {
-	b, err := identity.Unwrap(fileFormat, b)
+	b, err := fileFormat.Unwrap(b)
 	if err != nil {
 		return header{}, err
 	}

@@ -106,7 +106,7 @@ func readHeader(lsn uint64, r *codec.Reader) (Header, error) {
 	case v == 0:
 		r.Fail()
 	}
-	flags := r.Byte()
+	flags := r.Flags(hasSource | hasReplayed | conflicted)
 	h := Header{LSN: lsn, Time: r.Time(), Conflicted: flags&conflicted != 0}
 	var writer [4]byte
 	r.Fill(writer[:])

@@ -37,6 +37,14 @@ func TestStoredBytes(t *testing.T) {
 	if decoded, err := Decode(7, encoded); err != nil || !reflect.DeepEqual(decoded, sample) {
 		t.Fatalf("it decodes as %+v, %v", decoded, err)
 	}
+	unknownFlag, unknownTable := slices.Clone(encoded), slices.Clone(encoded)
+	unknownFlag[1] |= 8
+	unknownTable[len(encoded)-6] = byte(lastTable + 1)
+	for _, unknown := range [][]byte{unknownFlag, unknownTable} {
+		if _, err := Decode(7, unknown); !errors.Is(err, fault.Corrupt) {
+			t.Fatalf("%x gives %v", unknown, err)
+		}
+	}
 	encoded[0]++
 	if _, err := Decode(7, encoded); !errors.Is(err, fault.NewerFormat) {
 		t.Fatalf("a newer version gives %v", err)

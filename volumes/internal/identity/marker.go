@@ -1,8 +1,6 @@
 package identity
 
 import (
-	"encoding/json"
-
 	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/crypt"
 	"github.com/grove/grove/internal/fault"
@@ -36,23 +34,11 @@ func newMarker(key *crypt.Key) marker {
 	return m
 }
 
-func (m marker) encode() []byte {
-	body, err := json.Marshal(m)
-	if err != nil {
-		panic(err) // No field can fail.
-	}
-	return markerFormat.Wrap(body)
-}
+func (m marker) encode() []byte { return markerFormat.WrapJSON(m) }
 
 func decodeMarker(b []byte) (m marker, err error) {
-	body, err := markerFormat.Unwrap(b)
-	if err != nil {
-		return m, err
-	}
-	if err := json.Unmarshal(body, &m); err != nil {
-		return m, fault.Corrupt.Errorf("malformed store marker: %w", err)
-	}
-	return m, nil
+	err = markerFormat.UnwrapJSON(b, &m)
+	return m, err
 }
 
 func (m *marker) wrap(dataKey, key *crypt.Key) {

@@ -10,7 +10,6 @@ import (
 
 	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/content"
-	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/volumes/internal/commit"
 	"github.com/grove/grove/volumes/internal/index"
 )
@@ -61,13 +60,9 @@ func (d Descriptor) Encode() ([]byte, error) {
 
 // DecodeDescriptor reads what Encode wrote.
 func DecodeDescriptor(b []byte) (Descriptor, error) {
-	body, err := descriptorFormat.Unwrap(b)
-	if err != nil {
-		return Descriptor{}, err
-	}
 	var s storedDescriptor
-	if err := json.Unmarshal(body, &s); err != nil {
-		return Descriptor{}, fault.Corrupt.Errorf("malformed image descriptor: %w", err)
+	if err := descriptorFormat.UnwrapJSON(b, &s); err != nil {
+		return Descriptor{}, err
 	}
 	r := codec.NewReader(s.Rows)
 	return Descriptor{s.Of, s.Fork, s.Points, s.Swept, content.ReadRef(&r), s.Remains}, r.Finish("image descriptor")

@@ -3,7 +3,6 @@ package manifest
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"io/fs"
 	"strings"
@@ -36,23 +35,11 @@ type Manifest struct {
 	Loading bool `json:"loading,omitempty"`
 }
 
-func (m Manifest) encode() []byte {
-	body, err := json.Marshal(m)
-	if err != nil {
-		panic(err) // No field can fail.
-	}
-	return format.Wrap(body)
-}
+func (m Manifest) encode() []byte { return format.WrapJSON(m) }
 
 func decode(b []byte) (m Manifest, err error) {
-	body, err := format.Unwrap(b)
-	if err != nil {
-		return m, err
-	}
-	if err := json.Unmarshal(body, &m); err != nil {
-		return m, fault.Corrupt.Errorf("malformed manifest: %w", err)
-	}
-	return m, nil
+	err = format.UnwrapJSON(b, &m)
+	return m, err
 }
 
 // A Folder holds the local manifests. A file is named by a bucket name that has

@@ -84,7 +84,7 @@ func readAttribute(r *codec.Reader, f field, a *model.Attributes) {
 		a.Retention = model.Retention{Mode: model.LockMode(r.Text()), Until: r.Time()}
 	case f == fieldEncryption:
 		a.Encryption = model.Encryption{
-			Mode: model.EncryptionMode(r.Text()), KeyID: r.Text(), BucketKey: r.Byte() != 0,
+			Mode: model.EncryptionMode(r.Text()), KeyID: r.Text(), BucketKey: r.Bool(),
 			Context: r.Text(), Salt: readBytes(r), KeyCheck: readBytes(r),
 		}
 	default:
@@ -121,7 +121,7 @@ func appendChecksum(b []byte, c model.Checksum) []byte {
 
 func readChecksum(r *codec.Reader) (c model.Checksum) {
 	if c.Algorithm = model.ChecksumAlgorithm(r.Text()); c.Algorithm != "" {
-		c.Composite, c.Sum = r.Byte() != 0, readBytes(r)
+		c.Composite, c.Sum = r.Bool(), readBytes(r)
 	}
 	return c
 }

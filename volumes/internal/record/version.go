@@ -16,6 +16,8 @@ import (
 const (
 	isNull   = 1 << 0
 	isMarker = 1 << 1
+
+	knownFlags = isNull | isMarker | commit.Derived
 )
 
 // A Place is the volume in which a version is read or written. A version that it
@@ -63,7 +65,7 @@ func (p Place) Decode(key string, value []byte) (*model.Object, error) {
 func decode(key string, value []byte) (o *model.Object, depth uint8, err error) {
 	r := codec.NewReader(value)
 	o = &model.Object{Key: key, Content: content.ReadRef(&r)}
-	flags := r.Byte()
+	flags := r.Flags(knownFlags)
 	o.Receipt = readReceipt(&r, flags)
 	o.Null, o.DeleteMarker, depth = flags&isNull != 0, flags&isMarker != 0, r.Byte()
 	r.Fill(o.ID[:])
@@ -106,7 +108,7 @@ func readETag(r *codec.Reader) (e model.ETag) {
 func (p Place) DecodeEntry(e *model.Entry, value []byte) error {
 	r := codec.NewReader(value)
 	e.Size = content.ReadRef(&r).Size
-	flags := r.Byte()
+	flags := r.Flags(knownFlags)
 	readReceipt(&r, flags)
 	depth := r.Byte()
 	e.Version, e.DeleteMarker = model.Version{Null: flags&isNull != 0}, flags&isMarker != 0
@@ -121,7 +123,7 @@ func (p Place) DecodeEntry(e *model.Entry, value []byte) error {
 	}
 	update(&e.StorageClass, r.Bytes())
 	update(&e.ChecksumAlgorithm, r.Bytes())
-	e.CompositeChecksum = e.ChecksumAlgorithm != "" && r.Byte() != 0
+	e.CompositeChecksum = e.ChecksumAlgorithm != "" && r.Bool()
 	return r.Err("version")
 }
 
