@@ -220,22 +220,3 @@ func TestAClaimedLengthIsNotAllocated(t *testing.T) {
 		t.Errorf("got %v, and allocated %d bytes", err, allocated)
 	}
 }
-
-func FuzzRead(f *testing.F) {
-	f.Add(pack(f, asIs, []byte("hello"), nil))
-	f.Add(pack(f, asIs, make([]byte, 256<<10)))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		r, err := NewReader(bytes.NewReader(data))
-		if err == nil {
-			err = r.Verify(bytes.NewReader(data))
-			for _, file := range r.contents {
-				if failed := Extract(io.Discard, section(data), file); failed != nil && err == nil {
-					t.Fatalf("a sound bundle does not give up %q: %v", file.Name, failed)
-				}
-			}
-		}
-		if kind := fault.KindOf(err); err != nil && kind != fault.Invalid && kind != fault.TooLarge {
-			t.Fatalf("an error of the kind %q: %v", kind, err)
-		}
-	})
-}

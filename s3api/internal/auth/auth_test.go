@@ -198,23 +198,33 @@ func TestMalformedCredentials(t *testing.T) {
 	wantCode(t, r, s3err.InvalidArgument)
 }
 
-// FuzzVerify holds that nothing verifies under a secret that the sender lacks.
+// FuzzVerify holds that nothing verifies under a secret that the sender lacks,
+// and that a signature passes for no other method, path or metadata.
 func FuzzVerify(f *testing.F) {
+	signer := tester.Frozen()
 	for _, way := range signtest.Ways {
 		var wire strings.Builder
-		if err := tester.Request(f, way, http.MethodPut, origin+"/b/a%20b?acl", nil, nil).Write(&wire); err != nil {
+		if err := signer.Request(f, way, http.MethodPut, origin+"/b/a%20b?acl", http.Header{"X-Amz-Meta-A": {"1"}}, nil).Write(&wire); err != nil {
 			f.Fatal(err)
 		}
-		f.Add(wire.String())
+		f.Add(wire.String(), way == signtest.V2Header || way == signtest.V2Presigned)
 	}
-	v := &auth.Verifier{Keys: signtest.Signer{AccessKey: tester.AccessKey, Secret: "not the sender's"}}
-	f.Fuzz(func(t *testing.T, wire string) {
-		r, err := http.ReadRequest(bufio.NewReader(strings.NewReader(wire)))
-		if err != nil {
-			return
-		}
-		if id, err := v.Verify(r, r.URL.Query(), ""); id.Key != nil || err != nil && s3err.From(err).Code.Status >= 500 {
-			t.Errorf("got %+v, %v", id, err)
+	f.Fuzz(func(t *testing.T, wire string, realClock bool) {
+		for _, secret := range []string{signer.Secret, "not the sender's"} {
+			r, err := http.ReadRequest(bufio.NewReader(strings.NewReader(wire)))
+			if err != nil {
+				return
+			}
+			v := &auth.Verifier{Keys: signtest.Signer{AccessKey: signer.AccessKey, Secret: secret}, Now: signer.Now}
+			if realClock { // minio-go signs version 2 by no other.
+				v.Now = time.Now
+			}
+			id, err := v.Verify(r, r.URL.Query(), "")
+			genuine := secret == signer.Secret && r.Method == http.MethodPut && r.URL.Path == "/b/a b" &&
+				strings.TrimSpace(r.Header.Get("X-Amz-Meta-A")) == "1"
+			if id.Key != nil && !genuine || err != nil && s3err.From(err).Code.Status >= 500 {
+				t.Errorf("got %+v, %v", id, err)
+			}
 		}
 	})
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -258,14 +259,22 @@ func TestRotatingTheRootSecret(t *testing.T) {
 	})
 }
 
+// FuzzKeyRecord holds that no edit of its record changes what a key allows. It
+// fuzzes the edit, as each process draws a key of its own.
 func FuzzKeyRecord(f *testing.F) {
 	m := newMemory()
 	r := m.open(f, "secret", "")
 	key := delegate(f, r, r.root, Capability{Bucket: "one", Rights: Read})
-	f.Add(m.values[keyPrefix+key.AccessKey])
-	f.Fuzz(func(t *testing.T, record []byte) {
+	stored := m.values[keyPrefix+key.AccessKey]
+	for _, field := range []string{`,"rights":255`, `,"bucket":""`, `,"account":"other"`, `,"ancestors":["K"]`, `,"expires":"2100-01-01T00:00:00Z"`, `,"note":"n"`} {
+		f.Add(uint16(1), uint16(0), []byte(field))
+	}
+	f.Fuzz(func(t *testing.T, fromEnd, cut uint16, inserted []byte) {
+		at := max(0, len(stored)-int(fromEnd))
+		record := slices.Concat(stored[:at], inserted, stored[min(len(stored), at+int(cut)):])
 		m.Put(keyPrefix+key.AccessKey, record)
-		if got, err := r.Lookup(t.Context(), key.AccessKey); err == nil && (got.Capability != key.Capability || got.Secret != key.Secret) {
+		got, err := r.Lookup(t.Context(), key.AccessKey)
+		if err == nil && (got.Scope() != key.Scope() || got.Rights != key.Rights || got.Account != key.Account || got.Secret != key.Secret) {
 			t.Errorf("the record %q gives %+v", record, got)
 		}
 	})

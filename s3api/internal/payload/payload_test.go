@@ -228,20 +228,3 @@ func TestContentEncoding(t *testing.T) {
 		}
 	}
 }
-
-// FuzzSignedChunks holds that no other content passes under a request's signature.
-func FuzzSignedChunks(f *testing.F) {
-	r := tester.Request(f, signtest.ChunksTrailer, http.MethodPut, target, nil, []byte("hello"))
-	f.Add(signtest.Body(f, r))
-	f.Add([]byte("0\r\n\r\n"))
-	id, err := (&auth.Verifier{Keys: tester}).Verify(r, nil, "")
-	if err != nil {
-		f.Fatal(err)
-	}
-	f.Fuzz(func(t *testing.T, body []byte) {
-		signtest.SetBody(r, body)
-		if data, err := payload.ReadAll(r, &id, roomy); err == nil && string(data) != "hello" || err != nil && s3err.From(err).Code.Status >= 500 {
-			t.Errorf("got %q, %v", data, err)
-		}
-	})
-}

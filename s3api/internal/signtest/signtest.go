@@ -35,6 +35,13 @@ type Signer struct {
 	At                time.Time // of signatures of version 4; zero is now
 }
 
+// Frozen returns the signer at a fixed time. A fuzz target needs that: its seeds
+// and its corpus are signed by other processes than the one that checks them.
+func (s Signer) Frozen() Signer {
+	s.At = time.Date(2026, 1, 2, 3, 4, 5, 0, time.UTC)
+	return s
+}
+
 // Lookup implements auth.Keys.
 func (s Signer) Lookup(_ context.Context, accessKey string) (*keys.Key, error) {
 	if accessKey != s.AccessKey {
@@ -67,7 +74,8 @@ const Lifetime = time.Hour
 
 const region = "eu-north-7"
 
-func (s Signer) time() time.Time {
+// Now returns the time at which the signer signs.
+func (s Signer) Now() time.Time {
 	if s.At.IsZero() {
 		return time.Now().UTC()
 	}
@@ -93,13 +101,13 @@ func (s Signer) Request(t testing.TB, way Way, method, target string, header htt
 		r.Trailer = trailer
 		fallthrough
 	case Chunks:
-		r = minio.StreamingSignV4(r, s.AccessKey, s.Secret, "", region, int64(len(body)), s.time(), hasher{sha256.New()})
+		r = minio.StreamingSignV4(r, s.AccessKey, s.Secret, "", region, int64(len(body)), s.Now(), hasher{sha256.New()})
 		SetBody(r, Body(t, r))
 	case UnsignedTrailer:
 		r.Trailer = trailer
 		r.Header.Set("X-Amz-Trailer", "x-amz-checksum-sha256")
 		r.Header.Set("X-Amz-Decoded-Content-Length", strconv.Itoa(len(body)))
-		r = minio.StreamingUnsignedV4(r, "", int64(len(body)), s.time())
+		r = minio.StreamingUnsignedV4(r, "", int64(len(body)), s.Now())
 		SetBody(r, Body(t, r))
 		s.signHeader(t, r, "STREAMING-UNSIGNED-PAYLOAD-TRAILER")
 	case Presigned:
@@ -131,7 +139,7 @@ func (s Signer) signHeader(t testing.TB, r *http.Request, contentHash string) {
 	r.Header.Set("X-Amz-Content-Sha256", contentHash)
 	defer func(length int64) { r.ContentLength = length }(r.ContentLength)
 	r.ContentLength = 0
-	check(t, sdk().SignHTTP(t.Context(), s.credentials(), r, contentHash, "s3", region, s.time()))
+	check(t, sdk().SignHTTP(t.Context(), s.credentials(), r, contentHash, "s3", region, s.Now()))
 }
 
 func (s Signer) presign(t testing.TB, r *http.Request) {
@@ -140,7 +148,7 @@ func (s Signer) presign(t testing.TB, r *http.Request) {
 		query.Set("X-Amz-Expires", fmt.Sprint(Lifetime.Seconds()))
 	}
 	r.URL.RawQuery = query.Encode()
-	signed, header, err := sdk().PresignHTTP(t.Context(), s.credentials(), r, "UNSIGNED-PAYLOAD", "s3", region, s.time())
+	signed, header, err := sdk().PresignHTTP(t.Context(), s.credentials(), r, "UNSIGNED-PAYLOAD", "s3", region, s.Now())
 	check(t, err)
 	r.URL, err = url.Parse(signed)
 	check(t, err)
@@ -153,18 +161,18 @@ func (s Signer) FormFields(way Way, conditions string) map[string]string {
 	fields := map[string]string{}
 	if way != V2Presigned {
 		fields["x-amz-algorithm"] = "AWS4-HMAC-SHA256"
-		fields["x-amz-credential"] = minio.GetCredential(s.AccessKey, region, s.time(), "s3")
-		fields["x-amz-date"] = s.time().Format("20060102T150405Z")
+		fields["x-amz-credential"] = minio.GetCredential(s.AccessKey, region, s.Now(), "s3")
+		fields["x-amz-date"] = s.Now().Format("20060102T150405Z")
 	}
 	for name, value := range fields {
 		conditions += fmt.Sprintf(",{%q:%q}", name, value)
 	}
-	policy := fmt.Sprintf(`{"expiration":%q,"conditions":[%s]}`, s.time().Add(Lifetime).Format(time.RFC3339), conditions)
+	policy := fmt.Sprintf(`{"expiration":%q,"conditions":[%s]}`, s.Now().Add(Lifetime).Format(time.RFC3339), conditions)
 	fields["policy"] = base64.StdEncoding.EncodeToString([]byte(policy))
 	if way == V2Presigned {
 		fields["AWSAccessKeyId"], fields["signature"] = s.AccessKey, minio.PostPresignSignatureV2(fields["policy"], s.Secret)
 	} else {
-		fields["x-amz-signature"] = minio.PostPresignSignatureV4(fields["policy"], s.time(), s.Secret, region)
+		fields["x-amz-signature"] = minio.PostPresignSignatureV4(fields["policy"], s.Now(), s.Secret, region)
 	}
 	return fields
 }

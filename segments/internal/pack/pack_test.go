@@ -64,7 +64,18 @@ func FuzzSegment(f *testing.F) {
 			}
 			mend(trailer)
 		}
-		_, listed, _ := l.ReadFooter(From(segment), int64(len(segment)))
+		if len(segment) >= HeaderSize+TrailerSize {
+			mend(segment[:HeaderSize])
+		}
+		info, listed, err := l.ReadFooter(From(segment), int64(len(segment)))
+		if err == nil {
+			again := slices.Concat(segment[:HeaderSize+info.Payload], l.Footer(info.Class, info.Born, listed))
+			if _, relisted, err := l.ReadFooter(From(again), int64(len(again))); err != nil || !reflect.DeepEqual(relisted, listed) {
+				t.Fatalf("%+v come back as %+v, %v", listed, relisted, err)
+			}
+		} else if fault.KindOf(err) == "" {
+			t.Fatalf("an error of no kind: %v", err)
+		}
 		_, scanned, _ := l.Scan(segment)
 		for _, entries := range [][]Entry{listed, scanned} {
 			end := int64(HeaderSize)

@@ -90,8 +90,25 @@ func FuzzRead(f *testing.F) {
 		if err := Read(bytes.NewReader(data), new(items)); err != nil && fault.KindOf(err) == "" {
 			t.Fatalf("an error of no kind: %v", err)
 		}
-		if _, err := DecodeDescriptor(descriptorFormat.Wrap(data)); err != nil && fault.KindOf(err) == "" {
-			t.Fatalf("an error of no kind: %v", err)
+	})
+}
+
+func FuzzDescriptor(f *testing.F) {
+	const of = `{"of":{"log":"01000000000000000000000000000000","lsn":9},`
+	f.Add(of + `"fork":true,"points":{"horizon":8,"listed":[3]},"swept":9,"rows":"BQEAAgAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA="}`)
+	f.Add(of + `"points":{},"rows":"AA==","remains":{"deleted":true}}`)
+	f.Fuzz(func(t *testing.T, body string) {
+		d, err := DecodeDescriptor(descriptorFormat.Wrap([]byte(body)))
+		if err != nil {
+			if fault.KindOf(err) != fault.Corrupt {
+				t.Fatalf("an error of the wrong kind: %v", err)
+			}
+			return
+		}
+		encoded, err := d.Encode()
+		must(t, err)
+		if again, err := DecodeDescriptor(encoded); err != nil || again.Of != d.Of || again.Rows != d.Rows || !slices.Equal(again.Points.Listed, d.Points.Listed) {
+			t.Fatalf("%+v comes back as %+v, %v", d, again, err)
 		}
 	})
 }

@@ -1,13 +1,18 @@
 package record
 
 import (
+	"bytes"
 	"encoding/hex"
+	"errors"
 	"reflect"
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/grove/grove/internal/content"
+	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/volumes/internal/commit"
 )
 
 func at(millis int64) time.Time { return time.UnixMilli(millis).UTC() }
@@ -67,18 +72,52 @@ func TestInheritedVersionIsTheForkOwnersAlone(t *testing.T) {
 	}
 }
 
+func TestUnknownFlagsAndFieldsAreRefused(t *testing.T) {
+	value := Place{}.Encode(&model.Object{})
+	for _, unknown := range [][]byte{slices.Concat(value[:1], []byte{4}, value[2:]), append(value, byte(fieldParts+1), 0)} {
+		if _, err := (Place{}).Decode("k", unknown); !errors.Is(err, fault.Corrupt) {
+			t.Errorf("%x gives %v", unknown, err)
+		}
+	}
+}
+
+// wantStable holds that what a value decodes to is written, and read again, without loss.
+func wantStable[T any](t *testing.T, value []byte, decode func([]byte) (T, error), encode func(T) []byte) {
+	first, err := decode(value)
+	if err != nil {
+		return
+	}
+	if second, err := decode(encode(first)); err != nil || !bytes.Equal(encode(second), encode(first)) {
+		t.Fatalf("%+v comes back as %+v, %v", first, second, err)
+	}
+}
+
 func FuzzDecode(f *testing.F) {
+	derived := *whole
+	derived.Receipt = &model.ReceiptRef{Content: content.Ref{Root: content.Hash{9}, Size: 300}, LSN: 2, Output: 1}
 	f.Add(Place{}.Encode(whole))
+	f.Add(Place{}.Encode(&derived))
 	f.Add(EncodeUpload(&model.Upload{Attributes: attributes}))
 	f.Add(EncodePart(&whole.Parts[0]))
 	f.Fuzz(func(t *testing.T, value []byte) {
-		_, _ = DecodeUpload("k", "id", value)
-		_, _ = DecodePart(value)
-		var entry model.Entry
-		entryErr := Place{}.DecodeEntry(&entry, value)
+		wantStable(t, value, func(b []byte) (*model.Upload, error) { return DecodeUpload("k", "id", b) }, EncodeUpload)
+		wantStable(t, value, DecodePart, func(p model.Part) []byte { return EncodePart(&p) })
+		wantStable(t, value, func(b []byte) (*model.Object, error) { return Place{}.Decode("k", b) }, Place{}.Encode)
 		o, err := Place{}.Decode("k", value)
-		if err == nil && (entryErr != nil || entry.Size != o.Size() || entry.ETag != o.ETag || entry.Version != o.Version()) {
-			t.Fatalf("%+v is listed as %+v, %v", o, entry, entryErr)
+		if err != nil {
+			return
+		}
+		var entry model.Entry
+		if err := (Place{}).DecodeEntry(&entry, value); err != nil || entry.Size != o.Size() || entry.ETag != o.ETag || entry.Version != o.Version() {
+			t.Fatalf("%+v is listed as %+v, %v", o, entry, err)
+		}
+		needed := []content.Ref{o.Content}
+		if o.Receipt != nil {
+			needed = append(needed, o.Receipt.Content)
+		}
+		needed = slices.DeleteFunc(needed, func(ref content.Ref) bool { return ref.Size == 0 })
+		if kept := slices.Collect(commit.Objects.Contents(value)); !slices.Equal(kept, needed) {
+			t.Fatalf("a collection keeps %v of %v", kept, needed)
 		}
 	})
 }
