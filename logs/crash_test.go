@@ -13,6 +13,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/testbed/crashdisk"
 	"github.com/grove/grove/internal/testbed/memremote"
 )
 
@@ -21,7 +22,7 @@ import (
 type crashRig struct {
 	*node
 	rng    *rand.Rand
-	mem    *vfs.MemFS
+	mem    *crashdisk.Disk
 	remote *memremote.Store
 
 	fuse      int  // disk operations until the fault; negative: none
@@ -60,7 +61,7 @@ func (r *crashRig) disarm()        { r.fuse, r.dead = -1, false }
 func (r *crashRig) boot() error {
 	for {
 		if r.disarm(); r.rng.IntN(3) > 0 {
-			r.mem = r.mem.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: r.rng.IntN(3) * 45, RNG: r.rng})
+			r.mem = r.mem.PowerCut(r.rng.IntN(3)*45, r.rng.Uint64())
 		}
 		if r.opts.FS = errorfs.Wrap(r.mem, errorfs.InjectorFunc(r.inject)); r.skipSyncs {
 			r.opts.FS = forgetfulFS{r.opts.FS}
@@ -144,7 +145,7 @@ func (r *crashRig) remoteTip() uint64 {
 }
 
 func runCrashRig(t *testing.T, seed uint64, skipSyncs bool) error {
-	r := &crashRig{rng: rand.New(rand.NewPCG(seed, 0)), mem: vfs.NewCrashableMem(), remote: memremote.New(), first: 1, skipSyncs: skipSyncs}
+	r := &crashRig{rng: rand.New(rand.NewPCG(seed, 0)), mem: crashdisk.New(), remote: memremote.New(), first: 1, skipSyncs: skipSyncs}
 	r.node = &node{t: t, opts: Options{Dir: "/logs", Remote: r.remote}}
 	if seed%2 == 1 {
 		r.opts.Key = testKey

@@ -6,10 +6,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
-
 	"github.com/grove/grove/internal/crypt"
 	"github.com/grove/grove/internal/disk"
+	"github.com/grove/grove/internal/testbed/crashdisk"
 	"github.com/grove/grove/logs/internal/journal"
 	"github.com/grove/grove/remote"
 )
@@ -31,7 +30,7 @@ type node struct {
 
 func newNode(t testing.TB, r remote.Store, key *crypt.Key) *node {
 	t.Helper()
-	n := &node{t: t, opts: Options{FS: vfs.NewCrashableMem(), Dir: "/logs", Remote: r, Key: key}}
+	n := &node{t: t, opts: Options{FS: crashdisk.New(), Dir: "/logs", Remote: r, Key: key}}
 	n.restart()
 	return n
 }
@@ -48,7 +47,7 @@ func (n *node) restart() { n.t.Helper(); check(n.t, n.reopen()) }
 
 func (n *node) losePower() {
 	n.t.Helper()
-	n.opts.FS = n.opts.FS.(*vfs.MemFS).CrashClone(vfs.CrashCloneCfg{})
+	n.opts.FS = n.opts.FS.(*crashdisk.Disk).PowerCut(0, 0)
 	n.restart()
 }
 

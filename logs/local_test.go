@@ -15,6 +15,7 @@ import (
 
 	"github.com/grove/grove/internal/crypt"
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/testbed/crashdisk"
 	"github.com/grove/grove/internal/testbed/memremote"
 )
 
@@ -131,7 +132,7 @@ func (f smallFile) WriteAt(b []byte, offset int64) (int, error) {
 
 func TestAppendsResumeAfterAFullDisk(t *testing.T) {
 	for free := range 100 {
-		mem := vfs.NewCrashableMem()
+		mem := crashdisk.New()
 		small := &smallDisk{FS: mem, free: 1 << 20}
 		n := &node{t: t, opts: Options{FS: small, Dir: "/logs"}}
 		n.restart()
@@ -154,7 +155,7 @@ func TestAppendsResumeAfterAFullDisk(t *testing.T) {
 }
 
 func TestNothingIsAcknowledgedOnAFileWhoseFsyncFailed(t *testing.T) {
-	mem := vfs.NewCrashableMem()
+	mem := crashdisk.New()
 	failing := map[errorfs.OpKind]bool{}
 	n := &node{t: t, opts: Options{Dir: "/logs", FS: errorfs.Wrap(mem, errorfs.InjectorFunc(func(op errorfs.Op) error {
 		if failing[op.Kind] {
@@ -182,7 +183,7 @@ func TestNothingIsAcknowledgedOnAFileWhoseFsyncFailed(t *testing.T) {
 }
 
 func TestRecoveredCommitsAreMadeDurable(t *testing.T) {
-	mem := vfs.NewCrashableMem()
+	mem := crashdisk.New()
 	n := &node{t: t, opts: Options{FS: forgetfulFS{mem}, Dir: "/logs"}}
 	n.restart()
 	n.add(commits("a", 2))
@@ -222,7 +223,7 @@ func TestRemoveIsAtomicAtEveryCrashPoint(t *testing.T) {
 	base := newNode(t, nil, nil)
 	base.add(commits("a", perFile+1))
 	for fuse, err := 0, error(syscall.EIO); err != nil; fuse++ {
-		mem, left := base.opts.FS.(*vfs.MemFS).CrashClone(vfs.CrashCloneCfg{}), 1<<30
+		mem, left := base.opts.FS.(*crashdisk.Disk).PowerCut(0, 0), 1<<30
 		n := &node{t: t, opts: base.opts}
 		n.opts.FS = errorfs.Wrap(mem, errorfs.InjectorFunc(func(errorfs.Op) error {
 			if left--; left < 0 {

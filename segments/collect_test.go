@@ -10,11 +10,11 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/testbed/crashdisk"
 	"github.com/grove/grove/internal/testbed/memremote"
 	"github.com/grove/grove/internal/testbed/seeded"
 	"github.com/grove/grove/segments"
@@ -76,7 +76,7 @@ func TestCollectionSurvivesAPowerCutAtAnyStep(t *testing.T) {
 	live, expect := scatter(n)
 	check(t, n.Seal(t.Context()))
 	var mu sync.Mutex
-	var cuts []*vfs.MemFS
+	var cuts []*crashdisk.Disk
 	n.faults.set(func(op errorfs.Op) error {
 		if mu.Lock(); isSync(op) {
 			cuts = append(cuts, n.powerCut(50*(len(cuts)%3), uint64(len(cuts))))

@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"testing"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
-
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/testbed/memremote"
@@ -161,7 +159,7 @@ func TestIndexIsRebuilt(t *testing.T) {
 	for path, data := range n.files(indexDir) {
 		for step := 0; step < 8 && len(data) > 0; step++ {
 			n.restart(func() {
-				n.disk = saved.CrashClone(vfs.CrashCloneCfg{})
+				n.disk = saved.PowerCut(0, 0)
 				if step == 7 {
 					check(t, n.disk.Remove(path))
 				} else {

@@ -13,6 +13,7 @@ import (
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/testbed/crashdisk"
 	"github.com/grove/grove/internal/testbed/memremote"
 	"github.com/grove/grove/internal/testbed/seeded"
 	"github.com/grove/grove/segments"
@@ -33,7 +34,7 @@ func TestRecoveryGoesOnPastADamagedFrame(t *testing.T) {
 func TestSealingSurvivesAPowerCutAtAnyStep(t *testing.T) {
 	n := newNode(t, segments.Options{})
 	ref := n.put(seeded.Noise(1, kib))
-	var cuts []*vfs.MemFS
+	var cuts []*crashdisk.Disk
 	var mu sync.Mutex
 	n.faults.set(func(op errorfs.Op) error {
 		if mu.Lock(); isSync(op) && disk.SyncDir(n.disk, segmentDir+"/open") == nil {

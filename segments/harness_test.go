@@ -20,6 +20,7 @@ import (
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/testbed/crashdisk"
 	"github.com/grove/grove/internal/testbed/seeded"
 	"github.com/grove/grove/segments"
 )
@@ -80,13 +81,13 @@ func edited(b []byte, seed uint64, step int) (out []byte) {
 type node struct {
 	*segments.Store
 	t       failer
-	disk    *vfs.MemFS
+	disk    *crashdisk.Disk
 	faults  *diskFaults
 	options segments.Options
 }
 
 func newNode(t failer, options segments.Options) *node {
-	n := &node{t: t, disk: vfs.NewCrashableMem(), options: options}
+	n := &node{t: t, disk: crashdisk.New(), options: options}
 	n.options.Dir, n.options.IndexDir = segmentDir, indexDir
 	n.start()
 	t.Cleanup(func() { n.faults.set(nil); _ = n.Close() })
@@ -113,11 +114,11 @@ func (n *node) restart(meddle func()) {
 }
 
 // powerCut returns the disk as a power cut now would leave it, with a part of the unsynced data.
-func (n *node) powerCut(percent int, seed uint64) *vfs.MemFS {
-	return n.disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: percent, RNG: rand.New(rand.NewPCG(seed, 2))})
+func (n *node) powerCut(percent int, seed uint64) *crashdisk.Disk {
+	return n.disk.PowerCut(percent, seed)
 }
 
-func (n *node) resumeFrom(disk *vfs.MemFS) {
+func (n *node) resumeFrom(disk *crashdisk.Disk) {
 	n.t.Helper()
 	n.faults.set(nil)
 	_ = n.Close()

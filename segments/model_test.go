@@ -12,13 +12,13 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 	"pgregory.net/rapid"
 
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/crypt"
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/testbed/crashdisk"
 	"github.com/grove/grove/internal/testbed/memremote"
 	"github.com/grove/grove/internal/testbed/seeded"
 	"github.com/grove/grove/segments"
@@ -199,7 +199,7 @@ func (w *world) step(t *rapid.T) {
 
 // cutHalfway takes the disk back to some moment within a write, a sealing and a collection that nobody hears of.
 func (w *world) cutHalfway(t *rapid.T, g *gateway, seed uint64) {
-	var cut atomic.Pointer[vfs.MemFS]
+	var cut atomic.Pointer[crashdisk.Disk]
 	var count atomic.Uint64
 	g.faults.set(func(op errorfs.Op) error {
 		if isSync(op) && count.Add(1) == 1+seed%16 {

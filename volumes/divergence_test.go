@@ -2,16 +2,15 @@ package volumes
 
 import (
 	"context"
-	"math/rand/v2"
 	"slices"
 	"strconv"
 	"sync/atomic"
 	"testing"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/internal/testbed/crashdisk"
 	"github.com/grove/grove/internal/testbed/memremote"
 	"github.com/grove/grove/volumes/internal/ledger"
 )
@@ -207,14 +206,14 @@ func divergeAndCrash(t *testing.T, bucket string, step int64) (reached bool) {
 	a.sync()
 	lost, kept := b.put(bucket, "k", "set aside"), b.put(bucket, "own", "replayed")
 
-	var left atomic.Pointer[vfs.MemFS]
+	var left atomic.Pointer[crashdisk.Disk]
 	var remoteLeft atomic.Pointer[memremote.Store]
 	var syncs atomic.Int64
 	b.halt()
 	disk := b.disk
 	b.options.FS = errorfs.Wrap(disk, errorfs.InjectorFunc(func(op errorfs.Op) error {
 		if (op.Kind == errorfs.OpFileSync || op.Kind == errorfs.OpFileSyncData) && syncs.Add(1) == 0 {
-			left.Store(disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: 50, RNG: rand.New(rand.NewPCG(uint64(step), 0))}))
+			left.Store(disk.PowerCut(50, uint64(step)))
 			remoteLeft.Store(shared.Clone())
 		}
 		return nil

@@ -5,15 +5,13 @@ import (
 	"context"
 	"errors"
 	"io"
-	"math/rand/v2"
 	"strings"
 	"sync/atomic"
 	"time"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
-
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/internal/testbed/crashdisk"
 	"github.com/grove/grove/internal/testbed/memremote"
 	"github.com/grove/grove/internal/testbed/seeded"
 	"github.com/grove/grove/remote"
@@ -47,7 +45,7 @@ func (c *clock) advance(d time.Duration) { c.millis.Add(d.Milliseconds()) }
 type node struct {
 	*Store
 	t       tb
-	disk    *vfs.MemFS
+	disk    *crashdisk.Disk
 	link    *memremote.Faulty // its path to the remote, if it has one
 	clock   *clock
 	options Options
@@ -62,7 +60,7 @@ func newNode(t tb, shared remote.Store, configure ...func(*Options)) *node {
 }
 
 func prepareNode(t tb, shared remote.Store, configure ...func(*Options)) *node {
-	n := &node{t: t, disk: vfs.NewCrashableMem(), clock: newClock()}
+	n := &node{t: t, disk: crashdisk.New(), clock: newClock()}
 	n.options = Options{Dir: "/data", SyncInterval: -1, SegmentSize: 256 << 10, Now: n.clock.now}
 	if shared != nil {
 		n.link = memremote.NewFaulty(shared, 1)
@@ -109,7 +107,7 @@ func (n *node) restart() {
 // crash starts again from what was synced, and from some of what was not.
 func (n *node) crash(seed uint64) {
 	n.t.Helper()
-	left := n.disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: int(seed % 101), RNG: rand.New(rand.NewPCG(seed, 0))})
+	left := n.disk.PowerCut(int(seed%101), seed)
 	n.halt()
 	n.disk = left
 	n.start()

@@ -3,16 +3,15 @@ package volumes
 import (
 	"context"
 	"fmt"
-	"math/rand/v2"
 	"strings"
 	"sync"
 	"testing"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/internal/testbed/crashdisk"
 	"github.com/grove/grove/internal/testbed/memremote"
 )
 
@@ -253,7 +252,7 @@ func TestKeysOutliveThePruneOfTheSystemLog(t *testing.T) {
 
 // A cut is what a kill leaves of a gateway's disk and of its remote.
 type cut struct {
-	disk   *vfs.MemFS
+	disk   *crashdisk.Disk
 	remote *memremote.Store
 }
 
@@ -265,7 +264,7 @@ func cutsOf(n *node, shared *memremote.Store, work func()) (cuts []cut) {
 		mu.Lock()
 		defer mu.Unlock()
 		if seed := uint64(len(cuts)); armed {
-			c := cut{disk: n.disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: 50 * int(seed%3), RNG: rand.New(rand.NewPCG(seed, 0))})}
+			c := cut{disk: n.disk.PowerCut(50*int(seed%3), seed)}
 			if shared != nil {
 				c.remote = shared.Clone()
 			}

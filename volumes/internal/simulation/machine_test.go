@@ -7,9 +7,9 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
+	"github.com/grove/grove/internal/testbed/crashdisk"
 	"github.com/grove/grove/internal/testbed/memremote"
 	"github.com/grove/grove/volumes"
 )
@@ -20,7 +20,7 @@ const dataDir = "/data"
 type machine struct {
 	*volumes.Store
 	name    string
-	disk    *vfs.MemFS
+	disk    *crashdisk.Disk
 	power   *power
 	link    *memremote.Faulty // nil without a remote
 	faults  memremote.Faults
@@ -30,7 +30,7 @@ type machine struct {
 // power is one run of a machine. When it fails, the run goes on unknowing, but
 // nothing that it does reaches the remote or the disk that the next run finds.
 type power struct {
-	disk *vfs.MemFS
+	disk *crashdisk.Disk
 	link *memremote.Faulty
 	rng  *rand.Rand
 
@@ -38,20 +38,7 @@ type power struct {
 	inIndexes atomic.Bool  // those of the indexes count too
 	failed    atomic.Bool
 	once      sync.Once
-	left      *vfs.MemFS
-	linking   sync.Mutex
-}
-
-// A linkGuard keeps a link from overlapping the copy of the disk, on which MemFS can deadlock.
-type linkGuard struct {
-	vfs.FS
-	linking *sync.Mutex
-}
-
-func (g linkGuard) Link(from, to string) error {
-	g.linking.Lock()
-	defer g.linking.Unlock()
-	return g.FS.Link(from, to)
+	left      *crashdisk.Disk
 }
 
 func (p *power) fail() {
@@ -60,9 +47,7 @@ func (p *power) fail() {
 		if p.link != nil {
 			p.link.SetDown(true)
 		}
-		p.linking.Lock()
-		defer p.linking.Unlock()
-		p.left = p.disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: 25 * p.rng.IntN(5), RNG: p.rng})
+		p.left = p.disk.PowerCut(25*p.rng.IntN(5), p.rng.Uint64())
 	})
 }
 
@@ -102,7 +87,7 @@ func (m *machine) setLink(faults memremote.Faults) {
 func (w *world) boot(m *machine, fuse int) (err error) {
 	m.power = &power{disk: m.disk, rng: rand.New(rand.NewPCG(w.rng.Uint64(), 0))}
 	options := m.options
-	options.FS = errorfs.Wrap(w.plant.disk(linkGuard{m.disk, &m.power.linking}), errorfs.InjectorFunc(m.power.beforeDisk))
+	options.FS = errorfs.Wrap(w.plant.disk(m.disk), errorfs.InjectorFunc(m.power.beforeDisk))
 	if w.remote != nil {
 		m.link = memremote.NewFaulty(w.remote, w.rng.Uint64())
 		m.power.link, options.Remote = m.link, w.plant.remote(m.link)

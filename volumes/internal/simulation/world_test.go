@@ -8,10 +8,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
-
 	"github.com/grove/grove/internal/crypt"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/internal/testbed/crashdisk"
 	"github.com/grove/grove/internal/testbed/memremote"
 	"github.com/grove/grove/volumes"
 )
@@ -93,7 +92,7 @@ func (w *world) setUp() {
 		options.Durability = pick(w, model.DurableLocally, model.DurableLocally, model.DurableRemotely)
 	}
 	for i := range count {
-		m := &machine{name: fmt.Sprint("g", i), disk: vfs.NewCrashableMem(), options: options}
+		m := &machine{name: fmt.Sprint("g", i), disk: crashdisk.New(), options: options}
 		if w.remote != nil && w.chance(40) {
 			m.options.CacheSize = 768 << 10
 		}
