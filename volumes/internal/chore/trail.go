@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 )
@@ -19,7 +20,8 @@ type Records interface {
 	Update(ctx context.Context, by model.Author, change func(model.RecordTx) error) error
 }
 
-// A chore is two records, each a model.Chore as JSON and never changed:
+// A chore is two records, which never change. Each is "GRVT", a version and a
+// model.Chore as JSON; the log's checksums cover it.
 //
 //	chore/{start in Unix milliseconds, 16 hex digits}-{random}/begun
 //	chore/{the same}/ended
@@ -29,6 +31,24 @@ const (
 	ended  = "/ended"
 )
 
+var format = codec.Format{Name: "prune trail record", Magic: "GRVT", Version: 1}
+
+func encode(c model.Chore) ([]byte, error) {
+	body, err := json.Marshal(c)
+	return append(format.Append(nil), body...), err
+}
+
+func decode(value []byte) (c model.Chore, err error) {
+	body, err := format.Check(value)
+	if err != nil {
+		return c, err
+	}
+	if err := json.Unmarshal(body, &c); err != nil {
+		return c, fault.Corrupt.Errorf("malformed %s: %w", format.Name, err)
+	}
+	return c, nil
+}
+
 func newID(started time.Time) string {
 	return fmt.Sprintf("%s%016x-%s", prefix, started.UnixMilli(), rand.Text()[:8])
 }
@@ -36,7 +56,7 @@ func newID(started time.Time) string {
 type trail struct{ records Records }
 
 func (t trail) write(ctx context.Context, by model.Author, name string, c model.Chore) error {
-	value, err := json.Marshal(c)
+	value, err := encode(c)
 	if err != nil {
 		return err
 	}
@@ -52,9 +72,9 @@ func (t trail) read() (chores []model.Chore, _ error) {
 		if err != nil {
 			return nil, err
 		}
-		var c model.Chore
-		if err := json.Unmarshal(record.Value, &c); err != nil {
-			return nil, fault.Corrupt.Errorf("the audit record %s is malformed: %w", record.Name, err)
+		c, err := decode(record.Value)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", record.Name, err)
 		}
 		if id, isEnd := strings.CutSuffix(record.Name, ended); isEnd && id+begun == last {
 			chores = chores[:len(chores)-1]
