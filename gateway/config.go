@@ -12,9 +12,10 @@ import (
 )
 
 // Config describes a gateway. Only Data is required. Most fields are the flags
-// and variables of `grove serve`, which docs/configuration.md describes.
+// and variables of `grove serve`, which docs/configuration.md describes, and
+// errors call them by those names. A field that is left zero has its default.
 type Config struct {
-	// Data is the data folder. It is made if need be.
+	// Data is the data folder. It is made if need be. One gateway uses it at a time.
 	Data string
 	// Listen is the HOST:PORT of the S3 API; by default a free port on loopback.
 	Listen string
@@ -66,6 +67,7 @@ type Config struct {
 	// AutoPrune is the time between prunes; by default there are none.
 	AutoPrune time.Duration
 	// CheckpointEvery is the time between checkpoints; by default an hour if Data is a ZFS dataset, and else there are none.
+	// If it is negative there are none in any case.
 	CheckpointEvery time.Duration
 	// CheckpointKeep is how many checkpoints stay beside those that are held; by default 24.
 	CheckpointKeep int
@@ -97,13 +99,15 @@ func (c Config) withDefaults() Config {
 // check leaves the store's settings to the store.
 func (c Config) check() error {
 	switch {
+	case c.Data == "":
+		return errors.New("a gateway needs a data folder, as Config.Data")
 	case (c.AccessKey == "") != (c.SecretKey == ""):
 		return errors.New("the root key needs both GROVE_ACCESS_KEY and GROVE_SECRET_KEY; set neither to have one generated")
 	case (c.TLSCert == "") != (c.TLSKey == ""):
 		return errors.New("TLS needs both --tls-cert and --tls-key")
 	case c.OldEncryptionKey != "" && c.EncryptionKey == "":
 		return errors.New("GROVE_OLD_ENCRYPTION_KEY needs the key that replaces it in GROVE_ENCRYPTION_KEY")
-	case c.MaxConnections < 0 || c.StallTimeout < 0 || c.StopTimeout < 0 || c.LifecycleInterval < 0 || c.AutoPrune < 0 || c.CheckpointEvery < 0:
+	case c.MaxConnections < 0 || c.StallTimeout < 0 || c.StopTimeout < 0 || c.LifecycleInterval < 0 || c.AutoPrune < 0:
 		return errors.New("a limit or a duration is negative")
 	}
 	if _, err := c.publicURL(); err != nil {

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"path/filepath"
 	"sync"
 
 	"github.com/grove/grove/gateway/internal/console/trend"
@@ -41,10 +42,14 @@ type Gateway struct {
 }
 
 // Start opens the data folder and returns once the gateway serves. The context
-// bounds the start only.
+// bounds the start only: the gateway runs until Stop, which the caller must call.
 func Start(ctx context.Context, config Config) (_ *Gateway, err error) {
 	g := &Gateway{config: config.withDefaults(), metrics: metrics.New()}
 	if err := g.config.check(); err != nil {
+		return nil, err
+	}
+	// A test that embeds the gateway may change the working folder under it.
+	if g.config.Data, err = filepath.Abs(g.config.Data); err != nil {
 		return nil, err
 	}
 	g.running, g.halt = context.WithCancelCause(context.Background())

@@ -72,6 +72,18 @@ func TestBadConfigNamesTheSetting(t *testing.T) {
 	}
 }
 
+func TestARelativeFolderStaysWhereItWas(t *testing.T) {
+	first, second := t.TempDir(), t.TempDir()
+	t.Chdir(first)
+	_, client := start(t, gateway.Config{Data: "data"})
+	t.Chdir(second)
+	client.Must(t, "PUT /bkt", nil)
+	client.Must(t, "PUT /bkt/a", []byte("content"))
+	if strays, err := os.ReadDir(second); err != nil || len(strays) > 0 {
+		t.Errorf("the later working folder holds %v, %v", strays, err)
+	}
+}
+
 func TestLifecycleFollowsTheClock(t *testing.T) {
 	t.Parallel()
 	var ahead atomic.Int64

@@ -51,7 +51,7 @@ func (c *console) download(w http.ResponseWriter, r *http.Request) *api.Error {
 		return refuse(http.StatusGone, "TicketGone", "this download has been used or has expired; start it again in the console")
 	}
 	disposition := mime.FormatMediaType("attachment", map[string]string{"filename": path.Base(ticket.target.Path)})
-	return c.forward(inert{w, cmp.Or(disposition, "attachment")}, r, key, call{method: r.Method, target: ticket.target})
+	return c.forward(&inert{ResponseWriter: w, disposition: cmp.Or(disposition, "attachment")}, r, key, call{method: r.Method, target: ticket.target})
 }
 
 // maxShare is the longest that a presigned URL may last, in seconds.

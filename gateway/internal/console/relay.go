@@ -91,30 +91,5 @@ func (c *console) relay(w http.ResponseWriter, r *http.Request, key aws.Credenti
 	if refusal != nil {
 		return refusal
 	}
-	return c.forward(inert{w, "attachment"}, r, key, call{method: r.Method, target: to, header: r.Header, body: r.Body, size: r.ContentLength})
+	return c.forward(&inert{ResponseWriter: w, disposition: "attachment"}, r, key, call{method: r.Method, target: to, header: r.Header, body: r.Body, size: r.ContentLength})
 }
-
-// inert makes a reply that a browser neither shows, runs, decodes nor keeps,
-// whatever headers its object was stored with.
-type inert struct {
-	http.ResponseWriter
-	disposition string
-}
-
-// WriteHeader is called by the S3 handler before any Write.
-func (w inert) WriteHeader(status int) {
-	h := w.Header()
-	for _, name := range []string{"Content-Type", "Content-Encoding"} {
-		if stored := h.Get(name); stored != "" {
-			h.Set("X-Stored-"+name, stored)
-			h.Del(name)
-		}
-	}
-	h.Set("Content-Type", "application/octet-stream")
-	h.Set("Content-Disposition", w.disposition)
-	protect(h, "default-src 'none'; frame-ancestors 'none'; sandbox")
-	w.ResponseWriter.WriteHeader(status)
-}
-
-// Unwrap lets the S3 handler flush, and cut off a client that stalls.
-func (w inert) Unwrap() http.ResponseWriter { return w.ResponseWriter }
