@@ -7,12 +7,12 @@ import (
 
 	"github.com/grove/grove/cmd/grove/internal/cli"
 	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/model"
 )
 
 func aliasCommand(app *cli.App) *cobra.Command {
-	cmd := &cobra.Command{Use: "alias", Short: "Move a name, such as stable, from release to release"}
-	cmd.AddCommand(aliasSetCommand(app), aliasListCommand(app), aliasRemoveCommand(app))
-	return cmd
+	return cli.Group("alias", "Move a name, such as stable, from release to release",
+		aliasSetCommand(app), aliasListCommand(app), aliasRemoveCommand(app))
 }
 
 // expectFlag adds --expect. Its value is nil unless the flag is given, since an empty one has a meaning.
@@ -51,14 +51,9 @@ func aliasListCommand(app *cli.App) *cobra.Command {
 		Args:    cobra.ExactArgs(1),
 	}, func(ctx context.Context, releases api.Releases, _ []string) error {
 		table := app.Table("ALIAS", "RELEASE", "ID")
-		defer table.Flush()
-		for alias, err := range releases.Aliases(ctx) {
-			if err != nil {
-				return err
-			}
-			table.Row(alias, alias.Name, alias.Release, shortID(alias.ID))
-		}
-		return nil
+		return cli.List(table, releases.Aliases(ctx), "The bucket has no aliases. `grove alias set` makes one.", func(alias model.Alias) []any {
+			return []any{alias.Name, alias.Release, shortID(alias.ID)}
+		})
 	})
 }
 

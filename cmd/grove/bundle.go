@@ -1,18 +1,12 @@
 package main
 
 import (
-	"cmp"
 	"context"
-	"crypto/rand"
 	"crypto/sha256"
 	"errors"
-	"fmt"
 	"io"
-	"os"
-	"path/filepath"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/grove/grove/cmd/grove/internal/cli"
 	"github.com/grove/grove/cmd/grove/internal/human"
@@ -21,25 +15,20 @@ import (
 )
 
 func bundleCommand(app *cli.App) *cobra.Command {
-	cmd := &cobra.Command{Use: "bundle", Short: "Carry releases to another store in one file"}
-	cmd.AddCommand(bundlePackCommand(app), bundleUnpackCommand(app), bundleVerifyCommand(app), bundleCatCommand(app))
-	return cmd
-}
-
-func completeFile(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
-	return nil, cobra.ShellCompDirectiveDefault
+	return cli.Group("bundle", "Carry releases to another store in one file",
+		bundlePackCommand(app), bundleUnpackCommand(app), bundleVerifyCommand(app), bundleCatCommand(app))
 }
 
 func bundlePackCommand(app *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "pack s3://BUCKET RELEASE... --output FILE",
+		Use:   "pack s3://BUCKET RELEASE... [--output FILE]",
 		Short: "Write releases and all that they import into one file",
 		Long: `Write releases and all that they import into one deduplicated file. The same
 releases under the same names give the same bytes from any store.`,
 		Example: "  grove bundle pack s3://builds v1.4 -o v1.4.bundle\n  grove bundle pack s3://builds v1.3 v1.4 -o - | zstd >app.bundle.zst",
 		Args:    cobra.MinimumNArgs(2),
 	}
-	output := cmd.Flags().StringP("output", "o", "-", "the `FILE` to write, or - for stdout")
+	output := cmd.Flags().StringP("output", "o", "-", "the `file` to write, or - for stdout")
 	return onReleases(app, cmd, func(ctx context.Context, releases api.Releases, names []string) error {
 		result := struct {
 			File  string       `json:"file"`
@@ -54,8 +43,11 @@ releases under the same names give the same bytes from any store.`,
 			return err
 		}
 		if *output == "-" {
-			if file, ok := app.Out.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
-				return errors.New("a bundle is not text; name a file with --output, or redirect stdout")
+			switch {
+			case app.JSON:
+				return cli.Misuse(errors.New("the bundle and the JSON cannot both go to stdout"), "Name a file with --output.")
+			case cli.IsTerminal(app.Out):
+				return cli.Misuse(errors.New("a bundle is not text"), "Name a file with --output, or redirect stdout.")
 			}
 			return pack(app.Out)
 		}
@@ -67,44 +59,6 @@ releases under the same names give the same bytes from any store.`,
 	})
 }
 
-// replaceFile leaves the path as it was unless write succeeds.
-func replaceFile(path string, write func(io.Writer) error) error {
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return fmt.Errorf("%s is not a regular file; name one, or use --output - and redirect stdout", path)
-	}
-	file, err := os.OpenFile(filepath.Join(filepath.Dir(path), ".grove-"+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
-	if err != nil {
-		return fmt.Errorf("cannot write %s: %w", path, errors.Unwrap(err))
-	}
-	if err = cmp.Or(write(file), file.Sync(), file.Close()); err == nil {
-		err = os.Rename(file.Name(), path)
-	}
-	if err != nil {
-		return errors.Join(err, os.Remove(file.Name()))
-	}
-	return nil
-}
-
-// openInput opens a file, or stdin for "-". The size is -1 unless it is a regular file.
-func openInput(path string) (file *os.File, size int64, err error) {
-	if path == "-" {
-		return os.Stdin, -1, nil
-	}
-	info, err := os.Stat(path)
-	switch {
-	case err != nil:
-		return nil, 0, err
-	case info.IsDir():
-		return nil, 0, fmt.Errorf("%s is a folder, not a file", path)
-	case info.Mode().IsRegular():
-		size = info.Size()
-	default:
-		size = -1
-	}
-	file, err = os.Open(path)
-	return file, size, err
-}
-
 func bundleUnpackCommand(app *cli.App) *cobra.Command {
 	cmd := committing(&cobra.Command{
 		Use:   "unpack FILE s3://BUCKET[/PREFIX]",
@@ -112,9 +66,8 @@ func bundleUnpackCommand(app *cli.App) *cobra.Command {
 		Long: `Check every hash of a bundle, and then add its releases to a bucket in one commit.
 A bundle that is cut or altered changes nothing. The bucket's own keys stay as they
 are; PREFIX only says whose scope the releases lie in. FILE may be - for stdin.`,
-		Example:           "  grove bundle unpack v1.4.bundle s3://mirror\n  zstd -dc v1.bundle.zst | grove bundle unpack - s3://mirror/vendor/ --as vendor-v1",
-		Args:              cobra.ExactArgs(2),
-		ValidArgsFunction: completeFile,
+		Example: "  grove bundle unpack v1.4.bundle s3://mirror\n  zstd -dc v1.bundle.zst | grove bundle unpack - s3://mirror/vendor/ --as vendor-v1",
+		Args:    cobra.ExactArgs(2),
 	})
 	rename := cmd.Flags().String("as", "", "give the bundle's one release this `NAME`")
 	return app.Command(cmd, func(ctx context.Context, client *api.Client, args []string) error {

@@ -57,7 +57,7 @@ func withBundleFile(ctx context.Context, path string, progress *cli.Progress, us
 }
 
 func bundleVerifyCommand(app *cli.App) *cobra.Command {
-	cmd := &cobra.Command{
+	return &cobra.Command{
 		Use:     "verify FILE",
 		Short:   "Check a bundle and list its releases, without a gateway",
 		Long:    "Check every hash of a bundle, and list its releases. With --json, each has its manifest.",
@@ -75,8 +75,6 @@ func bundleVerifyCommand(app *cli.App) *cobra.Command {
 			})
 		},
 	}
-	app.AddJSONFlag(cmd)
-	return cmd
 }
 
 func printBundle(app *cli.App, f bundleFile) {
@@ -96,7 +94,7 @@ func printBundle(app *cli.App, f bundleFile) {
 }
 
 func bundleCatCommand(app *cli.App) *cobra.Command {
-	cmd := &cobra.Command{
+	return &cobra.Command{
 		Use:   "cat FILE RELEASE NAME",
 		Short: "Print one file of a bundle, without a gateway",
 		Long: `Print one file of a bundle, reading only its part. Its hash is checked at the end,
@@ -126,6 +124,4 @@ print its entry of the manifest instead.`,
 			})
 		},
 	}
-	app.AddJSONFlag(cmd)
-	return cmd
 }

@@ -27,11 +27,11 @@ more than the gateway's --checkpoint-keep, except those that an anchor holds.`,
 		}
 		return err
 	})
-	cmd.AddCommand(listCheckpointsCommand(app), removeCheckpointCommand(app), restoreCheckpointCommand(app))
+	cmd.AddCommand(checkpointListCommand(app), checkpointRemoveCommand(app), checkpointRestoreCommand(app))
 	return cmd
 }
 
-func listCheckpointsCommand(app *cli.App) *cobra.Command {
+func checkpointListCommand(app *cli.App) *cobra.Command {
 	return app.Command(&cobra.Command{
 		Use:     "list",
 		Short:   "List the checkpoints, and the dataset's settings that hurt",
@@ -44,10 +44,10 @@ func listCheckpointsCommand(app *cli.App) *cobra.Command {
 		}
 		table := app.Table("NAME", "TAKEN", "BUCKETS", "HELD", "KEPT AS")
 		for _, c := range all.Checkpoints {
-			table.Row(c, c.Name, human.Ago(c.Time), len(c.Positions), map[bool]string{true: "yes"}[c.Held], cmp.Or(c.Snapshot, "hard links"))
+			table.Row(c, c.Name, human.Time(c.Time), len(c.Positions), map[bool]string{true: "yes", false: "no"}[c.Held], cmp.Or(c.Snapshot, "hard links"))
 		}
 		if table.Flush(); len(all.Checkpoints) == 0 {
-			app.Text("There are no checkpoints yet. Take one with `grove checkpoint`.")
+			app.Remark("There are no checkpoints yet. `grove checkpoint` takes one.")
 		}
 		for _, warning := range all.Warnings {
 			app.Note("Warning: %s", warning)
@@ -56,13 +56,12 @@ func listCheckpointsCommand(app *cli.App) *cobra.Command {
 	})
 }
 
-func removeCheckpointCommand(app *cli.App) *cobra.Command {
+func checkpointRemoveCommand(app *cli.App) *cobra.Command {
 	return app.Command(&cobra.Command{
-		Use:               "remove NAME",
-		Short:             "Remove a checkpoint",
-		Example:           "  grove checkpoint remove 20261220t040000.000z",
-		Args:              cobra.ExactArgs(1),
-		ValidArgsFunction: cobra.NoFileCompletions,
+		Use:     "remove NAME|latest",
+		Short:   "Remove a checkpoint",
+		Example: "  grove checkpoint remove 20261220t040000.000z",
+		Args:    cobra.ExactArgs(1),
 	}, func(ctx context.Context, client *api.Client, args []string) error {
 		removed, err := client.RemoveCheckpoint(ctx, args[0])
 		if err == nil {
@@ -72,10 +71,10 @@ func removeCheckpointCommand(app *cli.App) *cobra.Command {
 	})
 }
 
-func restoreCheckpointCommand(app *cli.App) *cobra.Command {
+func checkpointRestoreCommand(app *cli.App) *cobra.Command {
 	var data string
 	cmd := &cobra.Command{
-		Use:   "restore NAME|latest NEW_FOLDER",
+		Use:   "restore NAME|latest NEW_DIR",
 		Short: "Make a new data folder of a checkpoint",
 		Long: `Clone a checkpoint into a new data folder. Run it on the gateway's machine; the gateway may be
 running or not, and its folder is not changed.`,
@@ -90,7 +89,6 @@ running or not, and its folder is not changed.`,
 		},
 	}
 	cmd.Flags().StringVar(&data, "data", "", "the data `folder` that has the checkpoint (default $GROVE_DATA, or that of serve)")
-	app.AddJSONFlag(cmd)
 	return cmd
 }
 

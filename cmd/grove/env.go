@@ -19,8 +19,7 @@ func envCommand(app *cli.App) *cobra.Command {
 They hold its root key, unless GROVE_ACCESS_KEY names another.`,
 		Example: `  eval "$(grove env)"
   eval "$(grove env --data /var/lib/grove)"`,
-		Args:              cobra.NoArgs,
-		ValidArgsFunction: cobra.NoFileCompletions,
+		Args: cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error {
 			target, err := app.Target(true)
 			if err != nil {
@@ -34,7 +33,6 @@ They hold its root key, unless GROVE_ACCESS_KEY names another.`,
 		},
 	}
 	app.AddTargetFlags(cmd)
-	app.AddJSONFlag(cmd)
 	return cmd
 }
 

@@ -20,8 +20,7 @@ func parseTwoBuckets(args []string) (first, second string, err error) {
 }
 
 func forkCommand(app *cli.App) *cobra.Command {
-	var flags commitFlags
-	cmd := app.Command(&cobra.Command{
+	cmd := committing(&cobra.Command{
 		Use:   "fork s3://BUCKET[--at-REF] s3://NEW",
 		Short: "Branch a bucket, now or at any past point",
 		Long: `Make a new bucket that starts with all that another has. It copies nothing, so it
@@ -29,19 +28,18 @@ takes the same time for any size. The fork is private, and outlives its parent.`
 		Example: `  grove fork s3://builds s3://builds-pr-17
   grove fork s3://builds--at-42 s3://builds-before`,
 		Args: cobra.ExactArgs(2),
-	}, func(ctx context.Context, client *api.Client, args []string) error {
+	})
+	return app.Command(cmd, func(ctx context.Context, client *api.Client, args []string) error {
 		source, name, err := parseTwoBuckets(args)
 		if err != nil {
 			return err
 		}
-		forked, err := client.Fork(ctx, source, name, flags.message)
+		forked, err := client.Fork(ctx, source, name, messageOf(cmd))
 		if err == nil {
 			app.Result(forked, "Forked s3://%s at LSN %d as s3://%s.", forked.Source.Bucket, forked.Source.LSN, forked.Bucket)
 		}
 		return err
 	})
-	flags.addMessage(cmd)
-	return cmd
 }
 
 func forksCommand(app *cli.App) *cobra.Command {
@@ -76,57 +74,7 @@ func printFamily(table *cli.Table, children map[string][]model.Relative, parent,
 		if r.Parent != nil {
 			at = fmt.Sprint(r.Parent.LSN)
 		}
-		table.Row(r, indent+r.Bucket, at, r.LSN, r.Objects, human.Time(r.Created))
+		table.Row(r, indent+r.Bucket, at, r.LSN, cli.Items(int64(r.Objects)), human.Time(r.Created))
 		printFamily(table, children, r.Bucket, indent+"  ")
 	}
-}
-
-func mergeCommand(app *cli.App) *cobra.Command {
-	var flags commitFlags
-	var prefer string
-	cmd := app.Command(&cobra.Command{
-		Use:   "merge s3://SOURCE[--at-REF] s3://TARGET",
-		Short: "Bring a fork's changes into a bucket, in one commit",
-		Long: `Merge three-way by key. If both buckets changed a key in different ways, nothing is
-merged and the conflicts are listed, unless --prefer says which side wins.
-Merging again brings only what is new.`,
-		Example: `  grove merge s3://builds-pr-17 s3://builds --dry-run
-  grove merge s3://builds-pr-17 s3://builds --prefer source -m 'Ship 17'`,
-		Args: cobra.ExactArgs(2),
-	}, func(ctx context.Context, client *api.Client, args []string) error {
-		source, target, err := parseTwoBuckets(args)
-		if err != nil {
-			return err
-		}
-		request := api.MergeRequest{Source: source, Prefer: model.Preference(prefer), DryRun: flags.dryRun}
-		progress := app.Progress("Merging", cli.Items)
-		outcome, err := client.Merge(ctx, target, request, flags.message)
-		progress.Done()
-		if api.CodeOf(err) == api.ConflictCode {
-			request.DryRun = true
-			if outcome, _ = client.Merge(ctx, target, request, ""); outcome.ConflictCount == 0 {
-				return err // The refusal names the first of them.
-			}
-			outcome = model.Outcome{LSN: outcome.LSN, ConflictCount: outcome.ConflictCount, Conflicts: outcome.Conflicts}
-		} else if err != nil {
-			return err
-		}
-		app.Emit(outcome)
-		for _, c := range outcome.Conflicts {
-			app.Text("conflict  %s  (%s in the source, %s in the target)", c.Key, c.Source, c.Target)
-		}
-		printRest(app, "", outcome.ConflictCount, len(outcome.Conflicts))
-		if err == nil {
-			printOutcome(app, target, outcome, flags.dryRun)
-		}
-		if outcome.ConflictCount > 0 && prefer == "" {
-			return cli.Advise(fmt.Errorf("%s; nothing was merged", human.Count(outcome.ConflictCount, "conflict")),
-				"Make those keys agree, or merge with --prefer source or --prefer target.")
-		}
-		return nil
-	})
-	flags.add(cmd)
-	cmd.Flags().StringVar(&prefer, "prefer", "", "the `side` that wins conflicts: source or target")
-	_ = cmd.RegisterFlagCompletionFunc("prefer", cobra.FixedCompletions([]string{"source", "target"}, cobra.ShellCompDirectiveNoFileComp)) // The flag exists.
-	return cmd
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -20,6 +21,7 @@ const shownChanges = 10
 func logCommand(app *cli.App) *cobra.Command {
 	var keys selector
 	var query model.LogQuery
+	var limit uint
 	var full bool
 	cmd := app.Command(&cobra.Command{
 		Use:   "log s3://BUCKET[/PATH]",
@@ -34,7 +36,8 @@ func logCommand(app *cli.App) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if query.Selection, query.MaxChanges = selection, shownChanges; full || app.JSON {
+		query.Selection, query.Limit, query.MaxChanges = selection, int(min(limit, math.MaxInt32)), shownChanges
+		if full || app.JSON {
 			query.MaxChanges = -1
 		}
 		found := false
@@ -46,12 +49,12 @@ func logCommand(app *cli.App) *cobra.Command {
 			found = true
 		}
 		if !found {
-			app.Note("No commit matches.")
+			app.Remark("No commit matches.")
 		}
 		return nil
 	})
 	keys.addFlag(cmd)
-	cmd.Flags().IntVarP(&query.Limit, "limit", "n", 0, "show at most this `number` of commits")
+	cmd.Flags().UintVarP(&limit, "limit", "n", 0, "show at most this `number` of commits")
 	cmd.Flags().Uint64Var(&query.After, "after", 0, "only the commits after this `LSN`")
 	cmd.Flags().Uint64Var(&query.Before, "before", 0, "only the commits before this `LSN`")
 	cmd.Flags().BoolVar(&full, "full", false, "list every change of a large commit, as --json does")
@@ -87,36 +90,4 @@ func printCommit(app *cli.App, c model.Commit) {
 		printChange(app, indent, change)
 	}
 	printRest(app, indent, c.ChangeCount, len(c.Changes))
-}
-
-func diffCommand(app *cli.App) *cobra.Command {
-	var keys selector
-	cmd := app.Command(&cobra.Command{
-		Use:   "diff s3://BUCKET[/PATH] REF [REF]",
-		Short: "Show what changed between two points",
-		Long: "Show the keys that differ between two points, or between one and now. A REF is an LSN,\n" +
-			"a time, or the name of an anchor, release or alias.\n" + pathHelp,
-		Example: `  grove diff s3://builds 42
-  grove diff s3://builds/site/ 2026-12-20T04:00:00Z 57`,
-		Args: cobra.RangeArgs(2, 3),
-	}, func(ctx context.Context, client *api.Client, args []string) error {
-		bucket, selection, err := keys.parse(args[0])
-		if err != nil {
-			return err
-		}
-		to := ""
-		if len(args) == 3 {
-			to = args[2]
-		}
-		for change, err := range client.Diff(ctx, bucket, selection, args[1], to) {
-			if err = cmp.Or(err, app.WriteError()); err != nil {
-				return err
-			}
-			app.Emit(change)
-			printChange(app, "", change)
-		}
-		return nil
-	})
-	keys.addFlag(cmd)
-	return cmd
 }

@@ -118,17 +118,9 @@ func pruneHistoryCommand(app *cli.App) *cobra.Command {
 		Use: "history", Short: "List the prunes, purges and repackings of all gateways", Example: "  grove prune history", Args: cobra.NoArgs,
 	}, func(ctx context.Context, client *api.Client, _ []string) error {
 		table := app.Table("STARTED", "KIND", "BY", "FREED", "OUTCOME")
-		defer table.Flush()
-		for done, err := range client.PruneHistory(ctx) {
-			if err != nil {
-				return err
-			}
-			table.Row(done, human.Time(done.Started), done.Kind, cmp.Or(done.Account, "(schedule)"), human.Size(max(done.FreedBytes, 0)), outcomeOf(done))
-		}
-		if table.Rows() == 0 {
-			app.Text("Nothing has been pruned yet.")
-		}
-		return nil
+		return cli.List(table, client.PruneHistory(ctx), "Nothing has been pruned yet.", func(done model.Chore) []any {
+			return []any{human.Time(done.Started), done.Kind, cmp.Or(done.Account, "(schedule)"), human.Size(max(done.FreedBytes, 0)), outcomeOf(done)}
+		})
 	})
 }
 

@@ -13,10 +13,9 @@ import (
 )
 
 func publishCommand(app *cli.App) *cobra.Command {
-	var flags commitFlags
 	var job publish.Job
 	var ifLSN uint64
-	cmd := &cobra.Command{
+	cmd := committing(&cobra.Command{
 		Use:   "publish DIR s3://BUCKET[/PREFIX]",
 		Short: "Upload a folder, and show all of it in one commit",
 		Long: `Upload the files of a folder that the bucket lacks or has changed, and make them all
@@ -24,13 +23,13 @@ visible at once. Until then, and if it is interrupted, readers see none of them.
 		Example: `  grove publish ./out s3://builds/site -m 'Build 118'
   grove publish ./out s3://builds/site --delete --if-lsn 42`,
 		Args: cobra.ExactArgs(2),
-	}
+	})
 	app.Command(cmd, func(ctx context.Context, client *api.Client, args []string) error {
 		to, err := cli.ParseAddress(args[1])
 		if err != nil {
 			return err
 		}
-		job.Dir, job.Bucket, job.Prefix, job.Message = args[0], to.Bucket, model.Folder(to.Key), flags.message
+		job.Dir, job.Bucket, job.Prefix, job.Message = args[0], to.Bucket, model.Folder(to.Key), messageOf(cmd)
 		if cmd.Flags().Changed("if-lsn") {
 			job.IfLSN = &ifLSN
 		}
@@ -44,7 +43,6 @@ visible at once. Until then, and if it is interrupted, readers see none of them.
 		printOutcome(app, to.Bucket, result.Outcome, false)
 		return nil
 	})
-	flags.addMessage(cmd)
 	cmd.Flags().BoolVar(&job.Delete, "delete", false, "also delete the keys under the prefix that DIR lacks")
 	cmd.Flags().Uint64Var(&ifLSN, "if-lsn", 0, "commit only if the bucket is still at this `LSN`")
 	cmd.Flags().IntVar(&job.Parallel, "parallel", 16, "the `number` of files to upload at once")

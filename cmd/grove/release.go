@@ -17,13 +17,6 @@ import (
 	"github.com/grove/grove/internal/release"
 )
 
-// releaseCommands returns the commands of releases, bundles and derived objects.
-func releaseCommands(app *cli.App) []*cobra.Command {
-	cmd := &cobra.Command{Use: "release", Short: "Freeze a prefix under a name and an id"}
-	cmd.AddCommand(releaseCreateCommand(app), releaseListCommand(app), releaseShowCommand(app), releaseRemoveCommand(app))
-	return []*cobra.Command{cmd, aliasCommand(app), bundleCommand(app), composeCommand(app), receiptCommand(app)}
-}
-
 // onReleases makes a command whose first argument is a bucket. Its action gets the other arguments.
 func onReleases(app *cli.App, cmd *cobra.Command, action func(context.Context, api.Releases, []string) error) *cobra.Command {
 	return app.Command(cmd, func(ctx context.Context, client *api.Client, args []string) error {
@@ -33,6 +26,11 @@ func onReleases(app *cli.App, cmd *cobra.Command, action func(context.Context, a
 		}
 		return action(ctx, api.Releases{Client: client, Bucket: bucket, Message: messageOf(cmd)}, args[1:])
 	})
+}
+
+func releaseCommand(app *cli.App) *cobra.Command {
+	return cli.Group("release", "Freeze a prefix under a name and an id",
+		releaseCreateCommand(app), releaseListCommand(app), releaseShowCommand(app), releaseRemoveCommand(app))
 }
 
 func releaseCreateCommand(app *cli.App) *cobra.Command {
@@ -107,15 +105,12 @@ func releaseListCommand(app *cli.App) *cobra.Command {
 		Args:    cobra.ExactArgs(1),
 	}, func(ctx context.Context, releases api.Releases, _ []string) error {
 		table := app.Table("NAME", "ID", "FILES", "SIZE", "CREATED", "PREFIX", "ALIASES")
-		defer table.Flush()
-		for r, err := range releases.List(ctx) {
-			if err != nil {
-				return err
+		return cli.List(table, releases.List(ctx), "The bucket has no releases. `grove release create` makes one.", func(r model.Release) []any {
+			return []any{
+				cmp.Or(r.Name, r.ID.String()), shortID(r.ID), cli.Items(int64(r.Files)), human.Size(r.Bytes), human.Time(r.Created),
+				cmp.Or(r.Prefix, "-"), strings.Join(r.Aliases, ","),
 			}
-			table.Row(r, cmp.Or(r.Name, r.ID.String()), shortID(r.ID), r.Files, human.Size(r.Bytes), human.Time(r.Created),
-				cmp.Or(r.Prefix, "-"), cmp.Or(strings.Join(r.Aliases, ","), "-"))
-		}
-		return nil
+		})
 	})
 }
 

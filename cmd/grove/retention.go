@@ -1,9 +1,7 @@
 package main
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 
@@ -17,27 +15,28 @@ import (
 
 func retentionCommand(app *cli.App) *cobra.Command {
 	policies := []string{"POLICY is figures such as all=14d,weekly=3m,monthly=1y, or a name:\n"}
+	var names []string
 	for _, p := range model.HistoryPolicies() {
+		names = append(names, p.Name)
 		policies = append(policies, fmt.Sprintf("  %-9s %s", p.Name, describeRetention(p)))
 	}
 	set := app.Command(&cobra.Command{
-		Use:     "set s3://BUCKET POLICY",
-		Short:   "Choose which past points of a bucket stay readable",
-		Long:    "Choose which past points of a bucket stay readable. Nothing goes before the next prune.\n" + strings.Join(policies, "\n"),
-		Example: "  grove retention set s3://cache none\n  grove retention set s3://builds all=14d,weekly=3m,monthly=1y",
-		Args:    cobra.ExactArgs(2),
+		Use:         "set s3://BUCKET POLICY",
+		Short:       "Choose which past points of a bucket stay readable",
+		Long:        "Choose which past points of a bucket stay readable. Nothing goes before the next prune.\n" + strings.Join(policies, "\n"),
+		Example:     "  grove retention set s3://cache none\n  grove retention set s3://builds all=14d,weekly=3m,monthly=1y",
+		Args:        cobra.ExactArgs(2),
+		Annotations: map[string]string{"POLICY": strings.Join(names, "|")},
 	}, onRetention(app, func(ctx context.Context, client *api.Client, bucket string, args []string) (model.HistoryPolicy, error) {
 		return client.SetRetention(ctx, bucket, args[1])
 	}))
 	get := app.Command(&cobra.Command{
-		Use: "get s3://BUCKET", Aliases: []string{"show"}, Short: "Show a bucket's retention",
+		Use: "get s3://BUCKET", Short: "Show a bucket's retention",
 		Example: "  grove retention get s3://builds", Args: cobra.ExactArgs(1),
 	}, onRetention(app, func(ctx context.Context, client *api.Client, bucket string, _ []string) (model.HistoryPolicy, error) {
 		return client.Retention(ctx, bucket)
 	}))
-	cmd := &cobra.Command{Use: "retention", Short: "Set and show which past points a bucket keeps"}
-	cmd.AddCommand(set, get)
-	return cmd
+	return cli.Group("retention", "Set and show which past points a bucket keeps", set, get)
 }
 
 func onRetention(app *cli.App, ask func(context.Context, *api.Client, string, []string) (model.HistoryPolicy, error)) cli.Action {
@@ -48,7 +47,7 @@ func onRetention(app *cli.App, ask func(context.Context, *api.Client, string, []
 		}
 		policy, err := ask(ctx, client, bucket, args)
 		if err == nil {
-			app.Result(policy, "s3://%s has the retention %s: %s.", bucket, policy.Name, describeRetention(policy))
+			app.Result(policy, "The retention of s3://%s is %s, which keeps %s.", bucket, policy.Name, describeRetention(policy))
 		}
 		return err
 	}
@@ -66,92 +65,4 @@ func describeRetention(p model.HistoryPolicy) string {
 		text += ", one a month for " + human.Count(p.MonthlyDays, "day")
 	}
 	return text
-}
-
-func anchorCommand(app *cli.App) *cobra.Command {
-	cmd := &cobra.Command{Use: "anchor", Short: "Pin a point or a version under a name"}
-	cmd.AddCommand(anchorAddCommand(app), anchorListCommand(app), anchorRemoveCommand(app))
-	return cmd
-}
-
-func anchorAddCommand(app *cli.App) *cobra.Command {
-	var asked model.NewAnchor
-	cmd := app.Command(&cobra.Command{
-		Use:   "add s3://BUCKET[/KEY] NAME",
-		Short: "Keep a point, or one version of a key, from every prune",
-		Long: `Keep a point of a bucket's history, or one version of one key, from every prune.
-The name is a REF: any S3 client reads it as the bucket BUCKET--at-NAME.`,
-		Example: `  grove anchor add s3://builds audit-2026 --reason 'the yearly audit'
-  grove anchor add s3://builds before-migration --at 42
-  grove anchor add s3://models/ranker.bin shipped`,
-		Args: cobra.ExactArgs(2),
-	}, func(ctx context.Context, client *api.Client, args []string) error {
-		address, err := cli.ParseAddress(args[0])
-		if err != nil {
-			return err
-		}
-		bucket, ref, isView := model.SplitView(address.Bucket)
-		if isView && asked.At != "" {
-			return errors.New("give the point as --at or in the bucket's name, not both")
-		}
-		asked.Name, asked.Key, asked.At = args[1], address.Key, cmp.Or(asked.At, ref)
-		anchor, err := client.AddAnchor(ctx, bucket, asked)
-		if err == nil {
-			app.Result(anchor, "Anchored %s. Read it as s3://%s%s%s.", describeAnchored(anchor), bucket, model.ViewSeparator, anchor.Name)
-		}
-		return err
-	})
-	cmd.Flags().StringVar(&asked.At, "at", "", "the `REF` of the point, if not the newest")
-	cmd.Flags().StringVar(&asked.VersionID, "version-id", "", "the `version` of the key, if not the current one")
-	cmd.Flags().StringVar(&asked.Checkpoint, "checkpoint", "", "also hold the checkpoint of this `name`, or the latest")
-	cmd.Flags().StringVar(&asked.Reason, "reason", "", "`why` it is kept")
-	return cmd
-}
-
-func describeAnchored(a model.Anchor) string {
-	if a.Key != "" {
-		return fmt.Sprintf("version %s of %s", a.VersionID, a.Key)
-	}
-	return fmt.Sprint("LSN ", a.LSN)
-}
-
-func anchorListCommand(app *cli.App) *cobra.Command {
-	return app.Command(&cobra.Command{
-		Use: "list s3://BUCKET", Aliases: []string{"ls"}, Short: "List a bucket's anchors",
-		Example: "  grove anchor list s3://builds", Args: cobra.ExactArgs(1),
-	}, func(ctx context.Context, client *api.Client, args []string) error {
-		bucket, err := cli.ParseBucket(args[0])
-		if err != nil {
-			return err
-		}
-		table := app.Table("NAME", "PINS", "BY", "MADE", "REASON")
-		defer table.Flush()
-		for anchor, err := range client.Anchors(ctx, bucket) {
-			if err != nil {
-				return err
-			}
-			table.Row(anchor, anchor.Name, describeAnchored(anchor), anchor.Account, human.Time(anchor.Time), anchor.Reason)
-		}
-		if table.Rows() == 0 {
-			app.Text("s3://%s has no anchors.", bucket)
-		}
-		return nil
-	})
-}
-
-func anchorRemoveCommand(app *cli.App) *cobra.Command {
-	return app.Command(&cobra.Command{
-		Use: "remove s3://BUCKET NAME", Aliases: []string{"rm"}, Short: "Remove an anchor",
-		Example: "  grove anchor remove s3://builds audit-2026", Args: cobra.ExactArgs(2),
-	}, func(ctx context.Context, client *api.Client, args []string) error {
-		bucket, err := cli.ParseBucket(args[0])
-		if err != nil {
-			return err
-		}
-		anchor, err := client.RemoveAnchor(ctx, bucket, args[1])
-		if err == nil {
-			app.Result(anchor, "Removed the anchor %s. A prune may now take %s.", anchor.Name, describeAnchored(anchor))
-		}
-		return err
-	})
 }

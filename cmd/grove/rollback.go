@@ -1,33 +1,21 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 
 	"github.com/spf13/cobra"
 
 	"github.com/grove/grove/cmd/grove/internal/cli"
+	"github.com/grove/grove/cmd/grove/internal/human"
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/model"
 )
 
-// runCommit makes a request that ends in one commit, and prints its outcome.
-func runCommit(app *cli.App, label, bucket string, dryRun bool, request func() (model.Outcome, error)) error {
-	progress := app.Progress(label, cli.Items)
-	outcome, err := request()
-	if progress.Done(); err == nil {
-		app.Emit(outcome)
-		printOutcome(app, bucket, outcome, dryRun)
-	}
-	return err
-}
-
 func rollbackCommand(app *cli.App) *cobra.Command {
 	var keys selector
-	var flags commitFlags
 	var to string
-	cmd := app.Command(&cobra.Command{
+	cmd := committing(&cobra.Command{
 		Use:   "rollback s3://BUCKET[/PATH] --to REF",
 		Short: "Restore a key, a folder or a bucket, in one commit",
 		Long: "Make keys what they were at a past point, and delete those that came since. It moves\n" +
@@ -35,53 +23,21 @@ func rollbackCommand(app *cli.App) *cobra.Command {
 		Example: `  grove rollback s3://builds --to 42 --dry-run
   grove rollback s3://builds/site/ --to 2026-12-20T04:00:00Z -m 'Undo the deploy'`,
 		Args: cobra.ExactArgs(1),
-	}, func(ctx context.Context, client *api.Client, args []string) error {
+	})
+	dryRun := dryRunFlag(cmd)
+	app.Command(cmd, func(ctx context.Context, client *api.Client, args []string) error {
 		bucket, selection, err := keys.parse(args[0])
 		if err != nil {
 			return err
 		}
 		if to == "" {
-			return cli.Advise(errors.New("a rollback needs --to REF"), "`grove log %s` shows the LSNs.", args[0])
+			return cli.Misuse(errors.New("a rollback needs --to REF"), "`grove log %s` shows the LSNs.", human.Quote(args[0]))
 		}
-		return runCommit(app, "Rolling back", bucket, flags.dryRun, func() (model.Outcome, error) {
-			return client.Rollback(ctx, bucket, selection, api.RollbackRequest{To: to, DryRun: flags.dryRun}, flags.message)
+		return runCommit(app, "Rolling back", bucket, *dryRun, func() (model.Outcome, error) {
+			return client.Rollback(ctx, bucket, selection, api.RollbackRequest{To: cli.ParseRef(to), DryRun: *dryRun}, messageOf(cmd))
 		})
 	})
 	keys.addFlag(cmd)
-	flags.add(cmd)
 	cmd.Flags().StringVar(&to, "to", "", "the `REF` to go back to: an LSN, a time or an anchor")
-	return cmd
-}
-
-func renameCommand(app *cli.App) *cobra.Command {
-	var flags commitFlags
-	var overwrite bool
-	cmd := app.Command(&cobra.Command{
-		Use:   "rename s3://BUCKET/PATH s3://BUCKET/NEW",
-		Short: "Rename a key or a folder, in one commit",
-		Long:  "Rename keys within a bucket, all at once and without moving data.\n" + pathHelp,
-		Example: `  grove rename s3://builds/staging/ s3://builds/v2/
-  grove rename s3://builds/next.json s3://builds/latest.json --overwrite`,
-		Args: cobra.ExactArgs(2),
-	}, func(ctx context.Context, client *api.Client, args []string) error {
-		from, fromErr := cli.ParseAddress(args[0])
-		to, err := cli.ParseAddress(args[1])
-		selection := model.SelectPath(from.Key)
-		switch err := cmp.Or(fromErr, err); {
-		case err != nil:
-			return err
-		case from.Bucket != to.Bucket:
-			return cli.Advise(errors.New("a renaming stays within one bucket"), "A copy to another bucket moves no data either: try `aws s3 mv`.")
-		case !selection.Path:
-			to.Key = model.Folder(to.Key)
-		case to.Key == model.Folder(to.Key):
-			return cli.Advise(errors.New("the new name is a folder, and the old one is not"), "End both in a slash, or neither.")
-		}
-		return runCommit(app, "Renaming", from.Bucket, flags.dryRun, func() (model.Outcome, error) {
-			return client.Rename(ctx, from.Bucket, selection, api.RenameRequest{To: to.Key, Overwrite: overwrite, DryRun: flags.dryRun}, flags.message)
-		})
-	})
-	flags.add(cmd)
-	cmd.Flags().BoolVar(&overwrite, "overwrite", false, "replace keys that have the new names, rather than fail")
 	return cmd
 }

@@ -4,10 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"os"
 	"os/signal"
 	"path/filepath"
+	"slices"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -33,8 +35,7 @@ Every flag is also a variable: --cache-size is GROVE_CACHE_SIZE. Secrets are var
 		Example: `  grove serve
   grove serve --data /var/lib/grove --listen :9000 --tls-cert cert.pem --tls-key key.pem
   grove serve --remote 's3://backups/grove?region=eu-west-1' --cache-size 50GiB`,
-		Args:              cobra.NoArgs,
-		ValidArgsFunction: cobra.NoFileCompletions,
+		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := settings.complete(cmd.Flags()); err != nil {
 				return err
@@ -43,13 +44,15 @@ Every flag is also a variable: --cache-size is GROVE_CACHE_SIZE. Secrets are var
 		},
 	}
 	settings.addFlags(cmd.Flags())
-	app.AddJSONFlag(cmd)
 	return cmd
 }
 
 func (s *serveSettings) serve(ctx context.Context, app *cli.App, consoleChosen bool) (err error) {
 	if s.Logger, err = s.newLogger(app); err != nil {
 		return err
+	}
+	if holdsOtherFiles(s.Data) {
+		s.Logger.Warn("the data folder holds files that are not Grove's, and are not served; `grove publish` uploads a folder", "data", s.Data)
 	}
 	switch s.accessLog {
 	case "":
@@ -87,8 +90,19 @@ func (s *serveSettings) serve(ctx context.Context, app *cli.App, consoleChosen b
 	return nil
 }
 
+// holdsOtherFiles is true of a folder that lacks a store's marker, unless it is as empty as a new file system.
+func holdsOtherFiles(dir string) bool {
+	entries, _ := os.ReadDir(dir) // The start says what is wrong with it.
+	return !slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return e.Name() == "grove" }) &&
+		slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return e.Name() != "lost+found" && e.Name()[0] != '.' })
+}
+
 func (s *serveSettings) newLogger(app *cli.App) (*slog.Logger, error) {
-	options := &slog.HandlerOptions{Level: s.logLevel}
+	var level slog.Level
+	if level.UnmarshalText([]byte(s.logLevel)) != nil {
+		return nil, fmt.Errorf("--log-level is debug, info, warn or error, not %q", s.logLevel)
+	}
+	options := &slog.HandlerOptions{Level: level}
 	switch s.logFormat {
 	case "text":
 		return slog.New(slog.NewTextHandler(app.Err, options)), nil

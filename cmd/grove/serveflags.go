@@ -1,8 +1,8 @@
 package main
 
 import (
+	"errors"
 	"fmt"
-	"log/slog"
 	"os"
 	"path/filepath"
 	"strings"
@@ -20,13 +20,17 @@ type serveSettings struct {
 	gateway.Config
 	accessLog string
 	logFormat string
-	logLevel  slog.Level
+	logLevel  string
 }
 
 func (s *serveSettings) addFlags(flags *pflag.FlagSet) {
 	duration := func(d *time.Duration, name string, value time.Duration, usage string) {
 		*d = value
-		flags.Var(human.DurationFlag(d), name, usage)
+		if value == 0 {
+			flags.Var(human.DurationFlag(d), name, usage)
+		} else { // The gateway would take zero for the default.
+			flags.Var(human.PositiveDurationFlag(d), name, usage)
+		}
 	}
 	flags.SortFlags = false
 	flags.StringVar(&s.Data, "data", "", "the data `folder` (default grove in your user's data folder)")
@@ -42,7 +46,7 @@ func (s *serveSettings) addFlags(flags *pflag.FlagSet) {
 	duration(&s.Grace, "grace", 24*time.Hour, "how long pruned content stays on the remote")
 	duration(&s.LifecycleInterval, "lifecycle-interval", time.Hour, "how often lifecycle rules run")
 	duration(&s.AutoPrune, "auto-prune", 0, "prune this often, such as every 24h")
-	duration(&s.CheckpointEvery, "checkpoint-every", 0, "take a checkpoint this often (default 1h if the data folder is a ZFS dataset, else never)")
+	duration(&s.CheckpointEvery, "checkpoint-every", 0, "take a checkpoint this often, or with 0 never (default 1h if the data folder is a ZFS dataset, else never)")
 	flags.IntVar(&s.CheckpointKeep, "checkpoint-keep", 24, "keep this `number` of checkpoints beside those that are held")
 	flags.StringVar(&s.Detectors, "detectors", "", "recognise the content types in this `file` too")
 
@@ -57,7 +61,7 @@ func (s *serveSettings) addFlags(flags *pflag.FlagSet) {
 
 	flags.StringVar(&s.accessLog, "access-log", "", "append a line of JSON for each request to this `file`, or - for stdout")
 	flags.StringVar(&s.logFormat, "log-format", "text", "the format of the log on stderr: `text|json`")
-	flags.TextVar(&s.logLevel, "log-level", slog.LevelInfo, "the least `level` to log: debug, info, warn or error")
+	flags.StringVar(&s.logLevel, "log-level", "info", "the least level to log: `debug|info|warn|error`")
 }
 
 // secrets have no flags, since every user of a machine can read a command line.
@@ -77,7 +81,7 @@ func variableOf(flag string) string {
 func (s *serveSettings) complete(flags *pflag.FlagSet) (err error) {
 	flags.VisitAll(func(flag *pflag.Flag) {
 		name := variableOf(flag.Name)
-		if value := os.Getenv(name); value != "" && !flag.Changed && err == nil {
+		if value := os.Getenv(name); value != "" && flag.Name != "help" && !flag.Changed && err == nil {
 			if err = flags.Set(flag.Name, value); err != nil {
 				err = fmt.Errorf("%s: %w", name, err)
 			}
@@ -85,6 +89,12 @@ func (s *serveSettings) complete(flags *pflag.FlagSet) (err error) {
 	})
 	if err != nil {
 		return err
+	}
+	if s.CheckpointKeep < 1 || s.MaxConnections < 1 {
+		return errors.New("--checkpoint-keep and --max-connections must be at least 1")
+	}
+	if flags.Changed("checkpoint-every") && s.CheckpointEvery == 0 {
+		s.CheckpointEvery = -1
 	}
 	for name, secret := range s.secrets() {
 		*secret = os.Getenv(name)

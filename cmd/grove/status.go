@@ -70,7 +70,7 @@ func printSummary(app *cli.App, s model.Status) {
 
 func printBuckets(app *cli.App, s model.Status) {
 	if len(s.Buckets) == 0 {
-		app.Text("\nThere are no buckets yet. Make one with `aws s3 mb s3://NAME`.")
+		app.Text("\nThere are no buckets yet. `aws s3 mb s3://NAME` makes one.")
 		return
 	}
 	app.Text("")

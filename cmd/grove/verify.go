@@ -1,8 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"io"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -53,7 +55,7 @@ func verify(ctx context.Context, app *cli.App, client *api.Client, options model
 		app.Result(damage, "%s %s: %s", state, describeDamage(damage), damage.Problem)
 	}
 	if sum == nil {
-		return fmt.Errorf("the verification did not finish: %w", failure)
+		return fmt.Errorf("the verification did not finish: %w", cmp.Or(failure, io.ErrUnexpectedEOF))
 	}
 	app.Result(sum, "Checked %s in %s, %s and %s: %d damaged, %d repaired.", human.Size(sum.Bytes), human.Count(sum.Segments, "segment"),
 		human.Count(sum.Logs, "log"), human.Count(sum.References, "reference"), sum.Damaged, sum.Repaired)
@@ -68,12 +70,12 @@ func verify(ctx context.Context, app *cli.App, client *api.Client, options model
 }
 
 func describeDamage(d *model.Damage) string {
-	words := []string{string(d.Kind), d.Name}
+	words := []string{strings.TrimSpace(string(d.Kind) + " " + d.Name)}
 	if d.Bucket != "" {
 		words = append(words, "of", strings.TrimSuffix("s3://"+d.Bucket+"/"+d.Key, "/"))
 	}
 	if d.VersionID != "" {
 		words = append(words, fmt.Sprintf("(version %s, LSN %d)", d.VersionID, d.LSN))
 	}
-	return strings.Replace(strings.Join(words, " "), "  ", " ", 1)
+	return strings.Join(words, " ")
 }

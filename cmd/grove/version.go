@@ -2,8 +2,10 @@ package main
 
 import (
 	"cmp"
+	"fmt"
 	"runtime"
 	"runtime/debug"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -19,26 +21,28 @@ type buildVersion struct {
 	Platform string `json:"platform"`
 }
 
+func (v buildVersion) String() string {
+	return fmt.Sprintf("grove %s (%s, %s)", v.Version, v.Go, v.Platform)
+}
+
 func currentVersion() buildVersion {
 	v := buildVersion{Version: version, Go: runtime.Version(), Platform: runtime.GOOS + "/" + runtime.GOARCH}
 	if info, ok := debug.ReadBuildInfo(); ok {
-		v.Version = cmp.Or(v.Version, info.Main.Version)
+		v.Version = cmp.Or(v.Version, strings.Trim(info.Main.Version, "()"))
 	}
-	v.Version = cmp.Or(v.Version, "(devel)")
+	v.Version = cmp.Or(v.Version, "devel")
 	return v
 }
 
 func versionCommand(app *cli.App) *cobra.Command {
-	cmd := &cobra.Command{
+	return &cobra.Command{
 		Use:     "version",
 		Short:   "Print this program's version",
-		Example: "  grove version",
+		Example: "  grove version\n  grove version --json",
 		Args:    cobra.NoArgs,
 		Run: func(*cobra.Command, []string) {
 			v := currentVersion()
-			app.Result(v, "grove %s (%s, %s)", v.Version, v.Go, v.Platform)
+			app.Result(v, "%s", v)
 		},
 	}
-	app.AddJSONFlag(cmd)
-	return cmd
 }

@@ -59,7 +59,7 @@ it stopped, and passes a commit only once that is printed or the command has suc
 		return err
 	})
 	keys.addFlag(cmd)
-	cmd.Flags().StringVar(&w.query.After, "after", "", "start after this `LSN` if there is no cursor yet (default: now)")
+	cmd.Flags().StringVar(&w.query.After, "after", "", "start after this `LSN` if there is no cursor yet (default now)")
 	cmd.Flags().StringVar(&w.cursorFile, "cursor", "", "keep the place in this `file`, and resume from it")
 	cmd.Flags().StringVar(&w.command, "exec", "", "run this shell `command` for each commit, with its JSON on stdin")
 	cmd.Flags().BoolVar(&w.once, "once", false, "stop when there are no more commits, rather than wait")

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/spf13/cobra"
-
+	"github.com/grove/grove/cmd/grove/internal/human"
 	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/model"
 )
 
 const scheme = "s3://"
@@ -31,7 +31,11 @@ func ParseAddress(text string) (Address, error) {
 	rest, ok := strings.CutPrefix(text, scheme)
 	bucket, key, _ := strings.Cut(rest, "/")
 	if !ok || bucket == "" {
-		return Address{}, fmt.Errorf("%q is not like s3://BUCKET or s3://BUCKET/KEY", text)
+		err := fmt.Errorf("%q is not like s3://BUCKET or s3://BUCKET/KEY", text)
+		if !ok && model.CheckBucketName(bucket) == nil {
+			return Address{}, Misuse(err, "Did you mean %s?", scheme+text)
+		}
+		return Address{}, Misuse(err, "With --help, the command shows examples.")
 	}
 	return Address{Bucket: bucket, Key: key}, nil
 }
@@ -40,9 +44,27 @@ func ParseAddress(text string) (Address, error) {
 func ParseBucket(text string) (string, error) {
 	address, err := ParseAddress(text)
 	if err == nil && address.Key != "" {
-		err = fmt.Errorf("this takes a whole bucket, such as %s%s, and %q names a key", scheme, address.Bucket, text)
+		err = Misuse(fmt.Errorf("%q names a key", text), "This takes a whole bucket, such as %s.", scheme+address.Bucket)
 	}
 	return address.Bucket, err
+}
+
+// ParseObject reads s3://BUCKET/KEY.
+func ParseObject(text string) (Address, error) {
+	address, err := ParseAddress(text)
+	if err == nil && address.Key == "" {
+		err = Misuse(fmt.Errorf("%q names no key", text), "This takes one object, such as %s/KEY.", address)
+	}
+	return address, err
+}
+
+// ParseRef spells a time that was copied from a command's output as a REF: the end of that
+// second, so that it takes in the commit beside which it stood. Any other REF stays as it is.
+func ParseRef(text string) string {
+	if t, ok := human.ParseTime(text); ok {
+		return t.Add(time.Second - time.Millisecond).UTC().Format(time.RFC3339Nano)
+	}
+	return text
 }
 
 // bucketNames is for hints, so it soon gives up.
@@ -54,18 +76,4 @@ func bucketNames(ctx context.Context, client *api.Client) (names []string) {
 		names = append(names, bucket.Name)
 	}
 	return names
-}
-
-func (a *App) completeBucket(cmd *cobra.Command, _ []string, typed string) (choices []cobra.Completion, _ cobra.ShellCompDirective) {
-	if !strings.Contains(cmd.Use, scheme) {
-		return nil, cobra.ShellCompDirectiveDefault
-	}
-	if client, err := a.client(); err == nil {
-		for _, name := range bucketNames(cmd.Context(), client) {
-			if strings.HasPrefix(scheme+name, typed) {
-				choices = append(choices, scheme+name)
-			}
-		}
-	}
-	return choices, cobra.ShellCompDirectiveNoSpace
 }

@@ -5,7 +5,8 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"slices"
+	"io/fs"
+	"strings"
 
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/model"
@@ -24,6 +25,8 @@ func explain(ctx context.Context, client *api.Client, args []string, err error) 
 	}
 	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
 		advice = "Give an --endpoint whose host is in the certificate, and a private authority's certificate as GROVE_CA_BUNDLE."
+	} else if _, ok := errors.AsType[tls.RecordHeaderError](err); ok {
+		advice = "That port does not speak TLS. Try an endpoint that starts with http://."
 	} else if _, ok := errors.AsType[*api.UnreachableError](err); ok {
 		advice = "Start one with `grove serve`, or name another with --endpoint or GROVE_ENDPOINT."
 	}
@@ -36,38 +39,60 @@ func explain(ctx context.Context, client *api.Client, args []string, err error) 
 // An advised error has a second line that says what to do next.
 type advised struct {
 	error
-	advice string
+	advice   string
+	isMisuse bool
 }
 
 func (e *advised) Unwrap() error { return e.error }
-
-// Fail reports why the command failed.
-func (a *App) Fail(err error) {
-	a.Note("grove: %s", err)
-	if e, ok := errors.AsType[*advised](err); ok {
-		a.Note("%s", e.advice)
-	}
-}
 
 // Advise adds a line to an error that says what to do next.
 func Advise(err error, format string, args ...any) error {
 	return &advised{error: err, advice: fmt.Sprintf(format, args...)}
 }
 
+// Misuse is Advise for a command line that is wrong whatever the gateway holds.
+func Misuse(err error, format string, args ...any) error {
+	return &advised{error: err, advice: fmt.Sprintf(format, args...), isMisuse: true}
+}
+
+// oneLine writes an error without the line breaks of joined errors, or the name of a system call that leads it.
+func oneLine(err error) string {
+	text := err.Error()
+	if e, ok := errors.AsType[*fs.PathError](err); ok && strings.HasPrefix(text, e.Error()) {
+		text = strings.TrimPrefix(text, e.Op+" ")
+	}
+	type joined interface {
+		error
+		Unwrap() []error
+	}
+	if e, ok := errors.AsType[joined](err); ok {
+		for _, part := range e.Unwrap() {
+			text = strings.Replace(text, part.Error()+"\n", part.Error()+"; ", 1)
+		}
+	}
+	return text
+}
+
 func suggestBucket(args, names []string) string {
-	const mostTypos = 2
 	for _, arg := range args {
 		address, err := ParseAddress(arg)
 		typed, _, _ := model.SplitView(address.Bucket)
-		if err != nil || len(names) == 0 || slices.Contains(names, typed) {
-			continue
-		}
-		nearest := slices.MinFunc(names, func(a, b string) int { return editDistance(typed, a) - editDistance(typed, b) })
-		if editDistance(typed, nearest) <= mostTypos {
-			return "Did you mean " + scheme + nearest + "?"
+		if name := nearest(typed, names); err == nil && name != "" && name != typed {
+			return "Did you mean " + scheme + name + "?"
 		}
 	}
-	return "`grove status` lists the buckets."
+	return "`grove status` lists the buckets, and `aws s3 mb` makes one."
+}
+
+// nearest returns the name that was most likely meant, or "" if none is close.
+func nearest(typed string, names []string) (name string) {
+	least := min(2, len(typed)/2) + 1
+	for _, candidate := range names {
+		if distance := editDistance(typed, candidate); distance < least {
+			name, least = candidate, distance
+		}
+	}
+	return name
 }
 
 // editDistance counts the bytes to insert, delete or replace.

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"strings"
-	"text/tabwriter"
 
 	"github.com/grove/grove/cmd/grove/internal/human"
 )
@@ -23,9 +22,12 @@ func (a *App) Result(value any, format string, args ...any) {
 // Emit prints a line of JSON, under --json only.
 func (a *App) Emit(value any) {
 	if a.JSON {
-		encoder := json.NewEncoder(a.Out)
+		var line strings.Builder
+		encoder := json.NewEncoder(&line)
 		encoder.SetEscapeHTML(false)
 		a.keep(encoder.Encode(value))
+		_, err := io.WriteString(a.Out, human.SafeJSON(line.String()))
+		a.keep(err)
 	}
 }
 
@@ -40,6 +42,13 @@ func (a *App) Text(format string, args ...any) {
 // Note prints a line to stderr, which is for what is not a result.
 func (a *App) Note(format string, args ...any) {
 	_ = writeLine(a.Err, format, args) // There is nowhere left to complain.
+}
+
+// Remark is a Note that only a person needs, so it is left out under --json.
+func (a *App) Remark(format string, args ...any) {
+	if !a.JSON {
+		a.Note(format, args...)
+	}
 }
 
 // WriteError returns the first failure to print a result, which fails the command.
@@ -61,40 +70,3 @@ type untrusted struct{ value any }
 func (u untrusted) Format(f fmt.State, verb rune) {
 	_, _ = io.WriteString(f, human.Safe(fmt.Sprintf(fmt.FormatString(f, verb), u.value)))
 }
-
-// A Table prints results in aligned columns, or as lines of JSON.
-type Table struct {
-	app      *App
-	headings []string
-	columns  *tabwriter.Writer
-	rows     int
-}
-
-// tablePage is how many rows are aligned together, so that a long table streams.
-const tablePage = 1000
-
-// Table starts a table. Its headings, if it has any, appear with the first row. Call Flush at its end.
-func (a *App) Table(headings ...string) *Table {
-	return &Table{app: a, headings: headings, columns: tabwriter.NewWriter(a.Out, 0, 0, 2, ' ', 0)}
-}
-
-// Row prints value under --json, and else the cells.
-func (t *Table) Row(value any, cells ...any) {
-	if t.app.JSON {
-		t.app.Emit(value)
-		return
-	}
-	if t.rows == 0 && len(t.headings) > 0 {
-		t.app.keep(writeLine(t.columns, strings.Join(t.headings, "\t"), nil))
-	}
-	t.app.keep(writeLine(t.columns, strings.TrimSuffix(strings.Repeat("%v\t", len(cells)), "\t"), cells))
-	if t.rows++; t.rows%tablePage == 0 {
-		t.Flush()
-	}
-}
-
-// Rows returns how many rows were printed as text.
-func (t *Table) Rows() int { return t.rows }
-
-// Flush prints the rows that wait to be aligned.
-func (t *Table) Flush() { t.app.keep(t.columns.Flush()) }

@@ -22,6 +22,12 @@ var (
 	Items Unit = humanize.Comma
 )
 
+// IsTerminal reports whether a person reads what is written to w.
+func IsTerminal(w io.Writer) bool {
+	file, ok := w.(*os.File)
+	return ok && term.IsTerminal(int(file.Fd()))
+}
+
 // A Progress is a bar on stderr, or nothing if stderr is not a terminal. It is safe for concurrent use.
 type Progress struct {
 	display *mpb.Progress
@@ -32,7 +38,7 @@ type Progress struct {
 // Progress starts a bar. Call Done before printing anything.
 func (a *App) Progress(label string, unit Unit) *Progress {
 	p := new(Progress)
-	if file, ok := a.Err.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) {
+	if !a.ShowsProgress {
 		return p
 	}
 	amount := func(s decor.Statistics) string {
@@ -44,7 +50,7 @@ func (a *App) Progress(label string, unit Unit) *Progress {
 		}
 		return ""
 	}
-	p.display = mpb.New(mpb.WithOutput(a.Err), mpb.WithWidth(40))
+	p.display = mpb.New(mpb.WithOutput(a.Err), mpb.WithWidth(40), mpb.WithAutoRefresh())
 	gauge := mpb.BarStyle().Build()
 	onceKnown := func(w io.Writer, s decor.Statistics) error {
 		if p.total.Load() == 0 {

@@ -68,12 +68,15 @@ func (a *App) Target(folderFirst bool) (Target, error) {
 		notice, err = whereabouts.ReadNotice(dir)
 	}
 	t.Region = cmp.Or(notice.Region, os.Getenv("GROVE_REGION"), "us-east-1")
-	switch t.Endpoint = cmp.Or(t.Endpoint, notice.Endpoint); {
+	t.Endpoint = cmp.Or(t.Endpoint, notice.Endpoint)
+	switch _, malformed := api.NewClient(api.Config{Endpoint: t.Endpoint}); {
 	case t.Endpoint == "" && errors.Is(err, fs.ErrNotExist):
 		return t, fmt.Errorf("no gateway has run on %s; start one with `grove serve`, or name one with --data, --endpoint or GROVE_ENDPOINT",
 			cmp.Or(dir, "this machine"))
 	case t.Endpoint == "":
 		return t, fmt.Errorf("cannot find the gateway: %w; set GROVE_ENDPOINT, GROVE_ACCESS_KEY and GROVE_SECRET_KEY", err)
+	case malformed != nil:
+		return t, malformed
 	case err == nil && !notice.GivenKey && (t.AccessKey == "" || folderFirst && a.data != ""):
 		t.Key, err = whereabouts.ReadKey(dir)
 		return t, err

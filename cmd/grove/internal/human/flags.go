@@ -55,6 +55,19 @@ func (d *duration) Set(text string) error {
 	return err
 }
 
+// PositiveDurationFlag is a DurationFlag that refuses zero.
+func PositiveDurationFlag(d *time.Duration) pflag.Value { return positive{(*duration)(d)} }
+
+type positive struct{ *duration }
+
+func (p positive) Set(text string) error {
+	err := p.duration.Set(text)
+	if err == nil && *p.duration == 0 {
+		err = errors.New("it must be longer than zero")
+	}
+	return err
+}
+
 const day = 24 * time.Hour
 
 // Duration writes a length of time as ParseDuration reads it, without its parts that are zero at the end.

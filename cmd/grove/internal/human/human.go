@@ -3,10 +3,12 @@
 package human
 
 import (
+	"fmt"
 	"strconv"
 	"strings"
 	"time"
 	"unicode"
+	"unicode/utf16"
 	"unicode/utf8"
 
 	"github.com/dustin/go-humanize"
@@ -33,7 +35,15 @@ func Time(t time.Time) string {
 	if t.IsZero() {
 		return "-"
 	}
-	return t.Local().Format("2006-01-02 15:04:05 MST")
+	return t.Local().Format(timeLayout)
+}
+
+const timeLayout = "2006-01-02 15:04:05 MST"
+
+// ParseTime reads what Time writes, here or in UTC. The name of another zone does not say its offset.
+func ParseTime(text string) (time.Time, bool) {
+	t, err := time.ParseInLocation(timeLayout, text, time.Local)
+	return t, err == nil && (Time(t) == text || t.UTC().Format(timeLayout) == text)
 }
 
 // Ago writes a moment as in "3 minutes ago" or "2 days from now", or "never" for the zero time.
@@ -50,7 +60,7 @@ func Safe(text string) string {
 	var safe strings.Builder
 	for len(text) > 0 {
 		r, size := utf8.DecodeRuneInString(text)
-		if isJoiner := r == '\u200c' || r == '\u200d'; isJoiner || unicode.IsGraphic(r) && (r != utf8.RuneError || size > 1) {
+		if isHarmless(r) && (r != utf8.RuneError || size > 1) {
 			safe.WriteRune(r)
 		} else {
 			safe.WriteString(strings.Trim(strconv.Quote(text[:size]), `"`))
@@ -58,6 +68,26 @@ func Safe(text string) string {
 		text = text[size:]
 	}
 	return safe.String()
+}
+
+// SafeJSON escapes the same in a line of JSON, whose encoder minds only the controls below a space.
+func SafeJSON(line string) string {
+	var safe strings.Builder
+	for _, r := range line {
+		if r == '\n' || isHarmless(r) {
+			safe.WriteRune(r)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			fmt.Fprintf(&safe, `\u%04x`, unit)
+		}
+	}
+	return safe.String()
+}
+
+func isHarmless(r rune) bool {
+	const nonJoiner, joiner = '\u200c', '\u200d'
+	return unicode.IsGraphic(r) || r == nonJoiner || r == joiner
 }
 
 // Quote makes text one word for sh, bash, zsh and fish.

@@ -1,6 +1,7 @@
 package human
 
 import (
+	"encoding/json"
 	"strings"
 	"testing"
 	"time"
@@ -23,11 +24,32 @@ func TestSafe(t *testing.T) {
 
 func FuzzSafe(f *testing.F) {
 	f.Add("a\x1b]0;title\a\xc2")
+	f.Add("\x7f\u009b\u202e\U000e0041")
 	f.Fuzz(func(t *testing.T, text string) {
 		if safe := Safe(text); !utf8.ValidString(safe) || strings.ContainsFunc(safe, unicode.IsControl) {
 			t.Errorf("Safe(%q) = %q", text, safe)
 		}
+		encoded, _ := json.Marshal(text)
+		var decoded string
+		safe := SafeJSON(string(encoded))
+		if err := json.Unmarshal([]byte(safe), &decoded); err != nil || decoded != string([]rune(text)) || strings.ContainsFunc(safe, unicode.IsControl) {
+			t.Errorf("SafeJSON(%s) = %s: %v", encoded, safe, err)
+		}
 	})
+}
+
+func TestParseTimeGuessesNoZone(t *testing.T) {
+	moment := time.Date(2026, 12, 20, 4, 0, 0, 0, time.UTC)
+	for _, text := range []string{Time(moment), "2026-12-20 04:00:00 UTC"} {
+		if got, ok := ParseTime(text); !ok || !got.Equal(moment) {
+			t.Errorf("%q was read as %v, %v", text, got, ok)
+		}
+	}
+	for _, text := range []string{"2026-12-20 04:00:00 QQT", "2026-12-20 04:00:00", "42"} {
+		if got, ok := ParseTime(text); ok {
+			t.Errorf("%q was read as %v", text, got)
+		}
+	}
 }
 
 func TestSizeFlag(t *testing.T) {

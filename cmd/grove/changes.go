@@ -1,42 +1,10 @@
 package main
 
 import (
-	"errors"
-
-	"github.com/spf13/cobra"
-
 	"github.com/grove/grove/cmd/grove/internal/cli"
 	"github.com/grove/grove/cmd/grove/internal/human"
 	"github.com/grove/grove/internal/model"
 )
-
-// historyCommands returns the commands of logs, diffs, forks, merges and rollbacks.
-func historyCommands(app *cli.App) []*cobra.Command {
-	return []*cobra.Command{
-		logCommand(app), diffCommand(app), watchCommand(app), forkCommand(app), forksCommand(app),
-		mergeCommand(app), rollbackCommand(app), renameCommand(app), publishCommand(app),
-	}
-}
-
-const pathHelp = `PATH is a key together with all that is under PATH/, or a folder if it ends in a slash.`
-
-// A selector reads which keys a command is about.
-type selector struct{ prefix string }
-
-func (s *selector) addFlag(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&s.prefix, "prefix", "", "every key that starts with this `text`, in place of a PATH")
-}
-
-func (s *selector) parse(arg string) (bucket string, _ model.Selection, err error) {
-	address, err := cli.ParseAddress(arg)
-	if s.prefix == "" {
-		return address.Bucket, model.SelectPath(address.Key), err
-	}
-	if address.Key != "" {
-		err = errors.New("give a PATH or a --prefix, not both")
-	}
-	return address.Bucket, model.Selection{Prefix: s.prefix}, err
-}
 
 func printChange(app *cli.App, indent string, c model.Change) {
 	if c.ETag == "" {
@@ -67,4 +35,15 @@ func printOutcome(app *cli.App, bucket string, o model.Outcome, dryRun bool) {
 	default:
 		app.Text("Nothing to change; s3://%s stays at LSN %d.", bucket, o.LSN)
 	}
+}
+
+// runCommit makes a request that ends in one commit, and prints its outcome.
+func runCommit(app *cli.App, label, bucket string, dryRun bool, request func() (model.Outcome, error)) error {
+	progress := app.Progress(label, cli.Items)
+	outcome, err := request()
+	if progress.Done(); err == nil {
+		app.Emit(outcome)
+		printOutcome(app, bucket, outcome, dryRun)
+	}
+	return err
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"io"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -13,76 +12,11 @@ import (
 	"github.com/grove/grove/cmd/grove/internal/human"
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/model"
-	"github.com/grove/grove/internal/program"
 	"github.com/grove/grove/internal/release"
 )
 
-func composeCommand(app *cli.App) *cobra.Command {
-	cmd := committing(&cobra.Command{
-		Use:   "compose PROGRAM.json",
-		Short: "Derive objects from others, sharing their chunks",
-		Long: `Run a graph of concat, slice and const over stored versions, and write its outputs
-in one commit, with a receipt. PROGRAM.json may be - for stdin.`,
-		Example: `  grove compose - <<'END'
-  {"bucket": "logs",
-   "inputs": {"mon": {"key": "monday.log"}, "tue": {"key": "tuesday.log"}},
-   "nodes": {"rule": {"const": {"text": "----\n"}},
-             "start": {"slice": {"of": "tue", "offset": 0, "length": 4096}},
-             "both": {"concat": ["mon", "rule", "start"]}},
-   "outputs": [{"key": "week.log", "from": "both", "content_type": "text/plain"}]}
-  END`,
-		Args:              cobra.ExactArgs(1),
-		ValidArgsFunction: completeFile,
-	})
-	return app.Command(cmd, func(ctx context.Context, client *api.Client, args []string) error {
-		p, err := readProgram(args[0])
-		if err != nil {
-			return err
-		}
-		progress := app.Progress("Hashing", cli.Bytes)
-		receipt, err := client.Compose(ctx, p, messageOf(cmd), progress.Set)
-		if progress.Done(); err != nil {
-			return err
-		}
-		app.Emit(receipt)
-		for _, output := range receipt.Outputs {
-			app.Text("Wrote %s", describeItem(receipt.Bucket, output))
-		}
-		app.Text("Committed at LSN %d, with the receipt %s.", receipt.LSN, receipt.ID)
-		return nil
-	})
-}
-
-func readProgram(path string) (*program.Program, error) {
-	file, _, err := openInput(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	text, err := io.ReadAll(io.LimitReader(file, program.MaxSize+1))
-	if err != nil {
-		return nil, err
-	}
-	return program.Parse(text)
-}
-
-// describeItem writes an input or an output, which lies in the bucket unless it names another.
-func describeItem(bucket string, item model.ReceiptItem) string {
-	if item.Hidden {
-		return "(an object that this key may not see)"
-	}
-	address := cli.Address{Bucket: cmp.Or(item.Bucket, bucket), Key: item.Key}.String()
-	if item.At != "" {
-		address += " at " + item.At
-	}
-	if item.VersionID != "" && item.VersionID != model.NullVersion {
-		address += " version " + item.VersionID
-	}
-	return fmt.Sprintf("%s: %s, %s", address, human.Size(item.Size), item.Hash)
-}
-
 func receiptCommand(app *cli.App) *cobra.Command {
-	cmd := &cobra.Command{Use: "receipt", Short: "Show, check and trace how an object was derived"}
+	var children []*cobra.Command
 	for _, sub := range []struct {
 		verb, short string
 		run         func(context.Context, *cli.App, *api.Client, api.Derived) error
@@ -96,15 +30,15 @@ func receiptCommand(app *cli.App) *cobra.Command {
 			Example: fmt.Sprintf("  grove receipt %s s3://logs/week.log\n  grove receipt %[1]s s3://logs--at-42/week.log", sub.verb),
 		}
 		version := child.Flags().String("version-id", "", "the version's `ID`, if it is not the current one")
-		cmd.AddCommand(app.Command(child, func(ctx context.Context, client *api.Client, args []string) error {
-			address, err := cli.ParseAddress(args[0])
+		children = append(children, app.Command(child, func(ctx context.Context, client *api.Client, args []string) error {
+			address, err := cli.ParseObject(args[0])
 			if err != nil {
 				return err
 			}
 			return sub.run(ctx, app, client, api.Derived{Bucket: address.Bucket, Key: address.Key, VersionID: *version})
 		}))
 	}
-	return cmd
+	return cli.Group("receipt", "Show, check and trace how an object was derived", children...)
 }
 
 func showReceipt(ctx context.Context, app *cli.App, client *api.Client, d api.Derived) error {
@@ -150,4 +84,19 @@ func traceReceipt(ctx context.Context, app *cli.App, client *api.Client, d api.D
 		app.Result(step, "%s%s%s", strings.Repeat("  ", step.Depth), describeItem(d.Bucket, step.ReceiptItem), note)
 	}
 	return nil
+}
+
+// describeItem writes an input or an output, which lies in the bucket unless it names another.
+func describeItem(bucket string, item model.ReceiptItem) string {
+	if item.Hidden {
+		return "(an object that this key may not see)"
+	}
+	address := cli.Address{Bucket: cmp.Or(item.Bucket, bucket), Key: item.Key}.String()
+	if item.At != "" {
+		address += " at " + item.At
+	}
+	if item.VersionID != "" && item.VersionID != model.NullVersion {
+		address += " version " + item.VersionID
+	}
+	return fmt.Sprintf("%s: %s, %s", address, human.Size(item.Size), item.Hash)
 }

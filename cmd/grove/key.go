@@ -3,7 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
-	"fmt"
+	"errors"
 	"strings"
 	"time"
 
@@ -14,47 +14,8 @@ import (
 	"github.com/grove/grove/internal/api"
 )
 
-// accessCommands returns the commands of accounts and keys.
-func accessCommands(app *cli.App) []*cobra.Command {
-	account := &cobra.Command{Use: "account", Short: "Add and list the accounts that own buckets"}
-	account.AddCommand(accountAddCommand(app), accountListCommand(app))
-	key := &cobra.Command{Use: "key", Short: "Make, list and revoke access keys"}
-	key.AddCommand(keyCreateCommand(app), keyListCommand(app), keyRevokeCommand(app), whoAmICommand(app))
-	return []*cobra.Command{account, key}
-}
-
-func accountAddCommand(app *cli.App) *cobra.Command {
-	var email string
-	cmd := app.Command(&cobra.Command{
-		Use:     "add NAME",
-		Short:   "Make an account and print its first key",
-		Example: "  grove account add alice --email alice@example.com",
-		Args:    cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
-	}, func(ctx context.Context, client *api.Client, args []string) error {
-		key, err := client.AddAccount(ctx, api.NewAccount{Name: args[0], Email: email})
-		if err == nil {
-			printAccessKey(app, key)
-		}
-		return err
-	})
-	cmd.Flags().StringVar(&email, "email", "", "the `address` by which ACLs can name the account")
-	return cmd
-}
-
-func accountListCommand(app *cli.App) *cobra.Command {
-	return app.Command(&cobra.Command{
-		Use: "list", Aliases: []string{"ls"}, Short: "List the accounts", Example: "  grove account list", Args: cobra.NoArgs,
-	}, func(ctx context.Context, client *api.Client, _ []string) error {
-		table := app.Table("NAME", "EMAIL", "CREATED")
-		defer table.Flush()
-		for account, err := range client.Accounts(ctx) {
-			if err != nil {
-				return err
-			}
-			table.Row(account, account.Name, cmp.Or(account.Email, "-"), human.Time(account.Created))
-		}
-		return nil
-	})
+func keyCommand(app *cli.App) *cobra.Command {
+	return cli.Group("key", "Make, list and revoke access keys", keyCreateCommand(app), keyListCommand(app), keyRevokeCommand(app), whoAmICommand(app))
 }
 
 func keyCreateCommand(app *cli.App) *cobra.Command {
@@ -75,20 +36,17 @@ with it, and revoking your key revokes it too. No right implies another:
 	}
 	flags := cmd.Flags()
 	flags.StringSliceVar(&asked.Rights, "rights", nil, "what the key may do, as a `list` with commas")
-	flags.StringVar(&asked.Bucket, "bucket", "", "the one `bucket` that it reaches (default: all)")
+	flags.StringVar(&asked.Bucket, "bucket", "", "the one `bucket` that it reaches (default all)")
 	flags.StringVar(&asked.Prefix, "prefix", "", "the `prefix` of the keys that it reaches")
-	flags.Var(human.DurationFlag(&lifetime), "expires", "how long it lasts, such as 1h or 30d (default: as long as yours)")
+	flags.Var(human.PositiveDurationFlag(&lifetime), "expires", "how long it lasts, such as 1h or 30d (default as long as yours)")
 	flags.StringVar(&asked.Account, "account", "", "the `name` of another account to make it for; needs the root key")
 	flags.StringVar(&asked.Note, "note", "", "a `text` to know it by")
+	cli.CompleteList(cmd, "rights", "list", "read", "write", "delete", "history", "execute", "share", "admin")
 	return app.Command(cmd, func(ctx context.Context, client *api.Client, _ []string) error {
 		asked.Bucket, asked.ExpiresIn = strings.TrimSuffix(strings.TrimPrefix(asked.Bucket, "s3://"), "/"), lifetime.Seconds()
-		// An unset shell variable must not quietly make a wider key.
-		for name, isEmpty := range map[string]bool{
-			"bucket": asked.Bucket == "", "prefix": asked.Prefix == "", "account": asked.Account == "", "expires": lifetime == 0,
-		} {
-			if isEmpty && flags.Changed(name) {
-				return fmt.Errorf("--%s is empty or zero; give it a value, or leave it out", name)
-			}
+		// An unset shell variable, as in s3://$BUCKET, must not quietly make a wider key.
+		if flags.Changed("bucket") && asked.Bucket == "" {
+			return cli.Misuse(errors.New("--bucket names no bucket"), "Leave it out for a key that reaches every bucket.")
 		}
 		key, err := client.CreateKey(ctx, asked)
 		if err == nil {
@@ -101,20 +59,12 @@ with it, and revoking your key revokes it too. No right implies another:
 func keyListCommand(app *cli.App) *cobra.Command {
 	var all bool
 	cmd := app.Command(&cobra.Command{
-		Use: "list", Aliases: []string{"ls"}, Short: "List the keys that yours manages", Example: "  grove key list --all", Args: cobra.NoArgs,
+		Use: "list", Short: "List the keys that yours manages", Example: "  grove key list --all", Args: cobra.NoArgs,
 	}, func(ctx context.Context, client *api.Client, _ []string) error {
 		table := app.Table("ACCESS KEY", "ACCOUNT", "SCOPE", "RIGHTS", "EXPIRES", "STATE", "NOTE")
-		defer table.Flush()
-		for key, err := range client.Keys(ctx, all) {
-			if err != nil {
-				return err
-			}
-			table.Row(key, key.AccessKey, key.Account, scopeOfKey(key), strings.Join(key.Rights, ","), human.Ago(key.Expires), key.State, key.Note)
-		}
-		if table.Rows() == 0 {
-			app.Text("There are no such keys. `grove key create` makes one.")
-		}
-		return nil
+		return cli.List(table, client.Keys(ctx, all), "There are no keys to list. `grove key create` makes one.", func(key api.Key) []any {
+			return []any{key.AccessKey, key.Account, scopeOfKey(key), strings.Join(key.Rights, ","), expiryOf(key), key.State, key.Note}
+		})
 	})
 	cmd.Flags().BoolVar(&all, "all", false, "also list expired and revoked keys")
 	return cmd
@@ -125,7 +75,7 @@ func keyRevokeCommand(app *cli.App) *cobra.Command {
 		Use:     "revoke ACCESS_KEY",
 		Short:   "End a key, all that descend from it, and their presigned URLs",
 		Example: "  grove key revoke GKQ4XN2M7TZ5RW3HJD6A && grove sync",
-		Args:    cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
+		Args:    cobra.ExactArgs(1),
 	}, func(ctx context.Context, client *api.Client, args []string) error {
 		key, err := client.RevokeKey(ctx, args[0])
 		if err == nil {
@@ -155,12 +105,19 @@ func printAccessKey(app *cli.App, key api.Key) {
 	app.Text("Account     %s", key.Account)
 	app.Text("Scope       %s", scopeOfKey(key))
 	app.Text("Rights      %s", strings.Join(key.Rights, ","))
-	app.Text("Expires     %s", human.Ago(key.Expires))
-	if key.SecretKey != "" && !app.JSON {
-		app.Note("Keep the secret key now: it is not shown again.")
+	app.Text("Expires     %s", expiryOf(key))
+	if key.SecretKey != "" {
+		app.Remark("Keep the secret key now: it is not shown again.")
 	}
 }
 
 func scopeOfKey(key api.Key) string {
 	return cli.Address{Bucket: cmp.Or(key.Bucket, "*"), Key: key.Prefix}.String()
+}
+
+func expiryOf(key api.Key) string {
+	if key.Expires.IsZero() {
+		return "never"
+	}
+	return human.Time(key.Expires)
 }

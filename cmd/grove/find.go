@@ -13,9 +13,6 @@ import (
 	"github.com/grove/grove/internal/model"
 )
 
-// searchCommands returns the commands of queries.
-func searchCommands(app *cli.App) []*cobra.Command { return []*cobra.Command{findCommand(app)} }
-
 func findCommand(app *cli.App) *cobra.Command {
 	var search api.Search
 	var limit uint
@@ -49,7 +46,7 @@ Join terms with AND, OR, NOT and parentheses. Terms side by side mean AND.`,
 	flags.BoolVar(&search.Versions, "versions", false, "search all versions, not only the current ones")
 	flags.StringVar((*string)(&search.Sort), "sort", string(model.ByName), "order by `name|size|time|created`")
 	flags.BoolVar(&search.Reverse, "reverse", false, "put the last, largest or newest first")
-	flags.UintVar(&limit, "limit", 0, "stop after this `number` of matches (default all)")
+	flags.UintVarP(&limit, "limit", "n", 0, "stop after this `number` of matches (default all)")
 	flags.StringVar(&search.After, "after", "", "go on from the `token` that a search with --limit printed")
 	return cmd
 }
@@ -83,12 +80,12 @@ func printMatches(ctx context.Context, app *cli.App, client *api.Client, search 
 		}
 		table.Flush()
 		switch found, search.After = found+uint(len(page.Matches)), page.Next; {
-		case found == 0 && !app.JSON:
-			app.Note("Nothing matches.")
+		case found == 0 && page.Next == "":
+			app.Remark("Nothing matches.")
 			return nil
 		case page.Next == "":
 			return nil
-		case found == limit:
+		case limit > 0 && found == limit:
 			app.Note("There are more. Go on with --after %s", page.Next)
 			return nil
 		}

@@ -1,0 +1,71 @@
+package cli
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+)
+
+// Group returns a command that only holds others. Its examples are the first of each.
+func Group(name, short string, children ...*cobra.Command) *cobra.Command {
+	var examples []string
+	for _, child := range children {
+		first, _, _ := strings.Cut(child.Example, "\n")
+		examples = append(examples, first)
+	}
+	cmd := &cobra.Command{Use: name, Short: short, Example: strings.Join(examples, "\n")}
+	cmd.AddCommand(children...)
+	return cmd
+}
+
+// Root finishes a tree of commands: all get --json, completion, and errors that explain their misuse.
+func (a *App) Root(root *cobra.Command) *cobra.Command {
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SetOut(a.Out)
+	root.SetErr(a.Err)
+	root.SetFlagErrorFunc(explainFlag)
+	root.PersistentFlags().BoolVar(&a.JSON, "json", false, "print one JSON object a line")
+
+	root.InitDefaultCompletionCmd()
+	root.InitDefaultHelpCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "completion":
+			cmd.Short, cmd.Example = "Print a script that completes commands, flags and buckets", "  source <(grove completion bash)"
+		case "help":
+			cmd.Short, cmd.Example, cmd.Args = "Explain a command", "  grove help key create", checkHelpTopic
+		}
+	}
+	a.finish(root)
+	return root
+}
+
+// shortNames are those that the shell has taught.
+var shortNames = map[string]string{"list": "ls", "remove": "rm"}
+
+func (a *App) finish(cmd *cobra.Command) {
+	cmd.DisableFlagsInUseLine = true
+	if short, ok := shortNames[cmd.Name()]; ok {
+		cmd.Aliases = append(cmd.Aliases, short)
+	}
+	if !cmd.Runnable() { // Cobra would answer a misspelt subcommand with help, and succeed.
+		cmd.Args, cmd.RunE = cobra.NoArgs, func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+	}
+	if cmd.Name() != "help" {
+		cmd.Args = checkUse(cmd.Args)
+		a.addCompletion(cmd)
+	}
+	for _, child := range cmd.Commands() {
+		a.finish(child)
+	}
+}
+
+// operands returns the words of a command's usage that stand for its arguments.
+func operands(cmd *cobra.Command) []string {
+	words := strings.Fields(cmd.Use)[1:]
+	if i := slices.IndexFunc(words, func(word string) bool { return strings.HasPrefix(strings.TrimPrefix(word, "["), "--") }); i >= 0 {
+		return words[:i]
+	}
+	return words
+}
