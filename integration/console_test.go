@@ -41,6 +41,7 @@ func TestConsole(t *testing.T) {
 		{"shows users' text as text", consoleRig.hostileText},
 		{"shows a conflict", consoleRig.conflict},
 		{"forks, anchors and prunes", consoleRig.housekeeping},
+		{"fits a laptop and a phone", consoleRig.fits},
 		{"is out of reach of the S3 port", consoleRig.otherPort},
 	} {
 		passed := t.Run(part.name, func(t *testing.T) {
@@ -166,6 +167,9 @@ func (r consoleRig) oddKeys() {
 	for _, path := range []string{"a/../b", "a//b", ".", "100%25", "x%2By%20z"} {
 		r.must("PUT /odd/"+path, "content of "+path)
 	}
+	r.visit("files", "bucket", "odd")
+	r.press("Show more")
+	r.until(`document.activeElement.textContent === 'a/'`) // The first of the second page.
 	for path, steps := range map[string][]string{
 		"a/../b": {"Show more", "a/", "../", "b"}, "a//b": {"Show more", "a/", "/", "b"},
 		".": {"."}, "100%25": {"Show more", "100%"}, "x%2By%20z": {"Show more", "x+y z"},
@@ -183,6 +187,13 @@ func (r consoleRig) housekeeping() {
 	for _, content := range []string{"forked", "anchored", "forgotten", "current"} {
 		r.must("PUT /tidy/a", content)
 	}
+	r.must("PUT /tidy/b", "pinned")
+	r.must("POST /_grove/v1/buckets/tidy/anchors", `{"name":"one-version","key":"b"}`)
+	r.must("PUT /tidy/b", "replaced")
+	r.visit("history", "bucket", "tidy")
+	r.press("one-version")
+	r.sees("pinned")
+
 	r.visit("history", "bucket", "tidy")
 	r.press("Anchor commit 3")
 	r.fill("name", "kept")
@@ -210,4 +221,26 @@ func (r consoleRig) housekeeping() {
 	if reply := r.client.Try(r.t, "GET /tidy--at-4/a", nil); !bytes.Contains(reply.Body, []byte("PointPruned")) {
 		r.t.Errorf("a pruned point gives %v", reply)
 	}
+}
+
+// fits gives every page the longest names that have nowhere to break.
+func (r consoleRig) fits() {
+	bucket, key := strings.Repeat("b", 63), strings.Repeat("k", 200)
+	r.must("PUT /"+bucket, "")
+	r.must("PUT /"+bucket+"/"+key, "text", "X-Grove-Message: "+key)
+	r.must("POST /_grove/v1/keys", fmt.Sprintf(`{"prefix":%q,"rights":["read"]}`, key))
+	for _, width := range []int64{375, 1280} {
+		r.do("resizing", chromedp.EmulateViewport(width, 760))
+		for _, page := range [][]string{
+			{"overview"}, {"buckets"}, {"search", "q", "kkk"}, {"space"}, {"files", "bucket", bucket}, {"history", "bucket", bucket},
+			{"object", "bucket", bucket, "key", key}, {"compare", "bucket", bucket, "from", "1"}, {"keys"},
+		} {
+			r.visit(page[0], page[1:]...)
+			r.sees("Grove")
+			if evaluate[bool](r.browser, `[...document.querySelectorAll('html, .scroll')].some(e => e.scrollWidth > e.clientWidth)`) {
+				r.t.Errorf("at %d pixels, the page %s scrolls sideways", width, page[0])
+			}
+		}
+	}
+	r.sees(key + " in every bucket")
 }

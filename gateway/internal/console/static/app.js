@@ -52,7 +52,9 @@ function draw() {
   app.replaceChildren(h('div', { class: 'frame' }, sidebar(params.bucket ? 'buckets' : page), h('main', null, content)));
   const title = app.querySelector('h1');
   document.title = `${title.textContent} · Grove`;
-  (app.querySelector('[autofocus]') ?? title).focus({ preventScroll: true });
+  const input = app.querySelector('[autofocus]');
+  (input ?? title).focus({ preventScroll: true });
+  input?.setSelectionRange(input.value.length, input.value.length);
 }
 
 addEventListener('hashchange', () => {

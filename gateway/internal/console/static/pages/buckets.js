@@ -9,7 +9,7 @@ import { request } from '../lib/s3.js';
 import { bucketNameField } from '../parts/changes.js';
 import { ask, toast } from '../parts/dialog.js';
 import { table } from '../parts/table.js';
-import { badge, button, card, empty, heading, lazy } from '../parts/widgets.js';
+import { badge, button, card, empty, heading, lazy, name } from '../parts/widgets.js';
 
 function askCreate() {
   ask({
@@ -33,8 +33,8 @@ function askDelete(bucket) {
   });
 }
 
-function title({ name, parent, error }) {
-  return h('div', { class: 'entry' }, icon(parent ? 'fork' : 'buckets'), h('a', { href: link('files', { bucket: name }) }, name),
+function title({ name: bucket, parent, error }) {
+  return h('div', { class: 'entry' }, icon(parent ? 'fork' : 'buckets'), h('a', { href: link('files', { bucket }) }, name(bucket)),
     parent && h('small', { class: 'minor' }, `fork of ${parent}`), error && badge('in trouble', 'bad'));
 }
 
@@ -48,10 +48,10 @@ async function list() {
   const known = (field, format) => bucket => (field in bucket ? format(bucket[field]) : '–');
   return table([
     ['Name', title, 'wide'],
-    ['Objects', known('objects', number), 'number'],
+    ['Objects', known('objects', number), 'number minor'],
     ['Size', known('logical_bytes', bytes), 'number'],
     ['Commits', known('lsn', number), 'number minor'],
-    ['', ({ name }) => hasWhole('admin') && button('Delete', () => askDelete(name), { tone: 'quiet', about: name }), 'controls'],
+    ['', ({ name: bucket }) => hasWhole('admin') && button('Delete', () => askDelete(bucket), { tone: 'quiet', about: bucket }), 'controls'],
   ], buckets);
 }
 

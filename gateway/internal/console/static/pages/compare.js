@@ -32,6 +32,6 @@ export function comparePage(params) {
       field('To', { name: 'to', value: to, placeholder: 'Now' }),
       field('Prefix', { name: 'prefix', value: prefix, placeholder: 'Every key' }),
       h('button', { class: 'primary' }, 'Compare')),
-    from ? lazy(() => difference(params)) : card(null, null, empty('Choose two points', refHint)),
+    from ? lazy(() => difference(params)) : card(null, null, empty('Choose two points', refHint())),
   ];
 }

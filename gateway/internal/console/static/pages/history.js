@@ -14,6 +14,8 @@ const deeds = new Map([
   ['create', 'Created the bucket'], ['put', 'Uploaded'], ['delete', 'Deleted'], ['update', 'Changed attributes'],
   ['configure', 'Changed settings'], ['fork', 'Forked'], ['merge', 'Merged'], ['rollback', 'Rolled back'], ['rename', 'Renamed'],
   ['publish', 'Published'], ['anchor', 'Set an anchor'], ['remove-anchor', 'Removed an anchor'], ['lifecycle', 'Expired by a rule'],
+  ['release', 'Changed a release'], ['alias', 'Changed an alias'], ['unpack', 'Unpacked a bundle'], ['compose', 'Composed'],
+  ['purge', 'Purged a key'], ['prune', 'Pruned'], ['prune-versions', 'Pruned old versions'],
 ]);
 
 function deed({ op, source, settings }) {
@@ -74,9 +76,9 @@ function askRemove(bucket, anchor) {
 
 function anchorList(bucket, anchors) {
   if (anchors.length === 0) return note('None yet. An anchor names a commit, and keeps it from being pruned.');
-  return h('ul', { class: 'anchors' }, anchors.map(({ name: anchor, lsn, key, version_id: version, reason }) => h('li', null,
+  return h('ul', { class: 'anchors' }, anchors.map(({ name: anchor, lsn, key, reason }) => h('li', null,
     h('div', null,
-      h('a', { href: key ? link('object', { bucket, key, version }) : link('files', { bucket, at: anchor }) }, name(anchor)),
+      h('a', { href: link(key ? 'object' : 'files', { bucket, key, at: anchor }) }, name(anchor)),
       h('small', null, key ? name(key) : `Commit ${lsn}`, reason && [' · ', name(reason)])),
     hasWhole('delete', 'history') && button('Remove', () => askRemove(bucket, anchor), { tone: 'quiet', about: anchor }))));
 }

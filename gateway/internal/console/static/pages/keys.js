@@ -15,7 +15,10 @@ const meanings = {
 };
 const day = 86400;
 
-const scopeOf = key => (key.bucket ? name(`${key.bucket}/${key.prefix ?? ''}`) : 'Every bucket');
+const scopeOf = ({ bucket, prefix = '' }) => {
+  if (bucket) return name(`${bucket}/${prefix}`);
+  return prefix ? [name(prefix), ' in every bucket'] : 'Every bucket';
+};
 const rightsOf = key => h('div', { class: 'badges' },
   key.rights.length === Object.keys(meanings).length ? badge('all rights', 'good') : key.rights.map(right => badge(right)));
 const expiryOf = key => (key.expires ? moment(key.expires) : 'Never');
@@ -68,7 +71,7 @@ export function keysPage({ all }) {
   const own = session.key;
   const toggle = h('a', { class: 'button quiet', href: link('keys', { all: !all }) }, all ? 'Hide ended keys' : 'Show ended keys');
   return [
-    heading('Keys', 'Each key descends from another, and never exceeds it.', has('share') && button('New key', askCreate, { tone: 'primary', symbol: 'plus' })),
+    heading('Keys', 'A key never exceeds the one that made it.', has('share') && button('New key', askCreate, { tone: 'primary', symbol: 'plus' })),
     card('Your key', null, facts([
       ['Access key', h('code', null, own.access_key)], ['Account', own.account], ['Scope', scopeOf(own)], ['Rights', rightsOf(own)], ['Expires', expiryOf(own)],
     ])),

@@ -9,17 +9,20 @@ import { actions, card, empty, failure, figure, heading, lazy, name, note } from
 
 const refreshEvery = 10000;
 
+function remoteState({ has_remote: hasRemote, unpublished_commits: waiting, lag_seconds: lag, remote_error: error, durability }) {
+  if (!hasRemote) return ['None', 'the data folder is the only copy'];
+  if (waiting) return [`${duration(Math.ceil(lag))} behind`, `${count(waiting, 'commit')} to publish`];
+  return error ? ['Failing', 'nothing waits to be published'] : ['In sync', `${durability} durability`];
+}
+
 function figures(status) {
   const objects = status.buckets.reduce((sum, bucket) => sum + bucket.objects, 0);
   const ratio = status.logical_bytes / status.stored_bytes;
-  const waiting = status.unpublished_commits;
   return h('div', { class: 'figures' },
     figure('Objects', number(objects), `in ${count(status.buckets.length, 'bucket')}`),
     figure('Logical size', bytes(status.logical_bytes), 'of the versions that S3 shows'),
     session.key.operator && figure('Stored', bytes(status.stored_bytes), ratio >= 1.05 && ratio < Infinity ? `${number(ratio)}× smaller, history included` : 'history included'),
-    status.has_remote
-      ? figure('Remote', waiting ? `${duration(status.lag_seconds)} behind` : 'In sync', waiting ? `${count(waiting, 'commit')} to publish` : `${status.durability} durability`)
-      : figure('Remote', 'None', 'the data folder is the only copy'));
+    figure('Remote', ...remoteState(status)));
 }
 
 function conflict({ bucket, branch, time, count: total, keys }) {
@@ -33,7 +36,7 @@ function conflict({ bucket, branch, time, count: total, keys }) {
 
 function troubles(status) {
   return [
-    status.remote_error ? failure({ message: `Publishing waits: ${status.remote_error}` }) : null,
+    status.remote_error ? failure({ message: `The remote is failing: ${status.remote_error}` }) : null,
     status.buckets.filter(bucket => bucket.error).map(bucket => failure({ message: `${bucket.name}: ${bucket.error}` })),
     status.conflicts.map(conflict),
   ];

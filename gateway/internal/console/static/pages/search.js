@@ -31,7 +31,7 @@ function results({ bucket, at, q, order, versions }) {
   };
   const title = match => h('div', { class: 'entry' }, icon('file'),
     h('a', { href: link('object', { bucket: bucket ?? match.bucket, key: match.key, at, version: !match.latest && match.version_id }) },
-      !bucket && h('span', { class: 'muted' }, `${match.bucket}/`), name(match.key)),
+      !bucket && h('span', { class: 'muted' }, name(`${match.bucket}/`)), name(match.key)),
     !match.latest && badge('older', 'past'));
   const show = matches => [
     table([

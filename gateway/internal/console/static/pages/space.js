@@ -6,7 +6,7 @@ import * as grove from '../lib/grove.js';
 import { hasWhole } from '../lib/rights.js';
 import { link, redraw } from '../lib/route.js';
 import { ask, toast } from '../parts/dialog.js';
-import { pruneCard } from '../parts/prune.js';
+import { losses, pruneCard, sum } from '../parts/prune.js';
 import { paged, table } from '../parts/table.js';
 import { badge, button, card, choice, empty, field, heading, lacking, lazy, name, note } from '../parts/widgets.js';
 
@@ -48,26 +48,28 @@ function retention(buckets) {
     items: await Promise.all(buckets.slice(from, from + pageSize).map(read)), next: from + pageSize < buckets.length && from + pageSize,
   });
   const show = rows => table([
-    ['Bucket', ({ bucket }) => h('a', { href: link('history', { bucket }) }, bucket)],
+    ['Bucket', ({ bucket }) => h('a', { href: link('history', { bucket }) }, name(bucket))],
     ['Policy', ({ policy }) => (policy ? badge(policy.name) : badge('unknown', 'bad'))],
     ['Keeps', ({ policy, error }) => (policy ? keeps(policy) : error.message), 'minor'],
     ['', row => row.policy && hasWhole('admin') && button('Change', () => askRetention(row), { tone: 'quiet', about: row.bucket }), 'controls'],
   ], rows);
-  return card('Retention', null, paged(load, show, empty('No buckets', 'There is none that this key can list in full.')));
+  return card('Retention', null, paged(load, show, empty('No buckets', 'Each bucket that your key can list in full has its retention here.')));
+}
+
+function outcome({ kind, error, ended, removed = [], deltas = 0 }) {
+  if (error || !ended) return error ? name(error) : 'Still running, or cut off';
+  if (kind === 'repack') return `Made ${count(deltas, 'delta')}`;
+  return kind === 'purge' ? 'Erased the key' : `Forgot ${losses(sum(removed, removal => removal.points), sum(removed, removal => removal.versions))}`;
 }
 
 async function pastRuns() {
   const chores = (await grove.lines('/prune/history')).slice(-20).reverse();
   if (chores.length === 0) return note('Nothing has been pruned yet.');
-  const outcome = ({ error, ended, removed }) => {
-    if (error || !ended) return error ? name(error) : 'Still running, or cut off';
-    return `Forgot ${count((removed ?? []).reduce((sum, removal) => sum + (removal.points ?? 0), 0), 'point')}`;
-  };
   return table([
     ['Work', ({ kind, bucket, key, error }) => h('div', { class: 'entry' }, badge(kind, error && 'bad'), bucket && name(key ? `${bucket}/${key}` : bucket))],
     ['Outcome', outcome],
     ['By', chore => chore.account, 'number minor'],
-    ['Freed here', chore => bytes(chore.freed_bytes), 'number'],
+    ['Freed here', chore => bytes(Math.max(chore.freed_bytes, 0)), 'number'],
     ['Started', chore => moment(chore.started), 'number minor'],
   ], chores);
 }

@@ -7,7 +7,7 @@ import { askAnchor, askFork, askRollback } from './changes.js';
 import { ask } from './dialog.js';
 import { actions, button, field, heading, name } from './widgets.js';
 
-export const refHint = 'A commit’s number, a time such as 2026-12-20 16:00, or an anchor or release.';
+export const refHint = () => ['A commit’s number, a time such as ', h('span', { class: 'unbroken' }, '2026-12-20 16:00'), ', or an anchor or release.'];
 
 /** The head of a bucket's page, whose tab is named active. */
 export function bucketHead({ bucket, at }, active, ...controls) {
@@ -40,7 +40,7 @@ export function askForPoint() {
   const { page, params } = current();
   ask({
     title: 'View the past', confirm: 'View',
-    body: field('Point', { name: 'at', required: true, value: params.at }, refHint),
+    body: field('Point', { name: 'at', required: true, value: params.at }, refHint()),
     run: ({ at }) => go(page, { ...params, at: refOf(at) }),
   });
 }

@@ -42,14 +42,17 @@ export function askDelete(bucket, key) {
 export function askTags(object, tags) {
   const rowOf = ({ Key, Value }) => {
     const row = h('div', { class: 'row' },
-      field('Name', { name: 'tag', value: Key }), field('Value', { name: 'value', value: Value }), button('Remove', () => row.remove()));
+      field('Name', { name: 'tag', value: Key }), field('Value', { name: 'value', value: Value }), button('Remove', () => {
+        row.remove();
+        add.focus();
+      }));
     return row;
   };
   const rows = h('div', { class: 'stack' }, (tags.length > 0 ? tags : [{}]).map(rowOf));
-  const add = () => rows.appendChild(rowOf({})).querySelector('input').focus();
+  const add = button('Add a tag', () => rows.appendChild(rowOf({})).querySelector('input').focus(), { symbol: 'plus' });
   ask({
     title: 'Tags', confirm: 'Save',
-    body: [rows, h('div', null, button('Add a tag', add, { symbol: 'plus' }))],
+    body: [rows, h('div', null, add)],
     async run() {
       const pairs = [...rows.children].map(row => [...row.querySelectorAll('input')].map(input => input.value));
       await s3.setTags(object, pairs.filter(pair => pair.some(Boolean)).map(([Key, Value]) => ({ Key, Value })));

@@ -15,7 +15,9 @@ function run(step, { bucket, versions }, place) {
   return chore(`${bucket && `/buckets/${bucket}`}/prune/${step}`, { versions: Boolean(versions) }, show).finally(() => put(place));
 }
 
-const sum = (items, of) => items.reduce((total, item) => total + (of(item) ?? 0), 0);
+export const sum = (items, of) => items.reduce((total, item) => total + (of(item) ?? 0), 0);
+
+export const losses = (points, versions) => count(points, 'point') + (versions ? ` and ${count(versions, 'version')}` : '');
 
 function askPrune(options, going) {
   const progress = h('div');
@@ -29,7 +31,7 @@ function askPrune(options, going) {
       tell('Pruned', facts([
         ['Points forgotten', number(sum(removed, removal => removal.points))],
         ['Versions removed', options.versions && number(sum(removed, removal => removal.versions))],
-        ['Freed here', session.key.operator && bytes(done.freed_bytes)],
+        ['Freed here', session.key.operator && bytes(Math.max(done.freed_bytes, 0))],
         ['On the remote', done.waiting_until && [`${bytes(done.waiting_bytes)} go with a prune after `, moment(done.waiting_until)]],
       ]));
     },
@@ -42,7 +44,6 @@ function showPlan(plan, options) {
   const versions = sum(buckets, bucket => bucket.versions?.going);
   const kept = bucket => [`all from commit ${bucket.kept_from}`,
     [...Map.groupBy(bucket.kept ?? [], point => point.reason)].map(([reason, some]) => `, ${number(some.length)} ${reason}`)];
-  const going = count(points, 'point') + (options.versions ? ` and ${count(versions, 'version')}` : '');
   return [
     h('div', { class: 'figures' },
       figure('Points that go', number(points), `${number(sum(buckets, bucket => bucket.points_staying))} stay`),
@@ -55,7 +56,7 @@ function showPlan(plan, options) {
       ['Points going', bucket => number(bucket.points_going), 'number'],
       ['Staying', bucket => number(bucket.points_staying), 'number'],
     ], buckets),
-    h('footer', { class: 'more' }, button('Confirm this plan', () => askPrune(options, going), { tone: 'danger' })),
+    h('footer', { class: 'more' }, button('Confirm this plan', () => askPrune(options, losses(points, versions)), { tone: 'danger' })),
   ];
 }
 

@@ -23,7 +23,9 @@ export function paged(load, show, none) {
       try {
         const page = await load(next);
         [items, next] = [[...items, ...page.items], page.next];
+        const seen = list.querySelectorAll('a, button').length;
         put(list, show(items));
+        list.querySelectorAll('a, button')[seen]?.focus(); // The keyboard goes on where the new items start.
         if (!next) footer.remove();
       } catch (error) {
         put(problem, failure(error));
