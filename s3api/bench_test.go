@@ -1,6 +1,7 @@
 package s3api_test
 
 import (
+	"bytes"
 	"fmt"
 	"io"
 	"net/http"
@@ -47,6 +48,25 @@ func BenchmarkHandler(b *testing.B) {
 				body.Reset(c.body)
 				if s.Handler.ServeHTTP(w, r); w.status != http.StatusOK {
 					b.Fatalf("status %d", w.status)
+				}
+			}
+		})
+	}
+}
+
+// BenchmarkConnection adds net/http and the kernel, with a client that costs next to nothing.
+func BenchmarkConnection(b *testing.B) {
+	s := s3test.StartWithBucket(b, s3test.Config{})
+	content := strings.Repeat("x", 4096)
+	s.Root.Do("PUT /bkt/k", content).OK()
+	for _, c := range []struct{ name, line, body string }{{"Head", "HEAD /bkt/k", ""}, {"Put4KiB", "PUT /bkt/k", content}} {
+		b.Run(c.name, func(b *testing.B) {
+			request, reply, conn := s.Root.Spell(c.line, c.body), make([]byte, 4096), s.Dial()
+			b.ReportAllocs()
+			for b.Loop() {
+				_, _ = conn.Write(request) // The read fails as well.
+				if n, err := conn.Read(reply); !bytes.HasPrefix(reply[:n], []byte("HTTP/1.1 200")) {
+					b.Fatalf("%q, %v", reply[:n], err)
 				}
 			}
 		})
