@@ -41,7 +41,7 @@ func facts() *Facts {
 		Now: now, Signed: now.Add(-time.Second), Account: "alice", Address: netip.MustParseAddr("::ffff:192.0.2.7"),
 		Prefix: []string{"home/alice/"}, Query: url.Values{"max-keys": {"10"}}, ExistingTags: []model.Pair{{Name: "Level", Value: "open"}},
 		Header: http.Header{
-			"Referer": {"*"}, "X-Amz-Tagging": {"a=1&b=2"}, "X-Amz-Copy-Source": {"/b/%73ecret?versionId=1"},
+			"Referer": {"*"}, "X-Amz-Tagging": {"a=1;x&b=2"}, "X-Amz-Copy-Source": {"/b/%73ecret?versionId=1"},
 			"X-Amz-Object-Lock-Retain-Until-Date": {"2030-06-11T00:00:00Z"},
 		},
 	}
@@ -67,6 +67,7 @@ func TestConditions(t *testing.T) {
 		`"ArnLike":{"aws:PrincipalArn":"arn:aws:iam::al*:root"}`:               true,
 		`"StringEquals":{"s3:ExistingObjectTag/Level":"open"}`:                 true,
 		`"StringEquals":{"s3:ExistingObjectTag/level":"open"}`:                 false,
+		`"StringEquals":{"s3:RequestObjectTag/a":"1;x"}`:                       true,
 		`"StringEquals":{"s3:RequestObjectTag/b":2}`:                           true,
 		`"ForAllValues:StringEquals":{"s3:RequestObjectTagKeys":["a","c"]}`:    false,
 		`"ForAllValues:StringEquals":{"s3:RequestObjectTagKeys":["a","b"]}`:    true,

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/documents"
 )
 
 // The values of the condition keys that take some working out. "" is absent.
@@ -50,13 +51,8 @@ func (f *Facts) newTags() []model.Pair {
 	if f.NewTags != nil {
 		return f.NewTags
 	}
-	var tags []model.Pair
-	parsed, _ := url.ParseQuery(f.Header.Get("X-Amz-Tagging")) // The handler refuses a malformed header.
-	for name, values := range parsed {
-		for _, value := range values {
-			tags = append(tags, model.Pair{Name: name, Value: value})
-		}
-	}
+	// Read as the handler will, which refuses the request if that fails.
+	tags, _ := documents.ParseTagHeader(f.Header.Get("X-Amz-Tagging"))
 	return tags
 }
 
