@@ -67,6 +67,9 @@ func (r *Registry) issue(ctx context.Context, parent *Key, d Delegation, also fu
 	if err != nil {
 		return nil, err
 	}
+	if err := r.forgetExpired(ctx, accessKey); err != nil {
+		r.logger.Warn("could not remove expired access keys", "error", err)
+	}
 	key.Secret = secret
 	return key, nil
 }

@@ -150,6 +150,34 @@ func TestWhoManagesAKey(t *testing.T) {
 	wantKind(t, err, fault.Denied)
 }
 
+func TestKeysAreForgottenLongAfterTheyExpire(t *testing.T) {
+	m, now := newMemory(), time.Now()
+	r := m.open(t, "secret", "")
+	r.now = func() time.Time { return now }
+	lasting := func(parent *Key, d time.Duration) *Key {
+		return delegate(t, r, parent, Capability{Rights: Read | Share, Expires: now.Add(d)})
+	}
+	endless, parent, revoked := delegate(t, r, r.root, Capability{Rights: Share | Read}), lasting(r.root, time.Hour), lasting(r.root, time.Hour)
+	old, recent := []*Key{parent, lasting(parent, time.Minute), lasting(endless, time.Hour), revoked}, lasting(endless, 3*time.Hour)
+	_, err := r.Revoke(t.Context(), r.root, revoked.AccessKey)
+	wantKind(t, err, "")
+
+	now = now.Add(keptAfterExpiry + 2*time.Hour)
+	for seen := map[byte]bool{}; len(seen) < 32; {
+		seen[lasting(r.root, time.Hour).AccessKey[len(accessKeyStart)]] = true
+	}
+	for _, key := range old {
+		if m.values[keyPrefix+key.AccessKey] != nil {
+			t.Errorf("%+v is still stored", key)
+		}
+	}
+	wantLookup(t, r, endless, "")
+	wantLookup(t, r, recent, "")
+	if m.values[revokedPrefix+revoked.AccessKey] == nil {
+		t.Error("a revocation was removed")
+	}
+}
+
 func TestAccounts(t *testing.T) {
 	r := newMemory().open(t, "secret", "")
 	operator := delegate(t, r, r.root, Capability{Rights: Read | Share | Admin, Expires: time.Now().Add(time.Hour)})

@@ -32,6 +32,7 @@ type Options struct {
 type Registry struct {
 	records  Records
 	now      func() time.Time
+	logger   *slog.Logger
 	root     *Key
 	keyrings *keyrings
 	cache    atomic.Pointer[cache]
@@ -56,6 +57,7 @@ func Open(ctx context.Context, opts Options) (*Registry, error) {
 	r := &Registry{
 		records: opts.Records,
 		now:     opts.Now,
+		logger:  logger,
 		root: &Key{
 			AccessKey: opts.RootAccessKey, Secret: Secret(opts.RootSecret), Account: RootAccount,
 			Capability: Capability{Rights: AllRights}, root: true,
