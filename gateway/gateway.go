@@ -142,7 +142,7 @@ func (g *Gateway) serve() {
 	g.metrics.Watch(g.store.Status, g.store.Space().Counters, g.s3.Connections)
 	g.s3.Serve(g.guard(g.s3Routes()), g.handler.Prepare, g.halt)
 	if g.console != nil {
-		g.console.Serve(g.guard(g.consoleRoutes()), nil, g.halt)
+		g.console.Serve(g.guard(g.consoleRoutes()), g.handler.Prepare, g.halt)
 	}
 	runner := jobs.Runner{Now: g.config.Now, Logger: g.config.Logger, OnRun: g.metrics.JobRan}
 	g.awaitJobs = runner.Start(g.running, g.jobs())

@@ -116,8 +116,9 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 // Prepare readies a server for the handler, and returns the listener to give to
-// its Serve or ServeTLS. It sets the server's ConnContext and its limits on
-// headers and idle connections, and lets a small reply leave in one write.
+// its Serve or ServeTLS. It sets the server's ConnContext, its time-outs and its
+// limit on headers, which then hold for its other routes too, and lets a small
+// reply leave in one write.
 func (h *Handler) Prepare(server *http.Server, l net.Listener) net.Listener {
 	return h.edge.Prepare(server, l)
 }

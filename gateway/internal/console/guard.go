@@ -6,7 +6,6 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/peer"
@@ -30,10 +29,6 @@ func protect(h http.Header, policy string) {
 func (c *console) guard(next http.Handler) route {
 	return func(w http.ResponseWriter, r *http.Request) *api.Error {
 		protect(w.Header(), pagePolicy)
-		if r.ContentLength != 0 {
-			// A body that never comes must not hold a connection. The S3 handler renews this as it reads.
-			_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(time.Minute))
-		}
 		client := peer.Identify(r, c.TrustedProxies)
 		if client.Secure {
 			w.Header().Set("Cross-Origin-Opener-Policy", "same-origin") // Browsers take it over TLS only.

@@ -12,7 +12,6 @@ import (
 	"net/http"
 	"sync"
 	"syscall"
-	"time"
 )
 
 // Options configure a Server.
@@ -43,12 +42,9 @@ func Bind(address string, options Options) (*Server, error) {
 	var requests context.Context
 	requests, s.cutOff = context.WithCancel(context.Background())
 	s.http = http.Server{
-		ReadHeaderTimeout: time.Minute,
-		IdleTimeout:       2 * time.Minute,
-		MaxHeaderBytes:    64 << 10,
-		BaseContext:       func(net.Listener) context.Context { return requests },
-		ConnState:         s.track,
-		ErrorLog:          slog.NewLogLogger(options.Logger.Handler(), slog.LevelWarn),
+		BaseContext: func(net.Listener) context.Context { return requests },
+		ConnState:   s.track,
+		ErrorLog:    slog.NewLogLogger(options.Logger.Handler(), slog.LevelWarn),
 	}
 	return s, nil
 }
@@ -68,14 +64,11 @@ func (s *Server) URL() string {
 // Connections returns how many are open.
 func (s *Server) Connections() int { return int(s.listener.open.Load()) }
 
-// Serve answers requests in the background. prepare, if set, may adjust the
-// server and wrap its listener. failed hears of a listener that broke.
+// Serve answers requests in the background. prepare sets the server's other
+// limits, and wraps its listener. failed hears of a listener that broke.
 func (s *Server) Serve(handler http.Handler, prepare func(*http.Server, net.Listener) net.Listener, failed func(error)) {
 	s.http.Handler = handler
-	var l net.Listener = s.listener
-	if prepare != nil {
-		l = prepare(&s.http, l)
-	}
+	l := prepare(&s.http, s.listener)
 	if certificate := s.listener.Certificate; certificate != nil {
 		l = tls.NewListener(l, certificate.config)
 	}

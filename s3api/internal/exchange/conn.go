@@ -1,72 +1,48 @@
 package exchange
 
 import (
-	"context"
-	"crypto/tls"
 	"errors"
 	"net"
-	"net/http"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
-// net/http writes through a buffer of 4 KiB, so a reply of a few KiB would cost
-// two system calls here and two wake-ups at the client. Replies within these
-// sizes are held back on the connection, and leave in one write.
-const (
-	minCorked = 2 << 10
-	maxCorked = 64 << 10
-)
-
-// Prepare sets a server's limits, and returns the listener that it should serve.
-func (e *Edge) Prepare(server *http.Server, l net.Listener) net.Listener {
-	server.MaxHeaderBytes = 4 * MaxHeaders // so that most refusals are ours, which name the limit
-	server.ReadHeaderTimeout = e.StallTimeout
-	server.IdleTimeout = max(e.StallTimeout, 2*time.Minute) // longer than clients keep idle connections
-	server.HTTP2 = &http.HTTP2Config{WriteByteTimeout: e.StallTimeout}
-	server.ConnContext = func(ctx context.Context, c net.Conn) context.Context {
-		if secured, ok := c.(*tls.Conn); ok {
-			c = secured.NetConn()
-		}
-		return context.WithValue(ctx, connKey{}, c)
-	}
-	return listener{l, e.StallTimeout}
-}
-
-type connKey struct{}
-
-type listener struct {
-	net.Listener
-	stall time.Duration
-}
-
-func (l listener) Accept() (net.Conn, error) {
-	c, err := l.Listener.Accept()
-	if err != nil {
-		return nil, err
-	}
-	return &conn{Conn: c, stall: l.stall}, nil
-}
-
+// A conn fails a write of which the client takes nothing for the stall timeout.
+// It can also be corked, so that several writes leave as one.
 type conn struct {
 	net.Conn
 	stall time.Duration
-	mu    sync.Mutex // TLS may write from the goroutine that reads
-	held  *[]byte    // nil unless corked
+	// The write deadline of the Conn inside is only the end of a tick. It is
+	// renewed by the write that finds it past, so most replies touch no timer.
+	tick     time.Duration
+	deadline atomic.Pointer[time.Time] // that was asked for; nil if none
+
+	mu   sync.Mutex // TLS may write from the goroutine that reads
+	held *[]byte    // nil unless corked
 }
 
-var heldBuffers = sync.Pool{New: func() any { return new([]byte) }}
+func newConn(inner net.Conn, stall time.Duration) *conn {
+	c := &conn{Conn: inner, stall: stall, tick: max(min(stall/4, time.Second), time.Millisecond)}
+	c.beginTick()
+	return c
+}
 
-func (x *Exchange) cork(length int64) {
-	if length < minCorked || length > maxCorked || x.request.ProtoMajor != 1 || !x.body.ended.Load() {
-		return
+func (c *conn) beginTick() { _ = c.Conn.SetWriteDeadline(time.Now().Add(c.tick)) }
+
+// SetWriteDeadline takes effect at the end of a tick.
+func (c *conn) SetWriteDeadline(t time.Time) error {
+	if t.IsZero() {
+		c.deadline.Store(nil)
+	} else {
+		c.deadline.Store(new(t))
 	}
-	if c, ok := x.Context().Value(connKey{}).(*conn); ok {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		c.held, x.corked = heldBuffers.Get().(*[]byte), c
-	}
+	return nil
+}
+
+func (c *conn) SetDeadline(t time.Time) error {
+	return errors.Join(c.SetReadDeadline(t), c.SetWriteDeadline(t))
 }
 
 func (c *conn) Write(p []byte) (int, error) {
@@ -79,25 +55,34 @@ func (c *conn) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// writeWhileTaken goes on past the deadline as long as the client takes bytes.
-// The kernel wakes a writer only once a third of a buffer of megabytes is free,
-// so a write that timed out must try again to learn whether any has been freed.
+// writeWhileTaken tries anew at each tick. The kernel wakes a writer only once a
+// third of a buffer of megabytes is free, which a slow client may take minutes over.
 func (c *conn) writeWhileTaken(p []byte) (total int, err error) {
-	for lastTry := false; ; {
+	for idle := time.Duration(0); ; idle += c.tick {
 		n, err := c.Conn.Write(p[total:])
-		if total += n; !errors.Is(err, os.ErrDeadlineExceeded) || n == 0 && lastTry {
+		if total += n; !errors.Is(err, os.ErrDeadlineExceeded) {
 			return total, err
 		}
-		patience := c.stall
-		if lastTry = n == 0; lastTry {
-			patience = min(patience, time.Second)
+		if n > 0 {
+			idle = 0
 		}
-		_ = c.SetWriteDeadline(time.Now().Add(patience))
+		if deadline := c.deadline.Load(); idle > c.stall || deadline != nil && time.Now().After(*deadline) {
+			return total, err
+		}
+		c.beginTick()
 	}
 }
 
-// release writes what was held. net/http believes it sent, so a failure must end the connection.
-func (c *conn) release() {
+var heldBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
+func (c *conn) cork() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.held = heldBuffers.Get().(*[]byte)
+}
+
+// uncork writes what was held. net/http believes it sent, so a failure must end the connection.
+func (c *conn) uncork() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if _, err := c.writeWhileTaken(*c.held); err != nil {

@@ -73,6 +73,11 @@ func (e *Edge) begin(w http.ResponseWriter, r *http.Request) *Exchange {
 	} else {
 		x.request.Body = &x.body
 	}
+	if x.timersRunWhileIdle() {
+		_ = x.control.SetReadDeadline(time.Time{})
+	} else {
+		x.conn, _ = r.Context().Value(connKey{}).(*conn)
+	}
 	client := peer.Identify(r, e.TrustedProxies)
 	x.Client, x.Secure, x.request.Host = client.Address, client.Secure, client.Host
 

@@ -48,7 +48,8 @@ type Exchange struct {
 	header  http.Header
 	control http.ResponseController
 	stall   time.Duration
-	corked  *conn
+	conn    *conn // nil on HTTP/2, where requests share one, and without Prepare
+	corked  bool
 	broken  bool // a write failed, so the client is gone
 
 	values [10]string // spares an allocation for each header of an ordinary reply

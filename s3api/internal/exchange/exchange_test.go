@@ -155,7 +155,7 @@ func TestSteadyDownloadIsServedAndStalledOneIsCutOff(t *testing.T) {
 		}
 		p = dial(t, func(x *Exchange) error { return x.Send(http.StatusOK, "text/plain", make([]byte, size)) })
 		p.send(get)
-		if report := <-p.reports; report.Duration != time.Minute+time.Second || report.Code != "ClientClosedRequest" {
+		if report := <-p.reports; report.Duration != time.Minute+2*time.Second || report.Code != "ClientClosedRequest" {
 			t.Errorf("stalled: %+v", report)
 		}
 	})
@@ -179,12 +179,24 @@ func (c *crowded) Write(p []byte) (int, error) {
 }
 
 func TestWriteFindsRoomThatWokeNobody(t *testing.T) {
-	for want, room := range map[int][]int{10: {0, 4, 0, 6}, 4: {4, 0, 0}} {
-		c := &conn{Conn: &crowded{room: room}, stall: time.Minute}
+	for want, room := range map[int][]int{10: {0, 4, 0, 0, 0, 0, 6}, 4: {4, 0, 0, 0, 0, 0, 6}} {
+		c := newConn(&crowded{room: room}, 4*time.Second)
 		if n, err := c.Write(make([]byte, 10)); n != want || (err == nil) != (want == 10) {
 			t.Errorf("with room for %v: wrote %d, %v", room, n, err)
 		}
 	}
+}
+
+// TLS sets a short deadline for its goodbye, which a stop would otherwise wait for.
+func TestWriteKeepsToADeadline(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, far := net.Pipe()
+		c, start := newConn(far, time.Minute), time.Now()
+		_ = c.SetDeadline(start.Add(5 * time.Second))
+		if _, err := c.Write([]byte("x")); !errors.Is(err, os.ErrDeadlineExceeded) || time.Since(start) != 6*time.Second {
+			t.Errorf("after %s: %v", time.Since(start), err)
+		}
+	})
 }
 
 func TestSmallReplyLeavesInOneWrite(t *testing.T) {

@@ -6,9 +6,16 @@ import (
 	"time"
 )
 
-// writeStep is how much a client must take within each stall timeout, where the
-// connection does not watch its progress more closely: on HTTP/2, or without Prepare.
+// writeStep is how much a client must take within each stall timeout, where no conn watches it more closely.
 const writeStep = 128 << 10
+
+// net/http writes through a buffer of 4 KiB, so a reply of a few KiB would cost
+// two system calls here and two wake-ups at the client. Replies within these
+// sizes are held back on the connection, and leave in one write.
+const (
+	minCorked = 2 << 10
+	maxCorked = 64 << 10
+)
 
 // Started reports whether the status has been sent, so that it cannot change.
 func (x *Exchange) Started() bool { return x.Status != 0 }
@@ -27,8 +34,9 @@ func (x *Exchange) WriteHeader(status int) {
 func (x *Exchange) Begin(status int, length int64) {
 	x.Set("Content-Length", strconv.FormatInt(length, 10))
 	x.WriteHeader(status)
-	if x.Request.Method != http.MethodHead {
-		x.cork(length)
+	if minCorked <= length && length <= maxCorked && x.conn != nil && x.Request.Method != http.MethodHead && x.body.ended.Load() {
+		x.corked = true
+		x.conn.cork()
 	}
 }
 
@@ -66,7 +74,11 @@ func (x *Exchange) Flush() error {
 	return err
 }
 
-func (x *Exchange) beforeWrite() { _ = x.control.SetWriteDeadline(time.Now().Add(x.stall)) }
+func (x *Exchange) beforeWrite() {
+	if x.conn == nil {
+		_ = x.control.SetWriteDeadline(time.Now().Add(x.stall))
+	}
+}
 
 func (x *Exchange) afterWrite(err error) {
 	x.broken = x.broken || err != nil
@@ -77,9 +89,9 @@ func (x *Exchange) afterWrite(err error) {
 
 func (x *Exchange) finish() {
 	x.WriteHeader(http.StatusOK)
-	if x.corked != nil {
+	if x.corked {
 		_ = x.Flush() // into the held bytes
-		x.corked.release()
+		x.conn.uncork()
 	} else if !x.broken {
 		x.beforeWrite() // for the last flush, which is net/http's
 	}
