@@ -21,7 +21,7 @@ func (q *question) checkCapability() error {
 		}
 		return nil
 	}
-	if q.startsObject() && acl.Shares(q.caller.Header) {
+	if !key.Rights.Has(share) && q.startsObject() && acl.Shares(q.caller.Header) {
 		needed |= share
 	}
 	switch {

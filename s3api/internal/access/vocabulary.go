@@ -13,6 +13,9 @@ import (
 // MaxPolicyBody is the most that a policy within S3's limit can take, in UTF-16.
 const MaxPolicyBody = 2*policy.MaxSize + 2
 
+// ErrPolicyTooLarge refuses a body that is over MaxPolicyBody.
+var ErrPolicyTooLarge error = s3err.MalformedPolicy.Errorf("The policy is refused: it is over the limit of %d bytes.", policy.MaxSize)
+
 // idleActions are S3's names that no request here is judged by. Policies written
 // for S3 name them, and they are harmless; a misspelled action is not.
 const idleActions = `

@@ -9,6 +9,7 @@ import (
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/exchange"
 	"github.com/grove/grove/s3api/internal/keys"
 	"github.com/grove/grove/s3api/internal/s3err"
 )
@@ -69,7 +70,7 @@ func Shares(h http.Header) bool {
 			return true
 		}
 	}
-	canned := h.Get(cannedHeader)
+	canned := exchange.First(h, cannedHeader)
 	return canned != "" && canned != private && canned != bucketOwnerRead && canned != bucketOwnerFullControl
 }
 

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/s3api/internal/exchange"
 	"github.com/grove/grove/s3api/internal/keys"
 	"github.com/grove/grove/s3api/internal/s3err"
 )
@@ -72,7 +73,7 @@ func (id *Identity) Account() string {
 // It adds the signed x-amz-* parameters of a presigned URL to r.Header, where
 // handlers look for them. Package payload holds the body to the signature.
 func (v *Verifier) Verify(r *http.Request, query url.Values, hostBucket string) (Identity, error) {
-	authorization := first(r.Header, "Authorization")
+	authorization := exchange.First(r.Header, "Authorization")
 	presignedV4 := query.Has("X-Amz-Algorithm") || query.Has("X-Amz-Credential") || query.Has("X-Amz-Signature")
 	presignedV2 := query.Has("AWSAccessKeyId") || query.Has("Signature")
 	switch {
@@ -119,14 +120,6 @@ func mismatch(stringToSign string) *s3err.Error {
 	return s3err.SignatureDoesNotMatch.Errorf(
 		"The request signature we calculated does not match the signature you provided. Check your key and signing method.").
 		With("StringToSign", stringToSign)
-}
-
-// first is Header.Get for a name that is already canonical.
-func first(h http.Header, name string) string {
-	if values := h[name]; len(values) > 0 {
-		return values[0]
-	}
-	return ""
 }
 
 // sentPath returns the path as the client encoded it.

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+
+	"github.com/grove/grove/s3api/internal/address"
 )
 
 const (
@@ -32,7 +34,7 @@ func (b *buffer) release() {
 func (c *claim) appendCanonical(b []byte, r *http.Request, query url.Values, path string, escape bool) []byte {
 	b = append(append(b, r.Method...), '\n')
 	if path = cmp.Or(path, "/"); escape {
-		b = appendEscaped(b, path, true)
+		b = address.AppendPath(b, path)
 	} else {
 		b = append(b, path...)
 	}
@@ -45,6 +47,9 @@ func (c *claim) appendCanonical(b []byte, r *http.Request, query url.Values, pat
 }
 
 func appendQuery(b []byte, query url.Values) []byte {
+	if len(query) == 0 {
+		return b
+	}
 	type pair struct{ name, value string }
 	pairs := make([]pair, 0, 16)
 	for name, values := range query {
@@ -62,7 +67,7 @@ func appendQuery(b []byte, query url.Values) []byte {
 		if i > 0 {
 			b = append(b, '&')
 		}
-		b = appendEscaped(append(appendEscaped(b, p.name, false), '='), p.value, false)
+		b = address.AppendParameter(append(address.AppendParameter(b, p.name), '='), p.value)
 	}
 	return b
 }
@@ -73,31 +78,15 @@ func compareEscaped(s, t string) int {
 	for i := range min(len(s), len(t)) {
 		switch {
 		case s[i] == t[i]:
-		case unreserved(s[i]) == unreserved(t[i]):
+		case address.Unreserved(s[i]) == address.Unreserved(t[i]):
 			return cmp.Compare(s[i], t[i])
-		case unreserved(s[i]):
+		case address.Unreserved(s[i]):
 			return 1
 		default:
 			return -1
 		}
 	}
 	return cmp.Compare(len(s), len(t))
-}
-
-func unreserved(c byte) bool {
-	return 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9' || c == '-' || c == '_' || c == '.' || c == '~'
-}
-
-func appendEscaped(b []byte, text string, keepSlash bool) []byte {
-	const digits = "0123456789ABCDEF"
-	for _, c := range []byte(text) {
-		if unreserved(c) || c == '/' && keepSlash {
-			b = append(b, c)
-		} else {
-			b = append(b, '%', digits[c>>4], digits[c&15])
-		}
-	}
-	return b
 }
 
 // appendHeader appends the values of the header with this lower-case name.

@@ -3,14 +3,13 @@ package auth
 import (
 	"crypto/sha256"
 	"encoding/hex"
-	"time"
 )
 
 // A Chain checks the signatures of a body's chunks and trailer. Each covers the
 // one before it, starting from the request's, so none can be moved or left out.
 type Chain struct {
 	signer   *signer
-	signed   time.Time
+	stamp    string
 	previous signature
 }
 
@@ -61,6 +60,6 @@ func (c *Chain) appendRequest(b []byte, canonicalSum [sha256.Size]byte) []byte {
 
 func (c *Chain) appendPreamble(b []byte, kind string) []byte {
 	b = append(append(append(b, V4...), kind...), '\n')
-	b = append(c.signed.AppendFormat(b, stampLayout), '\n')
+	b = append(append(b, c.stamp...), '\n')
 	return append(append(b, c.signer.scope...), '\n')
 }

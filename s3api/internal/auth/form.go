@@ -2,7 +2,6 @@ package auth
 
 import (
 	"context"
-	"time"
 
 	"github.com/grove/grove/s3api/internal/s3err"
 )
@@ -30,7 +29,7 @@ func (v *Verifier) verifyV4Form(ctx context.Context, fields map[string]string, c
 		return Identity{}, c.malformed("x-amz-algorithm must be %s.", V4)
 	}
 	var err error
-	if c.signed, err = time.Parse(stampLayout, fields["x-amz-date"]); err != nil {
+	if c.signed, err = parseStamp(fields["x-amz-date"]); err != nil {
 		return Identity{}, c.malformed("x-amz-date must look like %s.", stampLayout)
 	}
 	if err := v.checkStarted(c.signed); err != nil {
@@ -48,5 +47,5 @@ func (v *Verifier) verifyV4Form(ctx context.Context, fields map[string]string, c
 	if _, ok := signer.verify([]byte(fields["policy"]), c.signature); !ok {
 		return Identity{}, mismatch(fields["policy"]).With("AWSAccessKeyId", accessKey)
 	}
-	return Identity{Key: key, Scheme: V4, Place: InForm, Signed: c.signed}, nil
+	return Identity{Key: key, Scheme: V4, Place: InForm, Signed: c.signed.time}, nil
 }

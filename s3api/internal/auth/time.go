@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/grove/grove/s3api/internal/exchange"
 	"github.com/grove/grove/s3api/internal/s3err"
 )
 
@@ -15,33 +16,58 @@ const (
 	stampLayout = "20060102T150405Z"
 )
 
+// A stamp is when a request was signed.
+type stamp struct {
+	time time.Time
+	text string // in stampLayout, as version 4 signs it
+}
+
+func stampOf(t time.Time) stamp { return stamp{t.UTC(), t.UTC().Format(stampLayout)} }
+
+func parseStamp(text string) (stamp, error) {
+	t, err := time.Parse(stampLayout, text)
+	if len(text) != len(stampLayout) { // Parse also takes fractions of a second.
+		return stampOf(t), err
+	}
+	return stamp{t, text}, err
+}
+
+func (s stamp) day() string { return s.text[:len("20060102")] }
+
+// parseDate reads a stamp, or a date as HTTP or e-mail spell it.
+func parseDate(text string) (stamp, error) {
+	if s, err := parseStamp(text); err == nil {
+		return s, nil
+	}
+	t, err := http.ParseTime(text)
+	if err != nil {
+		t, err = mail.ParseDate(text)
+	}
+	return stampOf(t), err
+}
+
 // headerTime returns when a request says that it was signed, if that is about now.
-func (v *Verifier) headerTime(h http.Header) (time.Time, error) {
-	text := first(h, "Date")
-	if values := h["X-Amz-Date"]; len(values) > 0 {
-		text = values[0]
+func (v *Verifier) headerTime(h http.Header) (stamp, error) {
+	name := "X-Amz-Date"
+	if h[name] == nil {
+		name = "Date"
 	}
-	signed, err := time.Parse(stampLayout, text)
-	if err != nil {
-		signed, err = http.ParseTime(text)
+	text := exchange.First(h, name)
+	signed, err := parseDate(text)
+	if err != nil || signed.time.Unix() < 0 {
+		return stamp{}, s3err.AccessDenied.Errorf("AWS authentication requires a valid Date or x-amz-date header.")
 	}
-	if err != nil {
-		signed, err = mail.ParseDate(text)
-	}
-	if err != nil || signed.Unix() < 0 {
-		return time.Time{}, s3err.AccessDenied.Errorf("AWS authentication requires a valid Date or x-amz-date header.")
-	}
-	if now := v.now(); now.Sub(signed).Abs() > maxSkew {
-		return time.Time{}, s3err.RequestTimeTooSkewed.Errorf("The difference between the request time and the current time is too large.").
+	if now := v.now(); now.Sub(signed.time).Abs() > maxSkew {
+		return stamp{}, s3err.RequestTimeTooSkewed.Errorf("The difference between the request time and the current time is too large.").
 			With("RequestTime", text).
 			With("ServerTime", now.UTC().Format(time.RFC3339)).
 			With("MaxAllowedSkewMilliseconds", strconv.FormatInt(maxSkew.Milliseconds(), 10))
 	}
-	return signed.UTC(), nil
+	return signed, nil
 }
 
-func (v *Verifier) checkStarted(signed time.Time) error {
-	if signed.Sub(v.now()) > maxSkew {
+func (v *Verifier) checkStarted(signed stamp) error {
+	if signed.time.Sub(v.now()) > maxSkew {
 		return s3err.AccessDenied.Errorf("Request is not valid yet")
 	}
 	return nil

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/grove/grove/s3api/internal/exchange"
 	"github.com/grove/grove/s3api/internal/s3err"
 )
 
@@ -35,7 +36,7 @@ func (v *Verifier) verifyV2Header(r *http.Request, query url.Values, hostBucket,
 	if err != nil {
 		return Identity{}, err
 	}
-	dates := []string{first(r.Header, "Date")}
+	dates := []string{exchange.First(r.Header, "Date")}
 	if r.Header["X-Amz-Date"] != nil {
 		// Then Date does not count, and clients differ on whether they sign it.
 		dates = []string{"", dates[0]}
@@ -44,7 +45,7 @@ func (v *Verifier) verifyV2Header(r *http.Request, query url.Values, hostBucket,
 	if err != nil {
 		return Identity{}, err
 	}
-	return v.verifyV2(r.Context(), Identity{Place: InHeader, Signed: signed}, credential[:colon], credential[colon+1:], texts)
+	return v.verifyV2(r.Context(), Identity{Place: InHeader, Signed: signed.time}, credential[:colon], credential[colon+1:], texts)
 }
 
 func (v *Verifier) verifyV2Query(r *http.Request, query url.Values, hostBucket string) (Identity, error) {
@@ -106,7 +107,7 @@ func stringsToSignV2(r *http.Request, query url.Values, hostBucket string, dates
 	for _, date := range dates {
 		for _, path := range paths {
 			texts = append(texts, strings.Join([]string{
-				r.Method, first(r.Header, "Content-Md5"), first(r.Header, "Content-Type"), date,
+				r.Method, exchange.First(r.Header, "Content-Md5"), exchange.First(r.Header, "Content-Type"), date,
 				headers.String() + path + subresourcesV2(query),
 			}, "\n"))
 		}

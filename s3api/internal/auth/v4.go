@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/grove/grove/s3api/internal/exchange"
 	"github.com/grove/grove/s3api/internal/s3err"
 )
 
@@ -27,7 +28,7 @@ type claim struct {
 	signedHeaders string
 	signature     string
 	contentHash   string
-	signed        time.Time
+	signed        stamp
 }
 
 func (c *claim) malformed(format string, args ...any) *s3err.Error {
@@ -41,7 +42,7 @@ func (c *claim) malformed(format string, args ...any) *s3err.Error {
 }
 
 func (v *Verifier) verifyV4Header(r *http.Request, query url.Values, fields string) (Identity, error) {
-	c := claim{place: InHeader, contentHash: first(r.Header, ContentHashHeader)}
+	c := claim{place: InHeader, contentHash: exchange.First(r.Header, ContentHashHeader)}
 	for field := range strings.SplitSeq(fields, ",") {
 		switch name, value, _ := strings.Cut(strings.TrimSpace(field), "="); name {
 		case "Credential":
@@ -77,12 +78,13 @@ func (v *Verifier) verifyV4Query(r *http.Request, query url.Values) (Identity, e
 		signature:     query.Get("X-Amz-Signature"),
 		contentHash:   UnsignedPayload,
 	}
+	signsHash := hasName(strings.Split(c.signedHeaders, ";"), ContentHashHeader)
 	if hash := query.Get(ContentHashHeader); hash != "" {
 		c.contentHash = hash
-	} else if c.signs(ContentHashHeader) {
-		c.contentHash = first(r.Header, ContentHashHeader)
+	} else if signsHash {
+		c.contentHash = exchange.First(r.Header, ContentHashHeader)
 	}
-	if !c.signs(ContentHashHeader) {
+	if !signsHash {
 		// Else whoever holds the URL could lift the signer's demand for certain content.
 		delete(r.Header, ContentHashHeader)
 	}
@@ -108,7 +110,7 @@ func (v *Verifier) checkPresigned(query url.Values, c *claim) error {
 		return c.malformed("it needs X-Amz-Credential, X-Amz-SignedHeaders and X-Amz-Signature.")
 	}
 	var err error
-	if c.signed, err = time.Parse(stampLayout, query.Get("X-Amz-Date")); err != nil {
+	if c.signed, err = parseStamp(query.Get("X-Amz-Date")); err != nil {
 		return c.malformed("X-Amz-Date must look like %s.", stampLayout)
 	}
 	seconds, err := strconv.ParseInt(query.Get("X-Amz-Expires"), 10, 32)
@@ -119,7 +121,7 @@ func (v *Verifier) checkPresigned(query url.Values, c *claim) error {
 	if err := v.checkStarted(c.signed); err != nil {
 		return err
 	}
-	return v.CheckExpiry(c.signed.Add(lifetime))
+	return v.CheckExpiry(c.signed.time.Add(lifetime))
 }
 
 func (v *Verifier) verifyV4(r *http.Request, query url.Values, c *claim) (Identity, error) {
@@ -135,7 +137,7 @@ func (v *Verifier) verifyV4(r *http.Request, query url.Values, c *claim) (Identi
 		return Identity{}, err
 	}
 	signer, cached := v.signingKeys.get(key.Secret, scope)
-	chain := Chain{signer: signer, signed: c.signed}
+	chain := Chain{signer: signer, stamp: c.signed.text}
 
 	buffer := takeBuffer()
 	defer buffer.release()
@@ -152,7 +154,7 @@ func (v *Verifier) verifyV4(r *http.Request, query url.Values, c *claim) (Identi
 	if !cached {
 		v.signingKeys.keep(key.Secret, signer)
 	}
-	return Identity{Key: key, Scheme: V4, Place: c.place, Signed: c.signed, chain: chain}, nil
+	return Identity{Key: key, Scheme: V4, Place: c.place, Signed: c.signed.time, chain: chain}, nil
 }
 
 // splitCredential checks ACCESS_KEY/DATE/REGION/s3/aws4_request and cuts it after the key.
@@ -166,11 +168,10 @@ func (v *Verifier) splitCredential(c *claim) (accessKey, scope string, err error
 		}
 		accessKey, parts[i] = accessKey[:slash], accessKey[slash+1:]
 	}
-	var day [8]byte
 	switch date, region := parts[0], parts[1]; {
 	case parts[2] != "s3" || parts[3] != "aws4_request":
 		return "", "", c.malformed("the credential must end in /s3/aws4_request.")
-	case date != string(c.signed.AppendFormat(day[:0], "20060102")):
+	case date != c.signed.day():
 		return "", "", c.malformed("the credential's date %q is not the date of the request.", date)
 	case len(region) > maxRegionLength:
 		return "", "", c.malformed("the region is longer than %d bytes.", maxRegionLength)
@@ -180,13 +181,9 @@ func (v *Verifier) splitCredential(c *claim) (accessKey, scope string, err error
 	return accessKey, c.credential[len(accessKey)+1:], nil
 }
 
-func (c *claim) signs(header string) bool {
-	for name := range strings.SplitSeq(c.signedHeaders, ";") {
-		if len(name) == len(header) && strings.EqualFold(name, header) {
-			return true
-		}
-	}
-	return false
+// hasName reports whether a header is among the names, in any letter case.
+func hasName(names []string, header string) bool {
+	return slices.ContainsFunc(names, func(name string) bool { return len(name) == len(header) && strings.EqualFold(name, header) })
 }
 
 // checkCoverage refuses headers that could change what a request does but are not signed.
@@ -199,12 +196,12 @@ func (c *claim) checkCoverage(h http.Header) error {
 		}
 		names = append(names, name)
 	}
-	if !c.signs("Host") {
+	if !slices.Contains(names, "host") {
 		return notSigned("Host")
 	}
 	for name := range h {
 		// The content hash is signed in a place of its own, and CloudFront adds its id on the way.
-		if isDirective(name) && name != ContentHashHeader && name != "X-Amz-Cf-Id" && !c.signs(name) {
+		if isDirective(name) && name != ContentHashHeader && name != "X-Amz-Cf-Id" && !hasName(names, name) {
 			return notSigned(name)
 		}
 	}

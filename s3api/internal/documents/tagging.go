@@ -48,6 +48,9 @@ func ParseTagging(data []byte, limit int) ([]model.Pair, error) {
 
 // ParseTagHeader reads x-amz-tagging, which is spelled like a URL's query.
 func ParseTagHeader(header string) (tags []model.Pair, err error) {
+	if header == "" {
+		return nil, nil
+	}
 	values, err := address.Query(header)
 	if err != nil {
 		return nil, s3err.InvalidArgument.Errorf("x-amz-tagging must be URL-encoded, as in a=1&b=2")

@@ -72,6 +72,9 @@ func readFields(r *http.Request) (map[string]string, *multipart.Part, error) {
 	}
 	body := &io.LimitedReader{R: r.Body, N: maxFieldBytes}
 	malformed := func(err error) error {
+		if refusal, ok := errors.AsType[*s3err.Error](err); ok {
+			return refusal // The client stalled or left.
+		}
 		if body.N == 0 {
 			return s3err.MaxPostPreDataLengthExceeded.Errorf("The fields before the file exceed the limit of %d bytes.", maxFieldBytes)
 		}

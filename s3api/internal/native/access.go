@@ -10,9 +10,6 @@ import (
 	"github.com/grove/grove/s3api/internal/keys"
 )
 
-// maxKeyLifetime keeps expires_in within what a time.Duration holds.
-const maxKeyLifetime = 100 * 365 * 24 * time.Hour
-
 func accessRoutes() []Route {
 	return []Route{
 		{Name: "WhoAmI", Method: http.MethodGet, Path: "/whoami", Action: access.WhoAmI, handle: whoAmI},
@@ -44,16 +41,11 @@ func addAccount(c *call) error {
 
 func listAccounts(c *call) error {
 	accounts, err := c.Keys.Accounts()
-	if err != nil {
-		return err
+	shown := make([]api.Account, len(accounts))
+	for i, account := range accounts {
+		shown[i] = api.Account(*account)
 	}
-	return stream(c, func(yield func(api.Account, error) bool) {
-		for _, account := range accounts {
-			if !yield(api.Account(*account), nil) {
-				return
-			}
-		}
-	})
+	return replyEach(c, shown, err)
 }
 
 func createKey(c *call) error {
@@ -66,7 +58,7 @@ func createKey(c *call) error {
 		return err
 	}
 	if asked.ExpiresIn != 0 {
-		if !asked.Expires.IsZero() || asked.ExpiresIn < 0 || asked.ExpiresIn > maxKeyLifetime.Seconds() {
+		if !asked.Expires.IsZero() || asked.ExpiresIn < 0 || asked.ExpiresIn > century.Seconds() {
 			return fault.Invalid.Errorf("expires_in is a positive number of seconds, up to 100 years, and does not go with expires")
 		}
 		asked.Expires = time.Now().Add(time.Duration(asked.ExpiresIn * float64(time.Second)))
@@ -83,17 +75,14 @@ func createKey(c *call) error {
 
 func listKeys(c *call) error {
 	managed, err := c.Keys.Keys(c.caller.Key)
-	if err != nil {
-		return err
-	}
 	all := c.caller.Query.Get("all") == "true"
-	return stream(c, func(yield func(api.Key, error) bool) {
-		for _, key := range managed {
-			if shown := describeKey(key); (all || shown.State == api.KeyActive) && !yield(shown, nil) {
-				return
-			}
+	var shown []api.Key
+	for _, key := range managed {
+		if described := describeKey(key); all || described.State == api.KeyActive {
+			shown = append(shown, described)
 		}
-	})
+	}
+	return replyEach(c, shown, err)
 }
 
 func revokeKey(c *call) error {

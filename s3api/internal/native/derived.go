@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 
 	"github.com/grove/grove/internal/fault"
@@ -26,11 +25,7 @@ func derivedRoutes() []Route {
 }
 
 func compose(c *call) error {
-	body, err := c.body()
-	if err != nil {
-		return err
-	}
-	text, err := io.ReadAll(body)
+	text, err := c.readAll()
 	if err != nil {
 		return err
 	}

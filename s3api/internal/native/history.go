@@ -5,7 +5,6 @@ import (
 	"errors"
 	"math"
 	"net/http"
-	"slices"
 	"strconv"
 	"time"
 
@@ -15,14 +14,13 @@ import (
 	"github.com/grove/grove/s3api/internal/s3err"
 )
 
-// historyRoutes returns the routes of logs, diffs, forks, merges and transactions.
 func historyRoutes() []Route {
-	return slices.Concat([]Route{
+	return []Route{
 		{Name: "Log", Method: http.MethodGet, Path: "/buckets/{bucket}/log", Action: access.ReadHistory, handle: showLog},
 		{Name: "Diff", Method: http.MethodGet, Path: "/buckets/{bucket}/diff", Action: access.ReadHistory, handle: showDiff},
 		{Name: "Watch", Method: http.MethodGet, Path: "/buckets/{bucket}/watch", Action: access.ReadHistory, handle: watch},
 		{Name: "ListForks", Method: http.MethodGet, Path: "/buckets/{bucket}/forks", Action: access.ReadHistory, handle: listForks},
-	}, rewriteRoutes(), transactionRoutes())
+	}
 }
 
 // selection returns the keys that the query names: a key with all that is under it, or a plain prefix.

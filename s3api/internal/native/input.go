@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"time"
 
 	"github.com/grove/grove/internal/textfile"
 	"github.com/grove/grove/s3api/internal/payload"
@@ -18,19 +19,27 @@ const (
 	MaxJSONDepth = 32
 )
 
+// century keeps a number of seconds in a body within what a time.Duration holds.
+const century = 100 * 365 * 24 * time.Hour
+
 // body returns the raw body, within the route's limit. Nothing read from it may
 // take effect before it has returned io.EOF, which is when it has been verified.
 func (c *call) body() (*payload.Reader, error) {
 	return payload.Open(c.Request, &c.caller.Identity, payload.Options{Limit: cmp.Or(c.route.maxInput, MaxJSON)})
 }
 
-// decode reads the body into value. An empty body leaves value as it is.
-func (c *call) decode(value any) error {
+// readAll returns the whole body, verified.
+func (c *call) readAll() ([]byte, error) {
 	body, err := c.body()
 	if err != nil {
-		return err
+		return nil, err
 	}
-	data, err := io.ReadAll(body)
+	return io.ReadAll(body)
+}
+
+// decode reads the body into value. An empty body leaves value as it is.
+func (c *call) decode(value any) error {
+	data, err := c.readAll()
 	if err != nil {
 		return err
 	}

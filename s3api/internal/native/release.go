@@ -12,10 +12,9 @@ import (
 	"github.com/grove/grove/volumes"
 )
 
-// releaseRoutes returns the routes of releases, bundles and derived objects.
 func releaseRoutes() []Route {
 	const in = "/buckets/{bucket}"
-	return append([]Route{
+	return []Route{
 		{Name: "CreateRelease", Method: http.MethodPost, Path: in + "/releases", Action: access.CreateRelease, handle: createRelease},
 		{Name: "ListReleases", Method: http.MethodGet, Path: in + "/releases", Action: access.ListReleases, handle: listReleases},
 		{Name: "ShowRelease", Method: http.MethodGet, Path: in + "/release", Action: access.ListReleases, handle: showRelease},
@@ -25,12 +24,7 @@ func releaseRoutes() []Route {
 		{Name: "RemoveAlias", Method: http.MethodDelete, Path: in + "/alias", Action: access.SetAlias, handle: removeAlias},
 		{Name: "PackBundle", Method: http.MethodGet, Path: in + "/bundle", Action: access.ListReleases, handle: packBundle},
 		{Name: "UnpackBundle", Method: http.MethodPost, Path: in + "/bundle", Action: access.UnpackBundle, handle: unpackBundle, maxInput: bundle.MaxSize},
-	}, derivedRoutes()...)
-}
-
-// allowLive decides an action on a key of the live bucket, whatever view the path names. o may be nil.
-func (c *call) allowLive(settings *model.Settings, action access.Action, key string, o *model.Object) error {
-	return c.Decider.Decide(&c.caller, access.Request{Action: action, Name: settings.Name, Bucket: settings, Key: key, Object: o})
+	}
 }
 
 // releases asks for an action on the prefix of each release that the call touches, and for GetObject on each file that it reads.
@@ -40,17 +34,6 @@ func (c *call) releases(action access.Action) volumes.Releases {
 		Object:  func(o *model.Object) error { return c.allowLive(settings, access.GetObject, o.Key, o) },
 		Release: func(r *model.Release) error { return c.allowLive(settings, action, r.Prefix, nil) },
 	})
-}
-
-// hashing streams a job's progress, and then its result.
-func hashing[T any](c *call, job func(model.ByteProgress) (*T, error)) error {
-	result, err := job(func(done, total int64) {
-		_ = c.report(api.Hashing[T]{Done: done, Total: total}) // A client that is gone ends the context.
-	})
-	if err != nil {
-		return err
-	}
-	return c.line(api.Hashing[T]{Result: result})
 }
 
 func createRelease(c *call) error {

@@ -27,5 +27,8 @@ type Route struct {
 
 // Routes returns every route.
 func Routes() []Route {
-	return slices.Concat(statusRoutes(), pullRoutes(), accessRoutes(), historyRoutes(), spaceRoutes(), safetyRoutes(), searchRoutes(), releaseRoutes())
+	return slices.Concat(
+		statusRoutes(), pullRoutes(), accessRoutes(), historyRoutes(), rewriteRoutes(), transactionRoutes(),
+		retentionRoutes(), spaceRoutes(), safetyRoutes(), searchRoutes(), releaseRoutes(), derivedRoutes(),
+	)
 }

@@ -19,7 +19,6 @@ import (
 	"github.com/grove/grove/volumes"
 )
 
-// searchRoutes returns the routes of queries.
 func searchRoutes() []Route {
 	return []Route{
 		{Name: "Find", Method: http.MethodGet, Path: "/buckets/{bucket}/find", Action: access.Find, handle: find, narrows: true},

@@ -15,9 +15,8 @@ import (
 	"github.com/grove/grove/s3api/internal/access"
 )
 
-// spaceRoutes returns the routes that say what is kept, and those that remove the rest.
 func spaceRoutes() []Route {
-	return append(retentionRoutes(), []Route{
+	return []Route{
 		{Name: "PlanPrune", Method: http.MethodPost, Path: "/prune/plan", Action: access.Prune, handle: planPrune},
 		{Name: "Prune", Method: http.MethodPost, Path: "/prune/confirm", Action: access.Prune, handle: prune},
 		{Name: "PlanBucketPrune", Method: http.MethodPost, Path: "/buckets/{bucket}/prune/plan", Action: access.PruneBucket, handle: planPrune},
@@ -26,7 +25,7 @@ func spaceRoutes() []Route {
 		{Name: "Reclaimable", Method: http.MethodGet, Path: "/prune/reclaimable", Action: access.Prune, handle: reclaimable},
 		{Name: "Purge", Method: http.MethodPost, Path: "/buckets/{bucket}/purge", Action: access.Purge, handle: purge},
 		{Name: "Repack", Method: http.MethodPost, Path: "/repack", Action: access.Repack, handle: repack},
-	}...)
+	}
 }
 
 type choreProgress = func(model.ChoreProgress)
@@ -156,7 +155,6 @@ func (c *call) visibleHolders(all []model.Holder) []model.Holder {
 }
 
 func repack(c *call) error {
-	const century = 100 * 365 * 24 * time.Hour
 	var asked api.RepackRequest
 	if err := c.decode(&asked); err != nil {
 		return err

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/s3api/internal/exchange"
 )
 
@@ -45,6 +46,17 @@ func (c *call) reportWhile(work func(context.Context) error, progress func() any
 			}
 		}
 	}
+}
+
+// hashing streams a job's progress, and then its result.
+func hashing[T any](c *call, job func(model.ByteProgress) (*T, error)) error {
+	result, err := job(func(done, total int64) {
+		_ = c.report(api.Hashing[T]{Done: done, Total: total}) // A client that is gone ends the context.
+	})
+	if err != nil {
+		return err
+	}
+	return c.line(api.Hashing[T]{Result: result})
 }
 
 // stream answers with one line for each item, until the first error.

@@ -11,7 +11,6 @@ import (
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/s3api/internal/access"
 	"github.com/grove/grove/s3api/internal/acl"
-	"github.com/grove/grove/s3api/internal/checksum"
 	"github.com/grove/grove/s3api/internal/objectmeta"
 	"github.com/grove/grove/s3api/internal/payload"
 	"github.com/grove/grove/s3api/internal/s3err"
@@ -75,11 +74,7 @@ func (o *openTransactions) stage(c *call, t *volumes.Transaction) error {
 	if err := cmp.Or(t.CheckKey(c.Key), err, o.CheckRoom()); err != nil {
 		return err
 	}
-	options := payload.Options{Limit: maxStaged, CallerChecksMD5: true}
-	if !attributes.Encryption.HasOwnKey() {
-		options.Algorithm = checksum.CRC64NVME // as for a PutObject
-	}
-	content, err := payload.Open(c.Request, &c.caller.Identity, options)
+	content, err := payload.Open(c.Request, &c.caller.Identity, objectmeta.ContentOptions(attributes.Encryption, maxStaged))
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/checksum"
 	"github.com/grove/grove/s3api/internal/documents"
 	"github.com/grove/grove/s3api/internal/exchange"
 	"github.com/grove/grove/s3api/internal/payload"
@@ -65,6 +66,16 @@ func Read(h http.Header) (model.Attributes, error) {
 	}
 	a.Tags, err = documents.ParseTagHeader(exchange.First(h, "X-Amz-Tagging"))
 	return a, err
+}
+
+// ContentOptions says how to read an object's content. Like S3, Grove sums what comes
+// without a checksum, unless the sum would tell about bytes under a key of their own.
+func ContentOptions(e model.Encryption, limit int64) payload.Options {
+	options := payload.Options{Limit: limit, CallerChecksMD5: true}
+	if !e.HasOwnKey() {
+		options.Algorithm = checksum.CRC64NVME
+	}
+	return options
 }
 
 // KeepMetadata gives a copy the content headers and user metadata of its source.

@@ -7,6 +7,7 @@ import (
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/s3api/internal/access"
 	"github.com/grove/grove/s3api/internal/acl"
+	"github.com/grove/grove/s3api/internal/address"
 	"github.com/grove/grove/s3api/internal/directives"
 	"github.com/grove/grove/s3api/internal/exchange"
 	"github.com/grove/grove/s3api/internal/form"
@@ -57,20 +58,20 @@ func (c *call) may(action access.Action) bool {
 // ownerOf returns the owner that S3 shows for what an account wrote to the bucket.
 func (c *call) ownerOf(writer string) string { return acl.OfObject(c.settings(), writer, nil).Owner }
 
-// document returns the request's small body, verified.
-func (c *call) document() ([]byte, error) {
+// readAll returns the request's small body, verified, or tooLarge if it is over the limit.
+func (c *call) readAll(limit int64, tooLarge error) ([]byte, error) {
 	data, err := payload.ReadAll(c.Request, &c.caller.Identity, payload.Options{
-		Limit: xmlio.MaxSize, HeaderSumsObject: c.op.Action == access.CompleteMultipartUpload,
+		Limit: limit, HeaderSumsObject: c.op.Action == access.CompleteMultipartUpload,
 	})
 	if err != nil && s3err.From(err).Code == s3err.EntityTooLarge {
-		return nil, s3err.MaxMessageLengthExceeded.Errorf("the document is over the limit of %d bytes", xmlio.MaxSize)
+		return nil, tooLarge
 	}
 	return data, err
 }
 
 // parseBody reads the request's document.
 func parseBody[T any](c *call, parse func([]byte) (T, error)) (value T, err error) {
-	data, err := c.document()
+	data, err := c.readAll(xmlio.MaxSize, xmlio.ErrTooLarge)
 	if err != nil {
 		return value, err
 	}
@@ -117,5 +118,5 @@ func (c *call) location() string {
 	if !c.inHost {
 		url += c.Bucket + "/"
 	}
-	return string(xmlio.AppendURLEncoded([]byte(url), c.Key))
+	return string(address.AppendPath([]byte(url), c.Key))
 }

@@ -78,7 +78,7 @@ func uploadPart(c *call) error {
 	if err != nil {
 		return err
 	}
-	options := contentOptions(d.Encryption)
+	options := objectmeta.ContentOptions(d.Encryption, maxBody)
 	if algorithm := d.Upload.Checksum.Algorithm; algorithm != "" {
 		options.Algorithm, options.OnlyAlgorithm = algorithm, true
 	}

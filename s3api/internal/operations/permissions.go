@@ -54,13 +54,11 @@ func putPolicy(c *call) error {
 	if c.isTrue("X-Amz-Confirm-Remove-Self-Bucket-Access") {
 		return s3err.NotImplemented.Errorf("a bucket's owner can always change its policy here; leave out x-amz-confirm-remove-self-bucket-access")
 	}
-	bounded := func(data []byte) ([]byte, error) {
-		if len(data) > access.MaxPolicyBody {
-			return nil, s3err.MalformedPolicy.Errorf("the body is over the limit of %d bytes", access.MaxPolicyBody)
-		}
-		return data, nil
+	data, err := c.readAll(access.MaxPolicyBody, access.ErrPolicyTooLarge)
+	if err != nil {
+		return err
 	}
-	return c.replyEmpty(http.StatusNoContent, configure(c, bounded, func(s *model.Settings, data []byte) (err error) {
+	return c.replyEmpty(http.StatusNoContent, c.bucket.Configure(c.Context(), c.author, func(s *model.Settings) (err error) {
 		s.Policy, err = access.AcceptPolicy(s, data)
 		return err
 	}))

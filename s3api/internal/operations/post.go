@@ -42,7 +42,7 @@ func postObject(c *call) error {
 	if c.asked.Tags != nil {
 		d.Tags = c.asked.Tags
 	}
-	content, err := payload.Wrap(c.form.File, c.form.Header, contentOptions(d.Encryption))
+	content, err := payload.Wrap(c.form.File, c.form.Header, objectmeta.ContentOptions(d.Encryption, maxBody))
 	if err != nil {
 		return err
 	}

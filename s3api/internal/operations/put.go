@@ -7,7 +7,6 @@ import (
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/s3api/internal/acl"
-	"github.com/grove/grove/s3api/internal/checksum"
 	"github.com/grove/grove/s3api/internal/conditions"
 	"github.com/grove/grove/s3api/internal/directives"
 	"github.com/grove/grove/s3api/internal/objectmeta"
@@ -74,16 +73,6 @@ func (c *call) judgeNow(condition model.Precondition) error {
 	return condition(current)
 }
 
-// contentOptions says how to read content. Like S3, Grove sums what comes
-// without a checksum, unless the sum would tell about bytes under a key of their own.
-func contentOptions(e model.Encryption) payload.Options {
-	options := payload.Options{Limit: maxBody, CallerChecksMD5: true}
-	if !e.HasOwnKey() {
-		options.Algorithm = checksum.CRC64NVME
-	}
-	return options
-}
-
 func (c *call) openContent(options payload.Options) (*payload.Reader, error) {
 	// net/http reads a request without any framing as empty. A request from inside the process has no RequestURI.
 	if r := c.Request; r.ContentLength == 0 && r.ProtoMajor == 1 && r.Header["Content-Length"] == nil && r.RequestURI != "" {
@@ -111,7 +100,7 @@ func putObject(c *call) error {
 	if err != nil {
 		return err
 	}
-	content, err := c.openContent(contentOptions(d.Encryption))
+	content, err := c.openContent(objectmeta.ContentOptions(d.Encryption, maxBody))
 	if err != nil {
 		return err
 	}

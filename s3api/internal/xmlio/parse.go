@@ -18,10 +18,13 @@ const (
 	MaxElements = 100_000
 )
 
+// ErrTooLarge refuses a document that is over MaxSize.
+var ErrTooLarge error = s3err.MaxMessageLengthExceeded.Errorf("the XML is over the limit of %d bytes", MaxSize)
+
 // Parse reads a document whose root has one of the given names, in any namespace.
 func Parse(data []byte, roots ...string) (*Node, error) {
 	if len(data) > MaxSize {
-		return nil, s3err.MaxMessageLengthExceeded.Errorf("the XML is over the limit of %d bytes", MaxSize)
+		return nil, ErrTooLarge
 	}
 	top, err := parseTree(xml.NewDecoder(bytes.NewReader(bytes.TrimPrefix(data, []byte("\ufeff")))))
 	switch {

@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/address"
 )
 
 const (
@@ -157,26 +158,6 @@ func (w *Writer) Chars(text string) *Writer {
 
 // URLEncoded writes an element whose text is percent-encoded, slashes apart.
 func (w *Writer) URLEncoded(name, text string) *Writer {
-	w.buf = AppendURLEncoded(w.Open(name).buf, text)
+	w.buf = address.AppendPath(w.Open(name).buf, text)
 	return w.Close(name)
-}
-
-var unreserved = func() (table [256]bool) {
-	for _, c := range "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_.~/" {
-		table[c] = true
-	}
-	return table
-}()
-
-// AppendURLEncoded percent-encodes a key so that path and form decoders both read it back.
-func AppendURLEncoded(b []byte, text string) []byte {
-	const digits = "0123456789ABCDEF"
-	done := 0
-	for i := range len(text) {
-		if c := text[i]; !unreserved[c] {
-			b = append(append(b, text[done:i]...), '%', digits[c>>4], digits[c&15])
-			done = i + 1
-		}
-	}
-	return append(b, text[done:]...)
 }
