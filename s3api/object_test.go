@@ -3,7 +3,6 @@ package s3api_test
 import (
 	"net/http"
 	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -184,15 +183,11 @@ func TestBrowserForm(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		var body strings.Builder
-		add := func(name, value string) {
-			body.WriteString("--B\r\nContent-Disposition: form-data; name=\"" + name + "\"\r\n\r\n" + value + "\r\n")
-		}
+		var pairs []string
 		for name, value := range fields {
-			add(name, value)
+			pairs = append(pairs, name, value)
 		}
-		add("file", "posted")
-		return s.Anonymous.Do("POST /bkt", body.String()+"--B--\r\n", "Content-Type", "multipart/form-data; boundary=B")
+		return s.Anonymous.Do("POST /bkt", formOf(append(pairs, "file", "posted")...), "Content-Type", formType)
 	}
 	post("status", "201").Is(201, "").Lists("Location", s.URL+"/bkt/a%20b").Lists("ETag", etagOf("posted"))
 	post("redirect", "https://app.example.test/done?x=1").Is(303, "").

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"crypto/md5"
 	"crypto/sha256"
-	"crypto/tls"
 	"encoding/base64"
 	"encoding/binary"
 	"encoding/hex"
@@ -13,7 +12,6 @@ import (
 	"hash"
 	"hash/crc32"
 	"io"
-	"net"
 	"net/http"
 	"strconv"
 	"strings"
@@ -124,16 +122,8 @@ func TestBodyWithoutContentLength(t *testing.T) {
 // sendRaw writes exactly the request's headers and the body, and returns all that comes back.
 func sendRaw(t *testing.T, s *s3test.Server, r *http.Request, body string) string {
 	t.Helper()
-	conn, err := net.Dial("tcp", r.URL.Host)
-	if err != nil {
-		t.Fatal(err)
-	}
+	conn := s.Dial()
 	defer conn.Close()
-	if s.TLS != nil {
-		config := s.Client().Transport.(*http.Transport).TLSClientConfig.Clone()
-		config.ServerName = r.URL.Hostname()
-		conn = tls.Client(conn, config)
-	}
 	w := bufio.NewWriter(conn)
 	fmt.Fprintf(w, "%s %s HTTP/1.1\r\nHost: %s\r\nConnection: close\r\n", r.Method, r.URL.RequestURI(), r.URL.Host)
 	_ = r.Header.Write(w)

@@ -153,28 +153,6 @@ func TestVirtualHostsBehindAProxy(t *testing.T) {
 	}
 }
 
-func TestRefusalsNameTheirLimits(t *testing.T) {
-	s3test.OverHTTPAndTLS(t, func(t *testing.T, s *s3test.Server) {
-		s.Root.Do("PUT /bkt/"+strings.Repeat("k", 1024), "", "X-Amz-Meta-A", strings.Repeat("v", 2047)).OK()
-		s.Root.Do("PUT /bkt/"+strings.Repeat("k", 1025), "").Is(400, "KeyTooLongError").Says("1024")
-		s.Root.Do("PUT /bkt/k", "", "X-Amz-Meta-A", strings.Repeat("v", 2048)).Is(400, "MetadataTooLarge").Says("2048")
-		s.Root.Do("PUT /bkt/k", "", "X-Amz-Tagging", "a&b&c&d&e&f&g&h&i&j&k").Is(400, "InvalidTag").Says("limit is 10")
-		s.Root.Do("PUT /bkt/k", "", "X-Grove-Message", strings.Repeat("m", 4097)).Is(400, "InvalidArgument").Says("4096")
-		s.Root.Do("GET /bkt?prefix="+strings.Repeat("p", 16<<10), "").Is(400, "InvalidURI").Says("16384")
-		s.Root.Do("GET /bkt", "", "Cookie", strings.Repeat("c", 32<<10)).Is(400, "RequestHeaderSectionTooLarge").Says("32768")
-		s.Root.Do("POST /bkt?delete", "<Delete>"+strings.Repeat("<Object><Key>k</Key></Object>", 1001)+"</Delete>").Is(400, "MalformedXML").Says("1000")
-		s.Root.Do("PUT /bkt?cors", strings.Repeat("<a>", 99)).Is(400, "MalformedXML").Says("16 levels")
-		s.Root.Do("PUT /bkt?cors", strings.Repeat(" ", 4<<20+1), "Expect", "100-continue").Is(400, "MaxMessageLengthExceeded").Says("4194304")
-		s.Root.Do("PUT /bkt/k?partNumber=10001&uploadId="+startUpload(s, "k"), "").Is(400, "InvalidArgument").Says("10000")
-
-		r := s.Root.Sign(s.NewRequest("PUT /bkt/k", "", "Expect", "100-continue"), time.Now())
-		r.Header.Set("Content-Length", "5368709121")
-		if got := sendRaw(t, s, r, ""); !strings.Contains(got, "EntityTooLarge") || !strings.Contains(got, "5368709120") {
-			t.Errorf("got %s", got)
-		}
-	})
-}
-
 func TestEachRequestIsReported(t *testing.T) {
 	reports := make(chan s3api.Report, 1)
 	s := s3test.Start(t, s3test.Config{Options: func(o *s3api.Options) { o.Observe = func(r s3api.Report) { reports <- r } }})

@@ -32,3 +32,16 @@ func (s *Server) Dial() net.Conn {
 	config.ServerName = address.IP.String()
 	return tls.Client(conn, config)
 }
+
+type narrowListener struct {
+	net.Listener
+	sendBuffer int
+}
+
+func (l narrowListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	if err == nil {
+		_ = conn.(*net.TCPConn).SetWriteBuffer(l.sendBuffer) // It fails only if the client has left.
+	}
+	return conn, err
+}

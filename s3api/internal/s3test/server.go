@@ -2,6 +2,7 @@
 package s3test
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"net/http"
@@ -30,7 +31,10 @@ type Config struct {
 	TLS       bool
 	HTTP2     bool // with TLS
 	Encrypted bool
-	Options   func(*s3api.Options)
+	FS        vfs.FS // nil is an empty one in memory
+	// SendBuffer, if set, keeps the kernel from taking much more of a reply than the client has read.
+	SendBuffer int
+	Options    func(*s3api.Options)
 }
 
 // A Server listens on loopback until its test ends.
@@ -47,13 +51,13 @@ type Server struct {
 	ahead atomic.Int64
 }
 
-// Start returns a server with an empty store in memory.
+// Start returns a server with an empty store.
 func Start(t testing.TB, config Config) *Server {
 	t.Helper()
 	s := &Server{t: t}
 	logger := slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn}))
 	storeOptions := volumes.Options{
-		FS: vfs.NewMem(), Dir: "/data", Logger: logger,
+		FS: cmp.Or[vfs.FS](config.FS, vfs.NewMem()), Dir: "/data", Logger: logger,
 		Now: func() time.Time { return time.Now().Add(time.Duration(s.ahead.Load())) },
 	}
 	if config.Encrypted {
@@ -75,6 +79,9 @@ func Start(t testing.TB, config Config) *Server {
 	}))(t)
 
 	s.Server = httptest.NewUnstartedServer(s.Handler)
+	if config.SendBuffer > 0 {
+		s.Listener = narrowListener{s.Listener, config.SendBuffer}
+	}
 	s.Listener, s.EnableHTTP2 = s.Handler.Prepare(s.Config, s.Listener), config.HTTP2
 	s.Config.ErrorLog = slog.NewLogLogger(logger.Handler(), slog.LevelWarn)
 	if config.TLS {
