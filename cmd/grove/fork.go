@@ -74,7 +74,7 @@ func printFamily(table *cli.Table, children map[string][]model.Relative, parent,
 		if r.Parent != nil {
 			at = fmt.Sprint(r.Parent.LSN)
 		}
-		table.Row(r, indent+r.Bucket, at, r.LSN, cli.Items(int64(r.Objects)), human.Time(r.Created))
+		table.Row(r, indent+r.Bucket, at, r.LSN, cli.Items(r.Objects), human.Time(r.Created))
 		printFamily(table, children, r.Bucket, indent+"  ")
 	}
 }

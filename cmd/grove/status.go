@@ -46,8 +46,13 @@ func printSummary(app *cli.App, s model.Status) {
 	app.Text("Store   %s, %s durability, %s", s.StoreID, s.Durability, encryption)
 	space := human.Size(s.LogicalBytes) + " logical"
 	if s.StoredBytes > 0 {
-		space += fmt.Sprintf(", %s stored (%.1fx), %s on this disk",
-			human.Size(s.StoredBytes), float64(s.LogicalBytes)/float64(s.StoredBytes), human.Size(s.LocalBytes))
+		space += ", " + human.Size(s.StoredBytes) + " stored"
+		if ratio := float64(s.LogicalBytes) / float64(s.StoredBytes); ratio >= 1.05 {
+			space += fmt.Sprintf(" (%.1fx smaller)", ratio)
+		}
+		if s.HasRemote {
+			space += ", " + human.Size(s.LocalBytes) + " on this disk"
+		}
 	}
 	if s.ReclaimableBytes != nil {
 		space += ", " + human.Size(*s.ReclaimableBytes) + " reclaimable"

@@ -14,26 +14,26 @@ import (
 
 // explain adds the way out to the errors whose way out is on this side.
 func explain(ctx context.Context, client *api.Client, args []string, err error) error {
-	var advice string
-	switch api.CodeOf(err) {
-	case "InvalidAccessKeyId", "SignatureDoesNotMatch":
-		advice = "Check GROVE_ACCESS_KEY and GROVE_SECRET_KEY, or unset both to use the local gateway's root key."
-	case "RequestTimeTooSkewed":
-		advice = "Set this machine's clock, or the gateway's."
-	case "NoSuchBucket":
-		advice = suggestBucket(args, bucketNames(ctx, client))
+	switch code := api.CodeOf(err); {
+	case code == "InvalidAccessKeyId" || code == "SignatureDoesNotMatch":
+		return Advise(err, "Check GROVE_ACCESS_KEY and GROVE_SECRET_KEY, or unset both to use the local gateway's root key.")
+	case code == "RequestTimeTooSkewed":
+		return Advise(err, "Set this machine's clock, or the gateway's.")
+	case code == "NoSuchBucket":
+		return Advise(err, "%s", suggestBucket(args, bucketNames(ctx, client)))
+	case isA[*tls.CertificateVerificationError](err):
+		return Advise(err, "Give an --endpoint whose host is in the certificate, and a private authority's certificate as GROVE_CA_BUNDLE.")
+	case isA[tls.RecordHeaderError](err):
+		return Advise(err, "That port does not speak TLS. Try an endpoint that starts with http://.")
+	case isA[*api.UnreachableError](err):
+		return Advise(err, "Start one with `grove serve`, or name another with --endpoint or GROVE_ENDPOINT.")
 	}
-	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		advice = "Give an --endpoint whose host is in the certificate, and a private authority's certificate as GROVE_CA_BUNDLE."
-	} else if _, ok := errors.AsType[tls.RecordHeaderError](err); ok {
-		advice = "That port does not speak TLS. Try an endpoint that starts with http://."
-	} else if _, ok := errors.AsType[*api.UnreachableError](err); ok {
-		advice = "Start one with `grove serve`, or name another with --endpoint or GROVE_ENDPOINT."
-	}
-	if advice == "" {
-		return err
-	}
-	return &advised{error: err, advice: advice}
+	return err
+}
+
+func isA[E error](err error) bool {
+	_, ok := errors.AsType[E](err)
+	return ok
 }
 
 // An advised error has a second line that says what to do next.

@@ -42,8 +42,7 @@ func checkNotEmpty(cmd *cobra.Command, args []string) (err error) {
 		}
 	}
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
-		// The settings of serve are variables too, and an empty one counts as unset.
-		if flag.Value.String() == "" && !slices.Contains(mayBeEmpty, flag.Name) && (cmd.Name() != "serve" || flag.Name == "data") {
+		if flag.Value.String() == "" && !slices.Contains(mayBeEmpty, flag.Name) {
 			err = Misuse(fmt.Errorf("--%s is empty", flag.Name), "Give it a value, or leave it out.")
 		}
 	})
@@ -99,7 +98,9 @@ func explainFlag(cmd *cobra.Command, err error) error {
 	}
 	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
 		cause := invalid.Unwrap()
-		if _, ok := errors.AsType[*strconv.NumError](cause); ok && invalid.GetFlag().Value.Type() != "bool" {
+		if invalid.GetFlag().Value.Type() == "bool" {
+			cause = errors.New("it takes true, false or no value")
+		} else if isA[*strconv.NumError](cause) {
 			cause = errors.New("it takes a whole number, 0 or more")
 		}
 		err = fmt.Errorf("--%s cannot be %q: %w", invalid.GetFlag().Name, invalid.GetValue(), cause)

@@ -45,7 +45,7 @@ func (a *App) Root(root *cobra.Command) *cobra.Command {
 var shortNames = map[string]string{"list": "ls", "remove": "rm"}
 
 func (a *App) finish(cmd *cobra.Command) {
-	cmd.DisableFlagsInUseLine = true
+	cmd.DisableFlagsInUseLine = !cmd.Runnable()
 	if short, ok := shortNames[cmd.Name()]; ok {
 		cmd.Aliases = append(cmd.Aliases, short)
 	}
