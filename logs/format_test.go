@@ -3,10 +3,9 @@ package logs
 import (
 	"bytes"
 	"encoding/hex"
-	"os"
-	"regexp"
 	"testing"
 
+	"github.com/grove/grove/internal/testbed/docpage"
 	"github.com/grove/grove/internal/testbed/memremote"
 )
 
@@ -29,7 +28,7 @@ var exampleCommits = [][]byte{[]byte("one"), []byte("two")}
 
 func unhex(t *testing.T, text string) []byte {
 	t.Helper()
-	b, err := hex.DecodeString(regexp.MustCompile(`#.*|\s`).ReplaceAllString(text, ""))
+	b, err := hex.DecodeString(text)
 	check(t, err)
 	return b
 }
@@ -42,13 +41,11 @@ func wantBytes(t *testing.T, what string, got, want []byte) {
 }
 
 func TestTheFormatPageShowsWhatIsWritten(t *testing.T) {
-	page, err := os.ReadFile("../docs/format/logs.md")
-	check(t, err)
-	blocks := regexp.MustCompile("(?s)```hex\n(.*?)```").FindAllStringSubmatch(string(page), -1)
+	_, blocks := docpage.Read(t, "../docs/format/logs.md", "hex")
 	if len(blocks) != 3 {
 		t.Fatalf("the page has %d examples", len(blocks))
 	}
-	file, run, stub := unhex(t, blocks[0][1]), unhex(t, blocks[1][1]), unhex(t, blocks[2][1])
+	file, run, stub := blocks[0], blocks[1], blocks[2]
 
 	// A new header differs only in its salt, and so in its CRC.
 	const saltAt, headerSize = 33, 70

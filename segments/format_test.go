@@ -2,12 +2,9 @@ package segments_test
 
 import (
 	"bytes"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -15,6 +12,7 @@ import (
 	"lukechampine.com/blake3"
 
 	"github.com/grove/grove/internal/content"
+	"github.com/grove/grove/internal/testbed/docpage"
 	"github.com/grove/grove/internal/testbed/memremote"
 	"github.com/grove/grove/segments"
 	"github.com/grove/grove/segments/internal/frame"
@@ -22,18 +20,11 @@ import (
 	"github.com/grove/grove/segments/internal/tree"
 )
 
-func formatPage(t *testing.T) string {
-	page, err := os.ReadFile("../docs/format/segments.md")
-	check(t, err)
-	return string(page)
-}
+const formatPage = "../docs/format/segments.md"
 
 func TestDocumentedSegment(t *testing.T) {
-	_, example, _ := strings.Cut(formatPage(t), "```hex\n")
-	example, _, _ = strings.Cut(example, "```")
-	documented, err := hex.DecodeString(regexp.MustCompile(`#.*|\s`).ReplaceAllString(example, ""))
-	check(t, err)
-
+	page, examples := docpage.Read(t, formatPage, "hex")
+	documented := examples[0]
 	layout := pack.NewLayout(nil)
 	batch := pack.Batch{Bytes: layout.Header(pack.Small, [16]byte([]byte("0123456789abcdef")))}
 	hello := frame.NewChunk([]byte("hello"), false)
@@ -44,7 +35,7 @@ func TestDocumentedSegment(t *testing.T) {
 	}}
 	ref := content.Ref{Root: hello.Hash, Size: 5}
 	check(t, errors.Join(twice.Add(ref), twice.Add(ref)))
-	ref, err = twice.Finish()
+	ref, err := twice.Finish()
 	check(t, err)
 	written := slices.Concat(batch.Bytes, layout.Footer(pack.Small, 1, batch.Entries))
 	if !bytes.Equal(written, documented) {
@@ -53,7 +44,7 @@ func TestDocumentedSegment(t *testing.T) {
 
 	name := pack.Name(blake3.Sum256(documented)).String()
 	key := "segments/" + name[:2] + "/" + name[2:]
-	if !strings.Contains(formatPage(t), key) {
+	if !strings.Contains(page, key) {
 		t.Errorf("the page does not name %s", key)
 	}
 	far := memremote.New()
@@ -67,10 +58,11 @@ func TestDocumentedContentIDs(t *testing.T) {
 	check(t, err)
 	h := newNode(t, segments.Options{}).NewHold()
 	defer h.Release()
+	page, _ := docpage.Read(t, formatPage, "hex")
 	for label, part := range map[string]bool{"an object": false, "a part": true} {
 		ref, err := h.Write(t.Context(), bytes.NewReader(data), segments.WriteOptions{Size: -1, Part: part})
 		check(t, err)
-		if row := fmt.Sprintf("| As %s | %d | `%v` |", label, ref.Height, ref.Root); !strings.Contains(formatPage(t), row) {
+		if row := fmt.Sprintf("| As %s | %d | `%v` |", label, ref.Height, ref.Root); !strings.Contains(page, row) {
 			t.Errorf("the page lacks the row\n%s", row)
 		}
 	}

@@ -3,11 +3,9 @@ package bundle
 import (
 	"bytes"
 	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"runtime"
 	"slices"
 	"strings"
@@ -16,6 +14,7 @@ import (
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/release"
+	"github.com/grove/grove/internal/testbed/docpage"
 	"github.com/grove/grove/internal/testbed/seeded"
 )
 
@@ -68,17 +67,9 @@ func overlapping() [][]byte {
 }
 
 func TestTheDocumentedBundles(t *testing.T) {
-	page, err := os.ReadFile("../../docs/format/releases.md")
-	check(t, err)
-	_, rest, _ := strings.Cut(string(page), "```bundle\n")
-	block, _, _ := strings.Cut(rest, "```")
-	var documented string
-	for line := range strings.Lines(block) {
-		digits, _, _ := strings.Cut(line, "#")
-		documented += strings.Join(strings.Fields(digits), "")
-	}
-	if got := hex.EncodeToString(pack(t, asIs, []byte("hello"))); got != documented {
-		t.Errorf("the bundle is\n%s\nbut the page has\n%s", got, documented)
+	_, documented := docpage.Read(t, "../../docs/format/releases.md", "bundle")
+	if got := pack(t, asIs, []byte("hello")); !bytes.Equal(got, documented[0]) {
+		t.Errorf("the bundle is\n%x\nbut the page has\n%x", got, documented[0])
 	}
 	// This pins the chunker, and how records are cut and joined. It may never change within a version.
 	const golden = "69f35589dc68437f6200257d6245bfa470282511b20e3e3649f6fec7dfa6e7a8"

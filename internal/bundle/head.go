@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/release"
 )
@@ -95,7 +96,7 @@ func (h *Head) encode() ([]byte, error) {
 var errManifests = fault.TooLarge.Errorf("a bundle's manifests may take %d MiB in all", MaxManifestBytes>>20)
 
 func (r *Reader) readHead() error {
-	if _, err := format.Check(r.in.take(5)); fault.KindOf(err) == fault.NewerFormat {
+	if _, err := format.Check(r.in.take(codec.HeaderSize)); fault.KindOf(err) == fault.NewerFormat {
 		return fault.Invalid.Errorf("%s", err.Error())
 	} else if err != nil && r.in.err == nil {
 		return fault.Invalid.Errorf("this is not a Grove bundle: it does not start with %q and a version", format.Magic)

@@ -44,6 +44,16 @@ func TestTheDocumentedProgram(t *testing.T) {
 	}
 }
 
+// The escapes are encoding/json's, and are part of every program's id.
+func TestEscapesAreTheDocumentedOnes(t *testing.T) {
+	text := "\"\\/\b\f\n\r\t\x00\x1f\x7f<>&é\u2028\u2029😀"
+	p := &Program{Nodes: map[string]Node{"n": {Const: &Const{Text: &text}}}}
+	const want = `"\"\\/\b\f\n\r\t\u0000\u001f` + "\x7f" + `<>&é\u2028\u2029😀"`
+	if got := p.Canonical(); !bytes.Contains(got, []byte(want)) {
+		t.Errorf("%s lacks %s", got, want)
+	}
+}
+
 func TestEveryWayOfSavingGivesOneProgram(t *testing.T) {
 	inUTF16 := func(order binary.AppendByteOrder, text string) string {
 		var b []byte

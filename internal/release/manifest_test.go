@@ -3,15 +3,14 @@ package release
 import (
 	"bytes"
 	"crypto/sha256"
-	"encoding/hex"
 	"errors"
-	"os"
 	"reflect"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/testbed/docpage"
 )
 
 func example() *Manifest {
@@ -35,23 +34,13 @@ func encode(t testing.TB, m *Manifest) []byte {
 }
 
 func TestTheDocumentedManifest(t *testing.T) {
-	page, err := os.ReadFile("../../docs/format/releases.md")
-	if err != nil {
-		t.Fatal(err)
-	}
-	_, rest, _ := strings.Cut(string(page), "```manifest\n")
-	block, _, _ := strings.Cut(rest, "```")
-	var documented string
-	for line := range strings.Lines(block) {
-		digits, _, _ := strings.Cut(line, "#")
-		documented += strings.Join(strings.Fields(digits), "")
-	}
+	page, documented := docpage.Read(t, "../../docs/format/releases.md", "manifest")
 	encoded := encode(t, example())
-	if got := hex.EncodeToString(encoded); got != documented {
-		t.Errorf("the manifest is\n%s\nbut the page has\n%s", got, documented)
+	if !bytes.Equal(encoded, documented[0]) {
+		t.Errorf("the manifest is\n%x\nbut the page has\n%x", encoded, documented[0])
 	}
 	id := Hash(sha256.Sum256(append([]byte("grove release v1\x00"), encoded...)))
-	if ID(encoded) != id || !bytes.Contains(page, []byte(id.String())) {
+	if ID(encoded) != id || !strings.Contains(page, id.String()) {
 		t.Errorf("the id is %s; it must be %s, and on the page", ID(encoded), id)
 	}
 }

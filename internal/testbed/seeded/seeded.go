@@ -7,7 +7,6 @@ import (
 )
 
 // Noise returns bytes that do not compress.
-// noise returns incompressible bytes.
 func Noise(seed uint64, size int) []byte {
 	var key [32]byte
 	binary.LittleEndian.PutUint64(key[:], seed)
