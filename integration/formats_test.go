@@ -14,9 +14,11 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/grove/grove/integration/internal/harness"
+	"github.com/grove/grove/internal/whereabouts"
 )
 
 var keepFormats = flag.String("keep-formats", "", "add testdata/formats/`NAME`-{plain,encrypted}.zip, written by this binary; never replace a released one")
@@ -26,6 +28,8 @@ type keptStore struct {
 	Encrypted bool
 	Key       [2]string // a delegated key that may read s3://builds
 	Questions []question
+	// LocalQuestions are of what was never published.
+	LocalQuestions []question
 }
 
 // A question is a GET or a command. Its answer is a list of facts, to which later versions may add.
@@ -90,23 +94,36 @@ func holdsInOrder(got, want []string) string {
 	return ""
 }
 
-func TestKeptStoresOpenWhole(t *testing.T) {
-	t.Parallel()
+var keeping sync.Once
+
+// keptStores returns the archives, after writing those that -keep-formats names.
+func keptStores(t *testing.T) []string {
 	if *keepFormats != "" {
-		keepStores(t, *keepFormats)
+		keeping.Do(func() { keepStores(t, *keepFormats) })
 	}
 	archives, err := filepath.Glob("testdata/formats/*.zip")
 	if err != nil || len(archives) < 2 {
 		t.Fatalf("the kept stores are %v, %v", archives, err)
 	}
-	for _, archive := range archives {
+	return archives
+}
+
+func unzip(t *testing.T, archive string) string {
+	dir := t.TempDir()
+	files, err := zip.OpenReader(archive)
+	harness.Check(t, err)
+	defer files.Close()
+	harness.Check(t, os.CopyFS(dir, files))
+	return dir
+}
+
+func TestKeptStoresOpenWhole(t *testing.T) {
+	t.Parallel()
+	for _, archive := range keptStores(t) {
 		for name, remove := range map[string]string{"as it was": "", "without its indexes": "data/index", "from its remote alone": "data"} {
 			t.Run(filepath.Base(archive)+" "+name, func(t *testing.T) {
-				dir := t.TempDir()
-				files, err := zip.OpenReader(archive)
-				harness.Check(t, err)
-				defer files.Close()
-				if harness.Check(t, os.CopyFS(dir, files)); remove != "" {
+				dir := unzip(t, archive)
+				if remove != "" {
 					harness.Check(t, os.RemoveAll(filepath.Join(dir, remove)))
 				}
 				checkKeptStore(t, dir, remove == "data")
@@ -126,6 +143,11 @@ func checkKeptStore(t *testing.T, dir string, withRemote bool) {
 	}
 	if withRemote {
 		g.Flags = []string{"--remote", "file://" + filepath.Join(dir, "remote")}
+	} else {
+		kept.Questions = append(kept.Questions, kept.LocalQuestions...)
+		if key, err := whereabouts.ReadKey(g.Data); err != nil || key.SecretKey == "" {
+			t.Errorf("the root key is %+v, %v", key, err)
+		}
 	}
 	g.Start()
 	for _, q := range kept.Questions {
@@ -134,11 +156,22 @@ func checkKeptStore(t *testing.T, dir string, withRemote bool) {
 			t.Errorf("%s%v lacks %q in\n%q", q.Target, q.Command, missing, got)
 		}
 	}
+	if !withRemote {
+		restored := harness.New(t).With(g.Env...)
+		g.Grove("checkpoint", "restore", "latest", restored.Data, "--data", g.Data)
+		if got := restored.Start().Client().Must(t, "GET /early/k", nil).Body; string(got) != "in a checkpoint" {
+			t.Errorf("the checkpoint holds %q", got)
+		}
+	}
 	delegate := g.Client()
 	delegate.AccessKey, delegate.SecretKey = kept.Key[0], kept.Key[1]
 	delegate.Must(t, "GET /builds/app/a", nil)
 	g.Grove("verify", fmt.Sprint("--remote=", withRemote))
 	g.Client().Must(t, "PUT /builds/later", []byte("it still takes writes"))
+	g.Grove("bundle", "unpack", filepath.Join(dir, keptBundle), "s3://early")
+	if got := g.Client().Must(t, "GET /early--at-v2/b", nil).Body; string(got) != "second" {
+		t.Errorf("a file of the bundle holds %q", got)
+	}
 }
 
 func keepStores(t *testing.T, name string) {

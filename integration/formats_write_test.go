@@ -7,15 +7,17 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
+	"strings"
 	"testing"
 
 	"github.com/grove/grove/integration/internal/harness"
 )
 
 const (
-	keptEncryptionKey = "GROVE_ENCRYPTION_KEY=000102030405060708090a0b0c0d0e0f101112131415161718191a1b1c1d1e1f"
-	customerKey       = "x-amz-server-side-encryption-customer-"
+	firstEncryptionKey = "GROVE_ENCRYPTION_KEY=ffffffffffffffffffffffffffffffffffffffffffffffffffffffffffffffff"
+	keptBundle         = "releases.bundle"
+	keptEncryptionKey  = "GROVE_ENCRYPTION_KEY=000102030405060708090a0b0c0d0e0f101112131415161718191a1b1c1d1e1f"
+	customerKey        = "x-amz-server-side-encryption-customer-"
 )
 
 // customerKeyHeaders give the key of 32 zero bytes.
@@ -58,23 +60,29 @@ func (w *storeWriter) configure(target, document string) {
 	w.ask(target)
 }
 
-func (w *storeWriter) upload(path string, parts ...[]byte) (id, completion string) {
+// upload starts an upload with some headers, and sends its parts with others.
+func (w *storeWriter) upload(path string, starting, sending []string, parts ...[]byte) (id, completion string) {
 	var started struct {
 		ID string `xml:"UploadId"`
 	}
-	harness.Check(w.t, xml.Unmarshal(w.do("POST "+path+"?uploads", ""), &started))
+	harness.Check(w.t, xml.Unmarshal(w.do("POST "+path+"?uploads", "", starting...), &started))
 	for i, part := range parts {
-		reply := w.g.Client().Must(w.t, fmt.Sprintf("PUT %s?partNumber=%d&uploadId=%s", path, i+1, started.ID), part)
-		completion += fmt.Sprintf("<Part><PartNumber>%d</PartNumber><ETag>%s</ETag></Part>", i+1, reply.Header.Get("ETag"))
+		reply := w.g.Client().Must(w.t, fmt.Sprintf("PUT %s?partNumber=%d&uploadId=%s", path, i+1, started.ID), part, sending...)
+		completion += fmt.Sprintf("<Part><PartNumber>%d</PartNumber><ETag>%s</ETag>", i+1, reply.Header.Get("ETag"))
+		if sum := reply.Header.Get("x-amz-checksum-sha256"); sum != "" {
+			completion += "<ChecksumSHA256>" + sum + "</ChecksumSHA256>"
+		}
+		completion += "</Part>"
 	}
 	return started.ID, "<CompleteMultipartUpload>" + completion + "</CompleteMultipartUpload>"
 }
 
-func (w *storeWriter) writeObjects(encrypted bool) {
-	w.do("PUT /objects", "", "x-amz-object-ownership: ObjectWriter")
-	w.put("/objects/k", []byte("the null version"))
+func (w *storeWriter) writeObjects() {
+	w.do("PUT /objects", "<CreateBucketConfiguration><LocationConstraint>eu-west-1</LocationConstraint></CreateBucketConfiguration>",
+		"x-amz-object-ownership: ObjectWriter", `x-amz-grant-read: id="team", uri="http://acs.amazonaws.com/groups/global/AuthenticatedUsers"`)
+	w.do("PUT /objects/k", "the null version")
 	w.configure("/objects?versioning", "<VersioningConfiguration><Status>Enabled</Status></VersioningConfiguration>")
-	w.questions[0].Target += "?versionId=null"
+	w.ask("/objects/k?versionId=null")
 	w.put("/objects/k", bytes.Repeat([]byte("compressible "), 20_000))
 	w.do("DELETE /objects/k", "")
 	w.put("/objects/empty", nil)
@@ -84,139 +92,107 @@ func (w *storeWriter) writeObjects(encrypted bool) {
 		"x-amz-checksum-crc32: y/Q5Jg==", "x-grove-message: with every attribute")
 	w.ask("/objects/described?tagging")
 	w.ask("/objects/described?acl")
-	w.do("PUT /objects/customer", "under a customer's key", customerKeyHeaders...)
-	w.ask("/objects/customer", customerKeyHeaders...)
-	if encrypted {
-		w.put("/objects/named", []byte("under a named key"), "x-amz-server-side-encryption: aws:kms", "x-amz-server-side-encryption-aws-kms-key-id: team")
-	}
-	id, completion := w.upload("/objects/parts", make([]byte, 5*mib), []byte("the last part"))
+	id, completion := w.upload("/objects/parts", []string{"x-amz-checksum-algorithm: SHA256"}, nil, make([]byte, 5*mib), []byte("the last part"))
 	w.do("POST /objects/parts?uploadId="+id, completion)
-	w.ask("/objects/parts")
-	w.ask("/objects/parts?partNumber=2")
-	id, _ = w.upload("/objects/open", []byte("a part of an open upload"))
+	w.ask("/objects/parts", "x-amz-checksum-mode: ENABLED")
+	w.ask("/objects/parts?partNumber=2", "x-amz-checksum-mode: ENABLED")
+	id, _ = w.upload("/objects/open", nil, nil, []byte("a part of an open upload"))
 	w.ask("/objects/open?uploadId=" + id)
-	w.ask("/objects?versions")
+	for _, query := range []string{"versions", "uploads", "location", "acl", "ownershipControls"} {
+		w.ask("/objects?" + query)
+	}
 
-	w.configure("/objects?tagging", "<Tagging><TagSet><Tag><Key>a</Key><Value>b</Value></Tag></TagSet></Tagging>")
-	w.configure("/objects?cors", "<CORSConfiguration><CORSRule><AllowedOrigin>*</AllowedOrigin><AllowedMethod>GET</AllowedMethod></CORSRule></CORSConfiguration>")
-	w.configure("/objects?lifecycle", "<LifecycleConfiguration><Rule><ID>r</ID><Status>Enabled</Status><Filter><Prefix>tmp/</Prefix></Filter>"+
-		"<Expiration><Days>1</Days></Expiration></Rule></LifecycleConfiguration>")
-	w.configure("/objects?policy", `{"Version":"2012-10-17","Statement":[{"Effect":"Deny","Principal":"*","Action":"s3:PutObject","Resource":"arn:aws:s3:::objects/no/*"}]}`)
-	w.configure("/objects?publicAccessBlock", "<PublicAccessBlockConfiguration><BlockPublicPolicy>true</BlockPublicPolicy></PublicAccessBlockConfiguration>")
-
-	w.do("PUT /locked", "", "x-amz-bucket-object-lock-enabled: true")
-	w.put("/locked/k", []byte("kept"), "Content-MD5: "+contentMD5("kept"), "x-amz-object-lock-mode: COMPLIANCE",
-		"x-amz-object-lock-retain-until-date: 2200-01-01T00:00:00Z", "x-amz-object-lock-legal-hold: ON")
-	w.ask("/locked?object-lock")
+	for bucket, period := range map[string]string{"/locked-years": "<Years>1</Years>", "/locked-days": "<Days>1</Days>"} {
+		w.do("PUT "+bucket, "", "x-amz-bucket-object-lock-enabled: true")
+		w.configure(bucket+"?object-lock", "<ObjectLockConfiguration><ObjectLockEnabled>Enabled</ObjectLockEnabled>"+
+			"<Rule><DefaultRetention><Mode>GOVERNANCE</Mode>"+period+"</DefaultRetention></Rule></ObjectLockConfiguration>")
+		w.put(bucket+"/k", []byte("kept"), "Content-MD5: "+contentMD5("kept"), "x-amz-object-lock-mode: COMPLIANCE",
+			"x-amz-object-lock-retain-until-date: 2200-01-01T00:00:00Z", "x-amz-object-lock-legal-hold: ON")
+	}
 }
 
-func (w *storeWriter) writeHistory() {
-	w.do("PUT /builds", "")
-	w.do("PUT /builds/app/a", "first")
-	w.do("PUT /builds/app/b", "second")
-	w.g.Grove("fork", "s3://builds", "s3://fork")
-	w.put("/fork/app/c", []byte("from the fork"))
-	w.g.Grove("merge", "s3://fork", "s3://builds")
-	w.g.Grove("release", "create", "s3://builds/app/", "v1", "--field", "commit=abc")
-	w.g.Grove("alias", "set", "s3://builds", "stable", "v1")
-	w.g.Grove("anchor", "add", "s3://builds", "point", "--at", "2")
-	w.g.Grove("anchor", "add", "s3://builds/app/b", "version")
-	w.g.Grove("compose", w.g.Shell().Write("program.json", []byte(`{"bucket":"builds","inputs":{"a":{"key":"app/a"},"b":{"key":"app/b"}},`+
-		`"nodes":{"both":{"concat":["a","b"]}},"outputs":[{"key":"derived","from":"both"}]}`)))
-	w.g.Grove("rollback", "s3://builds/app/", "--to", "2")
-	for _, target := range []string{"/builds", "/fork", "/fork/app/a", "/builds--at-stable/c", "/builds--at-point/app/a", "/builds--at-version/app/b", "/builds/derived"} {
-		w.ask(target)
+func (w *storeWriter) writeEncryption(encrypted bool) {
+	w.do("PUT /sealed", "")
+	w.do("PUT /sealed/customer", "under a customer's key", customerKeyHeaders...)
+	w.ask("/sealed/customer", customerKeyHeaders...)
+	id, completion := w.upload("/sealed/parts", customerKeyHeaders, customerKeyHeaders, []byte("a part with a salt of its own"))
+	w.do("POST /sealed/parts?uploadId="+id, completion, customerKeyHeaders...)
+	w.ask("/sealed/parts", customerKeyHeaders...)
+	if !encrypted {
+		return
 	}
-	w.askGrove("receipt", "verify", "s3://builds/derived")
-	w.askGrove("release", "show", "s3://builds", "v1")
-	w.askGrove("log", "s3://builds")
-	w.askGrove("merge", "s3://fork", "s3://builds", "--dry-run")
+	const header = "x-amz-server-side-encryption"
+	w.put("/sealed/store", []byte("under the store's key"), header+": AES256")
+	w.put("/sealed/named", []byte("under a named key"),
+		header+": aws:kms", header+"-aws-kms-key-id: team", header+"-bucket-key-enabled: true", header+"-context: eyJhIjoiYiJ9")
+	w.configure("/sealed?encryption", "<ServerSideEncryptionConfiguration><Rule><ApplyServerSideEncryptionByDefault><SSEAlgorithm>aws:kms</SSEAlgorithm>"+
+		"<KMSMasterKeyID>team</KMSMasterKeyID></ApplyServerSideEncryptionByDefault><BucketKeyEnabled>true</BucketKeyEnabled>"+
+		"<BlockedEncryptionTypes><EncryptionType>SSE-C</EncryptionType></BlockedEncryptionTypes></Rule></ServerSideEncryptionConfiguration>")
 }
 
-// writeRemovals leaves deltas, images, stubs and condemned segments.
-func (w *storeWriter) writeRemovals() {
-	w.do("PUT /cache", "")
-	w.g.Grove("retention", "set", "s3://cache", "none")
-	build := harness.Noise(1, 48*kib)
-	for i := range 2 {
-		for at := i; at < len(build); at += 4 * kib {
-			build[at]++
-		}
-		w.put(fmt.Sprintf("/cache/build-%d/app", i), build)
-	}
-	w.do("PUT /cache/secret", "purged")
-	w.g.Grove("fork", "s3://cache", "s3://heir")
-	w.do("PUT /gone", "")
-	w.do("DELETE /gone", "")
-	w.g.Grove("repack", "--older-than", "0s")
-	w.g.Grove("purge", "s3://cache/secret")
-	w.g.Grove("prune", "--confirm")
-	for _, target := range []string{"/cache/secret", "/heir/secret", "/cache--at-3", "/gone"} {
-		w.ask(target)
-	}
-	w.askGrove("prune", "history")
-}
-
-func (w *storeWriter) writeKeys() (key [2]string) {
-	w.g.Grove("account", "add", "team")
-	var made [2]struct {
-		AccessKey string `json:"access_key"`
-		SecretKey string `json:"secret_key"`
-	}
-	for i := range made {
-		harness.Check(w.t, json.Unmarshal([]byte(w.g.Grove("key", "create", "--bucket", "builds", "--rights", "read", "--json")), &made[i]))
-	}
-	w.g.Grove("key", "revoke", made[1].AccessKey)
-	w.askGrove("account", "list")
-	w.askGrove("key", "list", "--all")
-	return [2]string{made[0].AccessKey, made[0].SecretKey}
-}
-
-// writeDivergence has the gateway write without its remote, while another writes the same key.
-func (w *storeWriter) writeDivergence(remote string) {
-	w.do("PUT /shared", "")
-	w.g.Grove("sync")
-	w.g.Stop()
-	other := harness.New(w.t, "--remote", remote).With(w.g.Env...).Start()
-	other.Client().Must(w.t, "PUT /shared/k", []byte("published"))
-	other.Grove("sync")
-	other.Stop()
-	flags := w.g.Flags
-	w.g.Flags = nil
-	w.g.Start()
-	w.do("PUT /shared/k", "set aside")
-	w.g.Grove("fork", "s3://shared", "s3://detached")
-	w.g.Stop()
-	w.g.Flags = flags
-	w.g.Start().Grove("sync")
-	for _, bucket := range []string{"shared", "detached", w.g.Status().Conflicts[0].Branch} {
-		w.ask("/" + bucket + "/k")
-	}
+func (w *storeWriter) writeSettings() {
+	const tag = "<Tag><Key>a</Key><Value>b</Value></Tag>"
+	w.do("PUT /settings", "")
+	w.configure("/settings?tagging", "<Tagging><TagSet>"+tag+"</TagSet></Tagging>")
+	w.configure("/settings?cors", "<CORSConfiguration><CORSRule><ID>c</ID><AllowedOrigin>*</AllowedOrigin><AllowedMethod>GET</AllowedMethod>"+
+		"<AllowedHeader>range</AllowedHeader><ExposeHeader>ETag</ExposeHeader><MaxAgeSeconds>60</MaxAgeSeconds></CORSRule></CORSConfiguration>")
+	w.configure("/settings?lifecycle", "<LifecycleConfiguration><Rule><ID>days</ID><Status>Enabled</Status><Filter><And><Prefix>tmp/</Prefix>"+tag+
+		"<ObjectSizeGreaterThan>1</ObjectSizeGreaterThan><ObjectSizeLessThan>9</ObjectSizeLessThan></And></Filter><Expiration><Days>1</Days></Expiration>"+
+		"<NoncurrentVersionExpiration><NoncurrentDays>2</NoncurrentDays><NewerNoncurrentVersions>3</NewerNoncurrentVersions></NoncurrentVersionExpiration></Rule>"+
+		"<Rule><ID>date</ID><Status>Disabled</Status><Prefix>old/</Prefix><Expiration><Date>2100-01-01T00:00:00Z</Date></Expiration></Rule>"+
+		"<Rule><ID>litter</ID><Status>Enabled</Status><Filter></Filter><Expiration><ExpiredObjectDeleteMarker>true</ExpiredObjectDeleteMarker></Expiration>"+
+		"<AbortIncompleteMultipartUpload><DaysAfterInitiation>4</DaysAfterInitiation></AbortIncompleteMultipartUpload></Rule></LifecycleConfiguration>")
+	w.configure("/settings?policy", `{"Version":"2012-10-17","Statement":[{"Effect":"Deny","Principal":"*","Action":"s3:PutObject","Resource":"arn:aws:s3:::settings/no/*"}]}`)
+	w.configure("/settings?publicAccessBlock", "<PublicAccessBlockConfiguration><BlockPublicAcls>true</BlockPublicAcls><IgnorePublicAcls>true</IgnorePublicAcls>"+
+		"<BlockPublicPolicy>true</BlockPublicPolicy><RestrictPublicBuckets>true</RestrictPublicBuckets></PublicAccessBlockConfiguration>")
+	w.g.Grove("retention", "set", "s3://settings", "all=1d,weekly=2w,monthly=3m")
+	w.askGrove("retention", "get", "s3://settings")
 }
 
 // writeKeptStore writes a store and its remote into a new folder, with what they must answer.
 func writeKeptStore(t *testing.T, dir string, encrypted bool) {
 	remote := "file://" + filepath.Join(dir, "remote")
-	w := &storeWriter{t: t, g: harness.New(t, "--remote", remote)}
+	w := &storeWriter{t: t, g: harness.New(t)}
 	if w.g.Data = filepath.Join(dir, "data"); encrypted {
-		w.g.With(keptEncryptionKey)
+		w.g.With(firstEncryptionKey)
 	}
+	usual := w.g.Env
+	w.g.With("GROVE_ACCESS_KEY=", "GROVE_SECRET_KEY=").Start().Stop() // It generates a root key.
+	w.g.Env = usual
 	w.g.Start()
-	w.writeObjects(encrypted)
-	w.writeHistory()
-	w.writeRemovals()
 	kept := keptStore{Encrypted: encrypted, Key: w.writeKeys()}
-	w.writeDivergence(remote)
-	w.g.Grove("sync")
-	kept.Questions = slices.Clone(w.questions)
-	for i := range kept.Questions {
-		kept.Questions[i].Answer = kept.Questions[i].put(t, w.g)
+	if encrypted {
+		w.g.Env = []string{keptEncryptionKey, strings.Replace(firstEncryptionKey, "GROVE_", "GROVE_OLD_", 1)}
+		w.restart()
 	}
-	w.g.Stop()
-	for _, machineBound := range []string{"reserve", "lock", "endpoint"} {
+	w.writeCheckpoint()
+	w.g.Flags = []string{"--remote", remote, "--grace", "1s"}
+	w.restart(w.g.Flags...)
+	w.writeRemovals()
+	w.writeObjects()
+	w.writeEncryption(encrypted)
+	w.writeSettings()
+	w.writeHistory(filepath.Join(dir, keptBundle))
+	w.writeDivergence(remote)
+	w.writeLeftovers(remote)
+	w.g.Grove("sync")
+	kept.Questions = w.answered()
+	w.writeUnpublished()
+	kept.LocalQuestions = w.answered()
+	w.g.Kill()
+	for _, machineBound := range []string{"reserve", "lock"} {
 		harness.Check(t, os.RemoveAll(filepath.Join(w.g.Data, machineBound)))
 	}
 	expected, err := json.MarshalIndent(kept, "", "\t")
 	harness.Check(t, err)
 	harness.Check(t, os.WriteFile(filepath.Join(dir, "expected.json"), expected, 0o600))
+}
+
+// answered hands over the questions so far, with their answers.
+func (w *storeWriter) answered() (questions []question) {
+	questions, w.questions = w.questions, nil
+	for i := range questions {
+		questions[i].Answer = questions[i].put(w.t, w.g)
+	}
+	return questions
 }

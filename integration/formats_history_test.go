@@ -1,0 +1,176 @@
+package integration
+
+import (
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/grove/grove/integration/internal/harness"
+)
+
+// restart stops the gateway, and starts it with other flags for this once.
+func (w *storeWriter) restart(flags ...string) {
+	usual := w.g.Flags
+	w.g.Stop()
+	w.g.Flags = flags
+	w.g.Start()
+	w.g.Flags = usual
+}
+
+// commit writes an empty object so many times.
+func (w *storeWriter) commit(path string, times int) {
+	client := w.g.Client()
+	harness.Spread(w.t, 32, times, func(int) error {
+		_, err := client.Do(w.t.Context(), "PUT "+path, nil)
+		return err
+	})
+}
+
+func (w *storeWriter) compose(program string) {
+	w.g.Grove("compose", w.g.Shell().Write("program.json", []byte(program)))
+}
+
+func (w *storeWriter) writeHistory(bundle string) {
+	w.do("PUT /builds", "")
+	w.do("PUT /builds/app/a", "first")
+	w.do("PUT /builds/app/b", "second")
+	w.g.Grove("fork", "s3://builds", "s3://fork")
+	w.put("/fork/app/c", []byte("from the fork"))
+	w.g.Grove("merge", "s3://fork", "s3://builds")
+	w.g.Grove("release", "create", "s3://builds/app/", "v1", "--field", "commit=abc")
+	w.g.Grove("release", "create", "s3://builds/app/", "v2", "--import", "v1", "--attach", "a:sbom=b")
+	w.g.Grove("alias", "set", "s3://builds", "stable", "v1")
+	w.g.Grove("anchor", "add", "s3://builds", "point", "--at", "2", "--reason", "the first file")
+	w.g.Grove("anchor", "add", "s3://builds/app/b", "version")
+	w.compose(`{"bucket":"builds","inputs":{"a":{"key":"app/a"},"b":{"bucket":"builds--at-3","key":"app/b"}},` +
+		`"nodes":{"both":{"concat":["a","b"]}},"outputs":[{"key":"derived","from":"both"}]}`)
+	w.compose(`{"bucket":"builds","inputs":{"d":{"key":"derived"}},"nodes":{"s":{"slice":{"of":"d","offset":1,"length":3}},"c":{"const":{"text":"é<"}}},` +
+		`"outputs":[{"key":"const","from":"c"},{"key":"twice","from":"s","content_type":"text/plain"}]}`)
+	w.g.Grove("rollback", "s3://builds/app/", "--to", "2")
+	w.g.Grove("bundle", "pack", "s3://builds", "v2", "--output", bundle)
+	for _, target := range []string{"/builds", "/fork", "/fork/app/a", "/builds--at-stable/c", "/builds--at-point/app/a", "/builds--at-version/app/b", "/builds/derived"} {
+		w.ask(target)
+	}
+	w.askGrove("receipt", "verify", "s3://builds/twice")
+	w.askGrove("receipt", "trace", "s3://builds/twice")
+	w.askGrove("release", "show", "s3://builds", "v1")
+	w.askGrove("release", "show", "s3://builds", "v2")
+	w.askGrove("alias", "list", "s3://builds")
+	w.askGrove("anchor", "list", "s3://builds")
+	w.askGrove("log", "s3://builds")
+	w.askGrove("merge", "s3://fork", "s3://builds", "--dry-run")
+}
+
+// writeRemovals leaves deltas, images, stubs and deleted segments.
+func (w *storeWriter) writeRemovals() {
+	w.do("PUT /cache", "")
+	w.g.Grove("retention", "set", "s3://cache", "none")
+	build := harness.Noise(1, 48*kib)
+	for i := range 2 {
+		for at := i; at < len(build); at += 4 * kib {
+			build[at]++
+		}
+		w.put(fmt.Sprintf("/cache/build-%d/app", i), build)
+	}
+	w.do("PUT /cache/secret", "purged")
+	w.g.Grove("anchor", "add", "s3://cache", "spared")
+	w.g.Grove("fork", "s3://cache", "s3://heir")
+	w.do("PUT /heir/build-0/app", "the heir's own")
+	w.do("PUT /busy", "")
+	w.g.Grove("retention", "set", "s3://busy", "none")
+	w.commit("/busy/k", 4080) // Prune drops these, and a few more then reach a second log file.
+	w.do("PUT /gone", "")
+	w.do("DELETE /gone", "")
+	w.g.Grove("repack", "--older-than", "0s")
+	w.g.Grove("purge", "s3://cache/secret")
+	w.g.Grove("purge", "s3://heir/build-0/app")
+	w.g.Grove("prune", "--confirm")
+	time.Sleep(time.Second) // The grace period.
+	w.g.Grove("prune", "--confirm")
+	w.commit("/busy/k", 20)
+	w.g.Grove("sync")
+	w.commit("/busy/k", 1)
+	for _, target := range []string{"/busy/k", "/cache/secret", "/cache--at-spared/secret", "/heir/secret", "/heir/build-0/app", "/cache--at-3", "/gone"} {
+		w.ask(target)
+	}
+}
+
+// writeLeftovers leaves a segment and a bucket that await the next prune.
+func (w *storeWriter) writeLeftovers(remote string) {
+	w.restart("--remote", remote)
+	w.do("PUT /cache/brief", string(harness.Noise(2, 8*kib)))
+	w.g.Grove("purge", "s3://cache/brief")
+	w.askGrove("prune", "history")
+	w.do("PUT /deleted", "")
+	w.g.Grove("sync")
+	w.do("DELETE /deleted", "")
+	w.ask("/deleted")
+}
+
+func (w *storeWriter) writeKeys() (delegate [2]string) {
+	w.g.Grove("account", "add", "team", "--email", "Team@example.com")
+	create := func(shell *harness.Shell, flags ...string) (key [2]string) {
+		var made map[string]any
+		harness.Check(w.t, json.Unmarshal([]byte(shell.Run("grove", append([]string{"key", "create", "--json", "--bucket", "builds"}, flags...)...)), &made))
+		return [2]string{made["access_key"].(string), made["secret_key"].(string)}
+	}
+	parent, shell := create(w.g.Shell(), "--rights", "read,share"), w.g.Shell()
+	shell.Env = append(shell.Env, "GROVE_ACCESS_KEY="+parent[0], "GROVE_SECRET_KEY="+parent[1])
+	delegate = create(shell, "--rights", "read", "--prefix", "app/", "--expires", "36500d", "--note", "for the pipeline")
+	w.g.Grove("key", "revoke", create(shell, "--rights", "read")[0])
+
+	// Another root secret, and then the first again, retire the keyring.
+	usual := w.g.Env
+	w.g.Stop()
+	w.g.With("GROVE_SECRET_KEY=another root secret for a moment").Start().Stop()
+	w.g.Env = usual
+	w.g.Start()
+	w.askGrove("account", "list")
+	w.askGrove("key", "list", "--all")
+	return delegate
+}
+
+// writeDivergence has the gateway write without its remote, while another writes
+// the same key, and forgets the point that is forked meanwhile.
+func (w *storeWriter) writeDivergence(remote string) {
+	w.do("PUT /shared", "")
+	w.do("PUT /parent", "")
+	w.do("PUT /parent/k", "inherited")
+	w.g.Grove("retention", "set", "s3://parent", "none")
+	w.g.Grove("sync")
+	w.restart()
+	w.do("PUT /shared/k", "set aside")
+	w.g.Grove("fork", "s3://parent", "s3://detached")
+
+	other := harness.New(w.t, "--remote", remote).With(w.g.Env...).Start()
+	other.Client().Must(w.t, "PUT /shared/k", []byte("published"))
+	other.Client().Must(w.t, "PUT /parent/k", []byte("later"))
+	other.Grove("prune", "s3://parent", "--confirm")
+	other.Stop()
+
+	w.restart(w.g.Flags...)
+	w.g.Grove("sync")
+	for _, bucket := range []string{"shared", "parent", "detached", w.g.Status().Conflicts[0].Branch} {
+		w.ask("/" + bucket + "/k")
+	}
+}
+
+// writeCheckpoint comes before the store has a remote, so that it also erases commits that were never published.
+func (w *storeWriter) writeCheckpoint() {
+	w.do("PUT /early", "")
+	w.do("PUT /early/secret", "purged")
+	w.g.Grove("purge", "s3://early/secret")
+	w.do("PUT /early/k", "in a checkpoint")
+	var checkpoint struct{ Name string }
+	harness.Check(w.t, json.Unmarshal([]byte(w.g.Grove("checkpoint", "--json")), &checkpoint))
+	w.g.Grove("anchor", "add", "s3://early", "held", "--checkpoint", checkpoint.Name)
+	w.askGrove("anchor", "list", "s3://early")
+	w.ask("/early/k")
+}
+
+// writeUnpublished leaves a write that only the data folder has, in an open segment.
+func (w *storeWriter) writeUnpublished() {
+	w.restart("--region", "us-east-1")
+	w.do("PUT /unpublished", "")
+	w.put("/unpublished/k", []byte("acknowledged just before a crash"))
+}

@@ -1,0 +1,129 @@
+package integration
+
+import (
+	"bytes"
+	"encoding/hex"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/grove/grove/integration/internal/harness"
+	"github.com/grove/grove/integration/internal/reread"
+)
+
+// kindsIn decodes a store as the docs say, without the product's code.
+func kindsIn(t *testing.T, dir string) []string {
+	key, err := hex.DecodeString(strings.TrimPrefix(keptEncryptionKey, "GROVE_ENCRYPTION_KEY="))
+	harness.Check(t, err)
+	return reread.Kinds(t, dir, reread.Secrets{EncryptionKey: key, RootSecret: harness.SecretKey, CustomerKey: make([]byte, 32)})
+}
+
+// everyKind lists what the docs name, in the words of package reread: each key, followed by each word of its value.
+var everyKind = map[string]string{
+	"GR":    "VC VK",
+	"GRVM.": "store_id wrapped_key rotations attached",
+	"GRVB.": "log deleted settled",
+	"GRRK.": "access_key secret_key",
+	"GREP.": "endpoint region given_key",
+
+	"segment class ":           "0 1 2",
+	"content from frame kind ": "1 2 3 129",
+	"open ":                    "segment",
+	"list of ":                 "lists",
+
+	"log header ":       "published entry span",
+	"log header head ":  "0 1",
+	"log frame kind ":   "1 2 3",
+	"run form ":         "0 1 2",
+	"run ":              "note",
+	"second folder of ": "runs",
+	"feed ":             "logs names segments",
+
+	"commit ":             "message",
+	"commit flag ":        "1 2 4",
+	"op ":                 "create fork detach set-aside delete-bucket prune",
+	"table ":              "1 2 3 4 5 6 7 8 9 10 11 12 13 14 15",
+	"row ":                "removed",
+	"row at LSN ":         "0",
+	"condemned ":          "segment deletions",
+	"purge that ":         "spares",
+	"version flag ":       "1 2 128",
+	"version of a ":       "fork",
+	"field ":              "1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17",
+	"checksum composite ": "0 1",
+	"encryption ":         "AES256 aws:kms SSE-C context",
+	"encryption bucket ":  "key",
+	"part ":               "salt",
+	"image ":              "row outline",
+	"image.":              "of.log of.lsn fork points.horizon points.listed swept rows remains.deleted",
+
+	"state.":            "name deleted parent.log parent.lsn depth detached kept.horizon kept.listed forgot",
+	"state.aside.":      "bucket onto.log onto.lsn last copied",
+	"state.divergence.": "bucket branch time count keys",
+	"name.":             "kind set time account access_key reason checkpoint key version target",
+	"name of a ":        "point",
+
+	"settings.":                     "owner created region versioning ownership policy block_customer_key tags.name tags.value",
+	"settings.grants.":              "account group permission",
+	"settings.object_lock.":         "enabled mode days years",
+	"settings.encryption.":          "mode key_id bucket_key",
+	"settings.public_access_block.": "block_public_acls ignore_public_acls block_public_policy restrict_public_buckets",
+	"settings.cors.":                "id origins methods headers expose_headers max_age_seconds",
+	"settings.history.":             "name all_days weekly_days monthly_days",
+	"settings.lifecycle.rules.": "id enabled prefix tags.name larger_than smaller_than legacy_prefix " +
+		"expire_days expire_date expire_markers noncurrent_days keep_noncurrent abort_upload_days",
+
+	"account.": "name email created",
+	"email.":   "name",
+	"key.":     "access_key account ancestors bucket prefix rights expires created note keyring secret",
+	"revoked.": "at by",
+	"keyring.": "id salt wrapped retired",
+	"chore ":   "begun ended",
+	"chore.": "kind started ended account access_key bucket key removed.bucket removed.points removed.versions deltas " +
+		"freed_bytes condemned_segments deleted_segments waiting_bytes waiting_until erased",
+
+	"manifest ":       "field import file attachment",
+	"release.":        "name id prefix files bytes imports.name imports.id created account lsn",
+	"receipt.":        "bucket time account program_hash outputs.key outputs.size outputs.hash",
+	"receipt.inputs.": "name bucket at key version_id size hash receipt",
+	"second ":         "output",
+	"earlier ":        "receipt",
+}
+
+func TestKeptStoresHoldEveryKindOfRecord(t *testing.T) {
+	t.Parallel()
+	var kinds []string
+	for _, archive := range keptStores(t) {
+		kinds = append(kinds, kindsIn(t, unzip(t, archive))...)
+	}
+	for start, words := range everyKind {
+		for word := range strings.FieldsSeq(words) {
+			if !slices.Contains(kinds, start+word) {
+				t.Errorf("no kept store has %s%s", start, word)
+			}
+		}
+	}
+}
+
+func TestANewStoreIsAsTheDocsSay(t *testing.T) {
+	t.Parallel()
+	pages, err := filepath.Glob("../docs/format/*.md")
+	harness.Check(t, err)
+	var docs []byte
+	for _, page := range append(pages, "../docs/format.md", "../docs/space.md") {
+		text, err := os.ReadFile(page)
+		harness.Check(t, err)
+		docs = append(docs, text...)
+	}
+	dir := t.TempDir()
+	writeKeptStore(t, dir, true)
+	for _, kind := range kindsIn(t, dir) {
+		for _, field := range strings.Split(kind, ".")[1:] {
+			if !bytes.Contains(docs, []byte("`"+field+"`")) {
+				t.Errorf("the docs lack the stored field %s", kind)
+			}
+		}
+	}
+}

@@ -1,0 +1,75 @@
+package reread
+
+import (
+	"bytes"
+	"encoding/binary"
+	"hash/crc32"
+	"slices"
+)
+
+// fields are bytes that are yet to be decoded.
+type fields struct {
+	s    *store
+	rest []byte
+}
+
+func (s *store) fields(b []byte) *fields { return &fields{s, b} }
+
+func (f *fields) more() bool { return len(f.rest) > 0 }
+
+func (f *fields) end() { f.s.want(!f.more(), "%d bytes are left over", len(f.rest)) }
+
+func (f *fields) take(n int) []byte {
+	f.s.want(0 <= n && n <= len(f.rest), "a field of %d bytes does not fit %d", n, len(f.rest))
+	b := f.rest[:n:n]
+	f.rest = f.rest[n:]
+	return b
+}
+
+func (f *fields) all() []byte { return f.take(len(f.rest)) }
+
+// fixed reads a little-endian number of n bytes.
+func (f *fields) fixed(n int) int {
+	var b [8]byte
+	copy(b[:], f.take(n))
+	return int(binary.LittleEndian.Uint64(b[:]))
+}
+
+// number reads a varint. A time takes the same bytes.
+func (f *fields) number() int {
+	v, n := binary.Uvarint(f.rest)
+	f.s.want(n > 0, "a malformed varint")
+	f.take(n)
+	return int(v)
+}
+
+func (f *fields) text() []byte { return f.take(f.number()) }
+
+func (f *fields) texts(n int) {
+	for range n {
+		f.text()
+	}
+}
+
+func (f *fields) expect(want []byte) {
+	got := f.take(len(want))
+	f.s.want(bytes.Equal(got, want), "%q is not %q", got, want)
+}
+
+func (f *fields) header(magic string) *fields {
+	f.expect([]byte(magic + "\x01"))
+	return f
+}
+
+func crc(parts ...[]byte) []byte {
+	return binary.LittleEndian.AppendUint32(nil, crc32.Checksum(slices.Concat(parts...), crc32.MakeTable(crc32.Castagnoli)))
+}
+
+func eightBytes(n int) []byte { return binary.LittleEndian.AppendUint64(nil, uint64(n)) }
+
+func (s *store) unwrap(magic string, b []byte) []byte {
+	f := s.fields(b).header(magic)
+	body := f.take(len(f.rest) - crc32.Size)
+	f.expect(crc(b[:len(b)-crc32.Size]))
+	return body
+}

@@ -1,0 +1,89 @@
+package reread
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+const commitsPerFile = 4096
+
+func (s *store) logID(f *fields) []byte {
+	id := f.take(16)
+	f.expect(s.dataKey.derive("logs", "log fingerprint").fingerprint())
+	return id
+}
+
+func (s *store) openCommits(magic string, id []byte, first int, sealed []byte) *fields {
+	return s.fields(s.open(s.dataKey.derive("logs", "log"), sealed, slices.Concat([]byte(magic), id, eightBytes(first))))
+}
+
+func (s *store) logFile(b []byte) {
+	file := s.fields(b)
+	header := s.fields(s.unwrap("GRVL", file.take(s.fields(b[5:]).fixed(4))))
+	header.take(4)
+	id, salt, next := s.logID(header), header.take(8), header.fixed(8)
+	s.want(strings.HasSuffix(s.path, fmt.Sprintf("/%x/%016x", id, (next-1)/commitsPerFile)), "it starts at LSN %d of %x", next, id)
+	s.noteIf(next > 1, "log file after dropped commits")
+	s.noteIf(header.fixed(8) > 0, "log header published")
+	s.noteIf(header.fixed(8) > 0, "log header entry")
+	s.note("log header head %d", header.fixed(1))
+	for header.more() {
+		header.take(32)
+		s.note("log header span")
+	}
+	for bytes.HasPrefix(file.rest, salt) {
+		offset := len(b) - len(file.rest)
+		file.take(8)
+		s.want(file.fixed(8) == next, "a frame does not start at LSN %d", next)
+		file.take(8)
+		kind, count := file.fixed(1), file.fixed(2)
+		body := file.take(file.fixed(4))
+		file.expect(crc(id, eightBytes(offset), b[offset:len(b)-len(file.rest)]))
+		if s.note("log frame kind %d", kind); count > 0 {
+			s.commits(id, s.openCommits("GRVL", id, next, body), count)
+			next += count
+		}
+	}
+	s.want(len(bytes.Trim(file.rest, "\x00")) == 0, "%d bytes are no frames", len(file.rest))
+}
+
+func (s *store) run(b []byte) {
+	f := s.fields(s.unwrap("GRVR", b))
+	id, first := s.logID(f), f.fixed(8)
+	s.want(s.path == fmt.Sprintf("remote/logs/%x/%016x/%016x", id, (first-1)/commitsPerFile, first), "it starts at LSN %d of %x", first, id)
+	s.noteIf(first > commitsPerFile, "second folder of runs")
+	f = s.openCommits("GRVR", id, first, f.all())
+	count := f.fixed(8) - first + 1
+	f.take(16 + 16)
+	form := f.fixed(1)
+	switch s.note("run form %d", form); form {
+	case 0:
+		count = 0
+	case 2:
+		f = s.fields(s.decompress(f.all(), nil))
+	}
+	note := f.text()
+	s.want(len(note)%32 == 0, "a note of %d bytes", len(note))
+	s.noteIf(len(note) > 0, "run note")
+	s.commits(id, f, count)
+}
+
+func (s *store) commits(log []byte, f *fields, count int) {
+	read := []func([]byte){func(b []byte) { s.commit(b, s.row) }, s.image, s.feedNote}[log[15]&3]
+	for range count {
+		read(f.text())
+	}
+	f.end()
+}
+
+func (s *store) feedNote(b []byte) {
+	f := s.fields(s.unwrap("GRVN", b))
+	s.noteIf(len(f.take(16*f.number())) > 0, "feed logs")
+	for range f.number() {
+		s.noteIf(len(f.text()) > 0, "feed names")
+	}
+	s.noteIf(len(f.take(32*f.number())) > 0, "feed segments")
+	f.end()
+}

@@ -1,0 +1,163 @@
+package reread
+
+import (
+	"bytes"
+	"encoding/hex"
+	"slices"
+	"strings"
+
+	"github.com/klauspost/compress/zstd"
+	"lukechampine.com/blake3"
+)
+
+const segmentHeader, segmentTrailer = 34, 38
+
+type frame struct {
+	kind, size int
+	bases      [][32]byte
+	payload    []byte // no longer sealed
+}
+
+func (s *store) frameKey() key { return s.dataKey.derive("segments", "segment frames") }
+
+// class reads the start of a header's or a trailer's body.
+func (s *store) class(f *fields) int {
+	class := f.fixed(1)
+	f.expect(s.frameKey().derive("fingerprint").fingerprint())
+	return class
+}
+
+func (s *store) hash(f *fields) (hash [32]byte) {
+	if copy(hash[:], f.take(32)); s.dataKey != nil {
+		mask := s.block(s.dataKey.derive("segments", "segment hashes"))
+		mask.Decrypt(hash[:16], hash[:16])
+		mask.Decrypt(hash[16:], hash[16:])
+	}
+	return hash
+}
+
+func (s *store) bases(f *fields) (bases [][32]byte) {
+	for range f.fixed(1) {
+		bases = append(bases, s.hash(f))
+	}
+	return bases
+}
+
+func (s *store) segment(b []byte) {
+	sum := blake3.Sum256(b)
+	name := hex.EncodeToString(sum[:])
+	s.want(strings.HasSuffix(s.path, name[:2]+"/"+name[2:]), "its hash is %s", name)
+	whole := s.fields(b)
+	class := s.class(s.fields(s.unwrap("GSEG", whole.take(segmentHeader))))
+	s.note("segment class %d", class)
+	body := s.fields(whole.take(len(whole.rest) - segmentTrailer))
+	trailer := s.fields(s.unwrap("GEND", whole.all()))
+	s.want(s.class(trailer) == class, "it has two classes")
+	trailer.take(8)
+	count, length := trailer.fixed(4), trailer.fixed(4)
+	frames := s.fields(body.take(len(body.rest) - length))
+	trailer.expect(crc(body.rest))
+	for range count {
+		listed := s.hash(body)
+		frames.take(body.number())
+		hash, f := s.frame(frames.take(body.number()))
+		s.want(hash == listed && f.size == body.number() && slices.Equal(f.bases, s.bases(body)), "an entry is not of its frame")
+	}
+	body.end()
+}
+
+// openSegment reads up to the first bytes that are no frame.
+func (s *store) openSegment(b []byte) {
+	f := s.fields(b)
+	s.class(s.fields(s.unwrap("GSEG", f.take(segmentHeader))))
+	for len(f.rest) > 8 {
+		length := s.fields(f.rest[5:]).fixed(3)
+		if length < 8 || length > len(f.rest) || !bytes.Equal(f.rest[:4], crc(f.rest[4:length])) {
+			return
+		}
+		s.frame(f.take(length))
+		s.note("open segment")
+	}
+}
+
+func (s *store) frame(b []byte) ([32]byte, frame) {
+	f := s.fields(b)
+	f.expect(crc(b[4:]))
+	read := frame{kind: f.fixed(1)}
+	s.want(f.fixed(3) == len(b), "a frame has another length")
+	read.size = f.fixed(3)
+	hash := s.hash(f)
+	if read.kind == 3 {
+		read.bases = s.bases(f)
+	}
+	associated := b[4 : len(b)-len(f.rest)]
+	read.payload = s.open(s.frameKey(), f.all(), associated)
+	s.note("frame kind %d", read.kind)
+	if _, known := s.frames[hash]; !known || read.bases != nil {
+		s.frames[hash] = read
+	}
+	return hash, read
+}
+
+func (s *store) decompress(packed, dictionary []byte) []byte {
+	options := []zstd.DOption{zstd.WithDecoderConcurrency(1)}
+	if dictionary != nil {
+		options = append(options, zstd.WithDecoderDictRaw(0, dictionary))
+	}
+	decoder, err := zstd.NewReader(nil, options...)
+	s.check(err)
+	defer decoder.Close()
+	plain, err := decoder.DecodeAll(packed, nil)
+	s.check(err)
+	return plain
+}
+
+// chunk returns the plain bytes of a chunk or list, or nil if it was collected.
+func (s *store) chunk(hash [32]byte) []byte {
+	f, stored := s.frames[hash]
+	if !stored {
+		return nil
+	}
+	var dictionary []byte
+	for _, base := range f.bases {
+		plain := s.chunk(base)
+		s.want(plain != nil, "a delta lacks its base")
+		dictionary = append(dictionary, plain...)
+	}
+	plain, domain := f.payload, make([]byte, 32)
+	if copy(domain, "grove v1 chunk"); f.kind&128 != 0 {
+		copy(domain, "grove v1 list\x00")
+	}
+	if f.kind&127 != 1 {
+		plain = s.decompress(f.payload, dictionary)
+	}
+	sum := blake3.New(32, domain)
+	_, _ = sum.Write(plain) // It cannot fail.
+	s.want(len(plain) == f.size && [32]byte(sum.Sum(nil)) == hash, "chunk %x has other bytes", hash)
+	s.note("content from frame kind %d", f.kind)
+	return plain
+}
+
+// content reads a reference, and returns the bytes unless some were collected.
+func (s *store) content(f *fields) (plain []byte, whole bool) {
+	size := f.number()
+	if size == 0 {
+		return nil, true
+	}
+	f.expect([]byte{1})
+	plain = s.tree(f.fixed(1), size, f.take(32))
+	return plain, len(plain) == size
+}
+
+func (s *store) tree(height, size int, hash []byte) (plain []byte) {
+	node := s.chunk([32]byte(hash))
+	if height == 0 {
+		s.want(node == nil || len(node) == size, "a chunk has another size")
+		return node
+	}
+	for list := s.fields(node); list.more(); {
+		plain = append(plain, s.tree(list.fixed(1), list.number(), list.take(32))...)
+	}
+	s.noteIf(height > 1, "list of lists")
+	return plain
+}

@@ -1,0 +1,175 @@
+package reread
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
+	"strings"
+)
+
+type row struct {
+	table               int
+	name, subkey, value []byte
+}
+
+func (s *store) flags(kind string, f *fields) int {
+	flags := f.fixed(1)
+	for bit := 1; bit <= flags; bit <<= 1 {
+		if flags&bit != 0 {
+			s.note("%s flag %d", kind, bit)
+		}
+	}
+	return flags
+}
+
+func (s *store) commit(b []byte, visit func(row)) {
+	f := s.fields(b)
+	f.expect([]byte{1})
+	flags := s.flags("commit", f)
+	f.number()
+	f.take(4)
+	s.note("op %s", f.text())
+	f.texts(2)
+	s.noteIf(len(f.text()) > 0, "commit message")
+	f.number()
+	f.number()
+	for _, point := range []int{1, 2} {
+		if flags&point != 0 {
+			f.take(16)
+			f.number()
+		}
+	}
+	for range f.number() {
+		table := f.fixed(1)
+		s.noteIf(table&128 != 0, "row at LSN 0")
+		visit(row{table & 127, f.text(), f.text(), f.text()})
+	}
+	f.end()
+}
+
+func (s *store) row(r row) {
+	if len(r.value) == 0 {
+		s.note("row removed")
+		return
+	}
+	f := s.fields(r.value)
+	switch s.note("table %d", r.table); r.table {
+	case 1:
+		s.noteJSON("state", f.all())
+	case 2:
+		s.noteJSON("settings."+string(r.name), f.all())
+	case 3, 4, 15:
+		s.version(f)
+	case 5:
+		for i, b := range s.version(f) {
+			s.want(r.subkey[i] == ^b, "the subkey is not the inverted id")
+		}
+	case 6:
+		f.take(13)
+	case 7:
+		s.upload(f)
+	case 8:
+		s.part(r, f)
+	case 9:
+		f.expect([]byte{0})
+		s.record(string(r.name), f)
+	case 10:
+		s.note("condemned %s", r.name)
+		f.number()
+	case 11:
+		for f.number(); f.more(); f.number() {
+			s.note("purge that spares")
+		}
+	case 12:
+		s.unhex(string(r.name))
+		f.number()
+		f.number()
+		f.take(4)
+	case 13:
+		s.noteIf(f.number() > 0, "name of a point")
+		s.noteJSON("name", f.all())
+	case 14:
+		s.release(string(r.name), f)
+	}
+	f.end()
+}
+
+func (s *store) image(b []byte) {
+	var descriptor struct{ Rows []byte }
+	s.noteJSON("image", s.unwrap("GRVD", b), &descriptor)
+	rows, whole := s.content(s.fields(descriptor.Rows))
+	if !whole || rows == nil {
+		return
+	}
+	for items := s.fields(rows).header("GRVI"); ; {
+		switch f := s.fields(items.text()); f.rest[0] {
+		case 0:
+			items.end()
+			return
+		case 0xff:
+			f.take(1)
+			f.number()
+			s.commit(f.all(), func(r row) { s.want(len(r.value) <= 1, "an outline has a value") })
+			s.note("image outline")
+		default:
+			r := row{table: f.fixed(1), name: f.text(), subkey: f.text()}
+			f.number()
+			r.value = f.all()
+			s.row(r)
+			s.note("image row")
+		}
+	}
+}
+
+func identify(domain string, canonical []byte) string {
+	sum := sha256.Sum256(append([]byte(domain+"\x00"), canonical...))
+	return hex.EncodeToString(sum[:])
+}
+
+func (s *store) release(set string, row *fields) {
+	manifest, whole := s.content(row)
+	s.want(whole && strings.HasSuffix(set, "@"+identify("grove release v1", manifest)[:16]), "%s has another manifest", set)
+	s.noteJSON("release", row.all())
+	f := s.fields(manifest).header("GRRL")
+	for range f.number() {
+		f.texts(2)
+		s.note("manifest field")
+	}
+	for range f.number() {
+		f.text()
+		f.take(32)
+		s.note("manifest import")
+	}
+	for range f.number() {
+		f.text()
+		s.note("manifest %s", f.text())
+		f.number()
+		f.take(32)
+		f.texts(2 * f.number())
+	}
+	f.end()
+}
+
+func (s *store) receipt(row *fields) {
+	content, whole := s.content(row)
+	s.want(whole, "a receipt is gone")
+	row.number()
+	s.noteIf(row.number() > 0, "second output")
+	inputs := s.fields(content).header("GRRC")
+	f := s.fields(inputs.take(inputs.fixed(4)))
+	program := identify("grove program v1", f.text())
+	for i := range f.number() {
+		var receipt struct{ Inputs []struct{ Size int } }
+		document := f.text()
+		if s.noteJSON("receipt", document, &receipt); i > 0 {
+			s.note("earlier receipt")
+			continue
+		}
+		s.want(bytes.Contains(document, []byte(program)), "the receipt is of another program")
+		for _, input := range receipt.Inputs {
+			inputs.take(input.Size)
+		}
+	}
+	f.end()
+	inputs.end()
+}
