@@ -4,13 +4,16 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"reflect"
 	"slices"
 	"testing"
+	"testing/iotest"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/logs"
@@ -68,6 +71,14 @@ func TestImageHoldsTheRowsUpToItsPoint(t *testing.T) {
 		if err := Read(bytes.NewReader(image[:size]), new(items)); !errors.Is(err, fault.Corrupt) {
 			t.Fatalf("cut to %d bytes, it gives %v", size, err)
 		}
+	}
+}
+
+func TestAnOversizedItemIsNotRead(t *testing.T) {
+	start := bytes.NewReader(codec.AppendUint(rowsFormat.Append(nil), maxItemSize+1))
+	image := io.MultiReader(start, bytes.NewReader(make([]byte, 100)), iotest.ErrReader(errors.New("it read on")))
+	if err := Read(image, new(items)); !errors.Is(err, fault.Corrupt) {
+		t.Errorf("got %v", err)
 	}
 }
 

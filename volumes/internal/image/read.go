@@ -42,11 +42,17 @@ func Read(in io.Reader, sink Sink) error {
 	return err
 }
 
+// maxItemSize is that of the largest commit. Lists let a few stored bytes stand for any amount of content.
+const maxItemSize = 1 << 30
+
 func readSize(r *bufio.Reader) (uint64, error) {
 	b, err := r.Peek(binary.MaxVarintLen64)
 	size, n := binary.Uvarint(b)
 	if n <= 0 {
 		return 0, cmp.Or(err, fault.Corrupt.Errorf("malformed image"))
+	}
+	if size > maxItemSize {
+		return 0, fault.Corrupt.Errorf("an item of the image claims %d bytes", size)
 	}
 	_, err = r.Discard(n)
 	return size, err
