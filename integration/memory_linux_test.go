@@ -4,31 +4,24 @@ package integration
 
 import (
 	"crypto/md5"
-	"fmt"
 	"io"
 	"net/http"
-	"os"
-	"strings"
 	"testing"
 
 	"github.com/grove/grove/integration/internal/harness"
+	"github.com/grove/grove/integration/internal/load"
 	"github.com/grove/grove/internal/testbed"
 )
 
 func TestLongUploadKeepsMemoryLevel(t *testing.T) {
-	const size, limit = 4 << 30, 300 * mib
+	const size, limitMiB = 4 << 30, 300
 	g := harness.New(t).On(testbed.StartServer(t).Endpoint, "store").Start()
 	client := g.Client()
 	client.Must(t, "PUT /bkt", nil)
 	checkPeak := func(after string) {
-		status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", g.PID()))
-		harness.Check(t, err)
-		_, line, _ := strings.Cut(string(status), "VmHWM:")
-		var peakKiB int
-		_, err = fmt.Sscan(line, &peakKiB)
-		harness.Check(t, err)
-		if t.Logf("after %s, the peak is %d MiB", after, peakKiB/kib); peakKiB*kib >= limit {
-			t.Errorf("that is not under %d MiB", limit/mib)
+		peak := load.Process(g.PID()).PeakMiB()
+		if t.Logf("after %s, the peak is %d MiB", after, peak); peak == 0 || peak >= limitMiB {
+			t.Errorf("want a peak under %d MiB", limitMiB)
 		}
 	}
 	transfer := func(line string, body io.Reader, size int64) string {

@@ -28,8 +28,7 @@ func BenchmarkPublish(b *testing.B) {
 	var bucket string
 	create := func(b *testing.B) {
 		bucket = fmt.Sprint("bucket-", len(g.Status().Buckets))
-		_, err := g.Client().Do(b.Context(), "PUT /"+bucket, nil)
-		harness.Check(b, err)
+		g.Client().Must(b, "PUT /"+bucket, nil)
 		publish(b, bucket, files)
 	}
 	b.Run("new", func(b *testing.B) {

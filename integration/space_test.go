@@ -18,9 +18,7 @@ func cachePath(i int) string { return fmt.Sprint("/cache/", i) }
 
 func expectNoise(t *testing.T, g *harness.Gateway, path string, size int) {
 	t.Helper()
-	if got := g.Client().Must(t, "GET "+path, nil).Body; !bytes.Equal(got, harness.Noise(path, size)) {
-		t.Fatalf("%s reads back as %d other bytes", path, len(got))
-	}
+	harness.Check(t, checkNoise(t.Context(), g.Client(), path, size))
 }
 
 func TestScheduledPruneShrinksBothTiers(t *testing.T) {

@@ -25,7 +25,6 @@ func startPool(t *testing.T, shell *harness.Shell) (pool, mountPoint string) {
 	}
 	if !answers() {
 		daemon := shell.Command("zfs-fuse", "--no-kstat-mount", "-n")
-		daemon.Cancel = nil // The pool is destroyed after the test's context has ended.
 		harness.Check(t, daemon.Start())
 		t.Cleanup(func() {
 			_ = daemon.Process.Signal(syscall.SIGTERM)
