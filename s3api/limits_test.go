@@ -1,11 +1,14 @@
 package s3api_test
 
 import (
+	"encoding/binary"
+	"errors"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/s3api/internal/s3test"
 )
 
@@ -41,6 +44,39 @@ func TestRefusalsNameTheirLimits(t *testing.T) {
 		}
 		s.Root.Do("POST "+ofBkt+"/transactions", "").Is(503, "SlowDown").Says("128 open transactions")
 	})
+}
+
+func TestCountsInABundleAreRefusedBeforeWhatTheyCount(t *testing.T) {
+	s := s3test.StartWithBucket(t, s3test.Config{})
+	for limit, counts := range map[string][]uint32{
+		"1001 releases, and the limit is 1000":           {1001},
+		"bytes in a manifest, and the limit is 67108864": {0, 1, 64<<20 + 1},
+	} {
+		head := []byte("GRBN\x01")
+		for _, count := range counts {
+			head = binary.LittleEndian.AppendUint32(head, count)
+		}
+		s.Root.Do("POST "+ofBkt+"/bundle", string(head)).Is(400, "EntityTooLarge").Says(limit)
+	}
+}
+
+func TestAFullTransactionNamesItsLimit(t *testing.T) {
+	bucket, err := s3test.StartWithBucket(t, s3test.Config{}).Store.Bucket(t.Context(), "bkt")
+	if err != nil {
+		t.Fatal(err)
+	}
+	tx, err := bucket.Begin("")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer tx.Abort()
+	etag := strings.Repeat("e", 1<<20) // Each step counts it, but they share its memory.
+	for i := 0; i < 256 && err == nil; i++ {
+		err = tx.Keep(strconv.Itoa(i), etag)
+	}
+	if !errors.Is(err, fault.TooLarge) || !strings.Contains(err.Error(), "256 MiB") || tx.Size() < 255<<20 {
+		t.Errorf("at %d bytes: %v", tx.Size(), err)
+	}
 }
 
 // No byte of these bodies is ever sent, and the stall timeout is never reached.
