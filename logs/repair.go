@@ -6,7 +6,11 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/logs/internal/journal"
 	"github.com/grove/grove/remote"
 )
 
@@ -18,22 +22,75 @@ const restoreBatch = 256
 // use, and on one that Log refuses. A file that it cannot complete stays as it
 // is, and is reported as fault.Corrupt: no commit is ever given up.
 func (s *Store) Repair(ctx context.Context, id ID) (mended int, err error) {
+	l, err := s.damaged(id)
+	if l == nil {
+		return 0, err
+	}
+	return l.local.Repair(l.source(ctx))
+}
+
+// Cut is for a log that Repair cannot mend: it gives up the first unpublished
+// commit that is damaged, and all after it. Those up to covered, which an image
+// holds, are dropped too. Nothing changes unless approve agrees to the last LSN
+// that would stay, given the last that left a trace. The files as they were are
+// kept in the folder keep. A log without damage is left alone.
+func (s *Store) Cut(ctx context.Context, id ID, covered uint64, keep string, approve func(sound, reached uint64) error) error {
+	l, err := s.damaged(id)
+	if l == nil {
+		return err
+	}
+	err = l.local.Cut(l.source(ctx), covered, func(sound, reached uint64) error {
+		if err := approve(sound, reached); err != nil {
+			return err
+		}
+		return disk.Classify(s.keepFiles(id, keep))
+	})
+	if err == nil {
+		_, err = s.Repair(ctx, id) // For the published commits in earlier files.
+	}
+	return err
+}
+
+// keepFiles may link them, since Cut leaves a new last file and only that is written in place.
+func (s *Store) keepFiles(id ID, keep string) error {
+	files := s.opts.FS
+	names, err := files.List(s.dir(id))
+	if err == nil {
+		err = disk.MakeDir(files, keep)
+	}
+	for _, name := range names {
+		if err == nil {
+			err = vfs.LinkOrCopy(files, files.PathJoin(s.dir(id), name), files.PathJoin(keep, name))
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return disk.SyncDir(files, keep)
+}
+
+// damaged returns a log if it has damage on this disk, and else nil.
+func (s *Store) damaged(id ID) (*Log, error) {
 	l, err := s.handle(id)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	if err = l.local.Load(); err == nil {
 		err = l.Verify()
 	}
 	if !errors.Is(err, fault.Corrupt) {
-		return 0, err
+		return nil, err
 	}
-	return l.local.Repair(func(first, last uint64) ([][]byte, error) {
+	return l, nil
+}
+
+func (l *Log) source(ctx context.Context) journal.Source {
+	return func(first, last uint64) ([][]byte, error) {
 		if l.chain.store == nil {
 			return nil, fault.Corrupt.Errorf("LSNs %d to %d are damaged, and the store has no remote", first, last)
 		}
 		return l.chain.commits(ctx, first, last)
-	})
+	}
 }
 
 // RepairRemote writes damaged and missing remote runs again from the published

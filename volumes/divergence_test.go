@@ -1,7 +1,6 @@
 package volumes
 
 import (
-	"context"
 	"slices"
 	"strconv"
 	"sync/atomic"
@@ -211,16 +210,13 @@ func divergeAndCrash(t *testing.T, bucket string, step int64) (reached bool) {
 	var syncs atomic.Int64
 	b.halt()
 	disk := b.disk
-	b.options.FS = errorfs.Wrap(disk, errorfs.InjectorFunc(func(op errorfs.Op) error {
+	b.startOn(func(op errorfs.Op) error {
 		if (op.Kind == errorfs.OpFileSync || op.Kind == errorfs.OpFileSyncData) && syncs.Add(1) == 0 {
 			left.Store(disk.PowerCut(50, uint64(step)))
 			remoteLeft.Store(shared.Clone())
 		}
 		return nil
-	}))
-	var err error
-	b.Store, err = Open(context.Background(), b.options)
-	b.check(err)
+	})
 	syncs.Store(-step - 1)
 	b.sync()
 	if syncs.Swap(1) < 0 {
@@ -245,4 +241,21 @@ func divergeAndCrash(t *testing.T, bucket string, step int64) (reached bool) {
 	}
 	expectSameVersions(t, b, c, bucket)
 	return true
+}
+
+func TestDeletedForksOfASetAsidePointStopNothing(t *testing.T) {
+	_, forker, deleter := pair(t, "")
+	deleter.remove("shared", "base")
+	deleter.check(deleter.bucket("shared").Delete(t.Context(), tester))
+	for range 5 {
+		forker.put("shared", "base", "again")
+	}
+	forker.remove("shared", "base")
+	forker.fork("shared", "fork")
+	forker.fork("fork", "grandchild")
+	for _, name := range []string{"fork", "grandchild"} {
+		forker.check(forker.bucket(name).Delete(t.Context(), tester))
+	}
+	heal(deleter, forker)
+	forker.prune()
 }

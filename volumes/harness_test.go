@@ -9,6 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
+
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/testbed/crashdisk"
@@ -84,6 +86,15 @@ func (n *node) open() (err error) {
 func (n *node) start() {
 	n.t.Helper()
 	n.check(n.open())
+}
+
+// startOn starts a store whose disk asks hook before each operation.
+func (n *node) startOn(hook func(errorfs.Op) error) {
+	n.t.Helper()
+	n.options.FS = errorfs.Wrap(n.disk, errorfs.InjectorFunc(hook))
+	var err error
+	n.Store, err = Open(context.Background(), n.options)
+	n.check(err)
 }
 
 // halt closes the store without publishing.

@@ -277,15 +277,12 @@ func cutsOf(n *node, shared *memremote.Store, work func()) (cuts []cut) {
 		armed = on
 	}
 	n.halt()
-	n.options.FS = errorfs.Wrap(n.disk, errorfs.InjectorFunc(func(op errorfs.Op) error {
+	n.startOn(func(op errorfs.Op) error {
 		if op.Kind == errorfs.OpFileSync || op.Kind == errorfs.OpFileSyncData || op.Kind == errorfs.OpRemove {
 			take()
 		}
 		return nil
-	}))
-	var err error
-	n.Store, err = Open(context.Background(), n.options)
-	n.check(err)
+	})
 	if shared != nil {
 		n.link.Set(memremote.Faults{Before: func(_ context.Context, op memremote.Op, _ string) error {
 			if op == memremote.Put || op == memremote.Delete {

@@ -9,6 +9,7 @@ import (
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/testbed/memremote"
+	"github.com/grove/grove/volumes/internal/ledger"
 )
 
 func (n *node) purge(bucket, key string) model.Purged {
@@ -212,4 +213,37 @@ func TestPruneFinishesAPurgeThatWasCutOff(t *testing.T) {
 	if finished < 5 {
 		t.Errorf("only %d cuts came after the commit", finished)
 	}
+}
+
+func TestAForkFromBeforeAPurgeDoesNotCountTheKey(t *testing.T) {
+	n := newNode(t, nil)
+	n.create("main", model.Enabled)
+	n.put("main", "other", "1")
+	n.put("main", "other", "22")
+	n.put("main", "k", "purged")
+	before := n.put("main", "k", "purged too").ID.LSN()
+	n.put("main", "later", "4444")
+	anchored := n.anchor("main", model.NewAnchor{Name: "point"}).LSN
+	n.purge("main", "k")
+	expectTotals := func(name string, objects, size int64) {
+		t.Helper()
+		if totals := n.bucket(name).volume.Head().Totals; totals.Objects != objects || totals.Bytes != size {
+			t.Errorf("%s counts %+v, want %d objects and %d bytes", name, totals, objects, size)
+		}
+	}
+	n.forkAt("main", before, "before")
+	expectTotals("before", 1, 3)
+	n.forkAt("main", anchored, "spared")
+	n.expect("spared", "k", "purged too")
+	expectTotals("spared", 3, 3+16+4)
+	n.forkAt("main", 0, "after")
+	expectTotals("after", 2, 3+4)
+
+	// A purge that is ordered but not yet swept.
+	n.check(n.bucket("main").commit(t.Context(), ledger.Request{Run: func(tx *ledger.Tx) error { return tx.Erase("other", nil) }}))
+	n.forkAt("main", before, "unswept")
+	n.sync()
+	n.prune()
+	n.expect("unswept", "other", absent)
+	expectTotals("unswept", 0, 0)
 }

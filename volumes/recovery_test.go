@@ -11,32 +11,11 @@ import (
 	"time"
 
 	"github.com/grove/grove/internal/crypt"
-	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/testbed/await"
 	"github.com/grove/grove/internal/testbed/memremote"
 )
-
-// flipBit damages the middle of each file in a folder whose name has the suffix.
-func (n *node) flipBit(dir, suffix string) {
-	n.t.Helper()
-	files, err := n.disk.List(dir)
-	n.check(err)
-	flipped := false
-	for _, file := range files {
-		if strings.HasSuffix(file, suffix) {
-			data, err := disk.ReadFile(n.disk, path.Join(dir, file))
-			n.check(err)
-			data[len(data)/2] ^= 4
-			n.check(disk.WriteFile(n.disk, path.Join(dir, file), data))
-			flipped = true
-		}
-	}
-	if !flipped {
-		n.t.Fatalf("%s has no file that ends in %q", dir, suffix)
-	}
-}
 
 func filled(t *testing.T, keys int) *node {
 	n := newNode(t, nil)
@@ -84,7 +63,7 @@ func TestDamagedIndexIsRebuiltWhileServing(t *testing.T) {
 func TestDamagedLogIsReportedAndStopsNoOtherBucket(t *testing.T) {
 	n := filled(t, 20)
 	n.create("other", "")
-	dir := "/data/logs/" + n.bucket("bucket").volume.ID.String()
+	dir := n.logOf("bucket")
 	n.halt()
 	n.flipBit(dir, "")
 	n.start()

@@ -85,7 +85,7 @@ func TestVerifyNamesTheObjectsThatDamageTouches(t *testing.T) {
 
 func TestVerifyRepairsThisDiskFromTheRemote(t *testing.T) {
 	n := published(t, memremote.New())
-	log := "/data/logs/" + n.bucket("bucket").volume.ID.String()
+	log := n.logOf("bucket")
 	n.halt()
 	n.flipBit(log, "")
 	n.damageLargestSegment()
@@ -108,7 +108,7 @@ func TestVerifyRepairsThisDiskFromTheRemote(t *testing.T) {
 
 func TestVerifyRegainsALostLog(t *testing.T) {
 	n := published(t, memremote.New())
-	log := "/data/logs/" + n.bucket("bucket").volume.ID.String()
+	log := n.logOf("bucket")
 	n.halt()
 	n.check(n.disk.RemoveAll(log))
 	n.start()
@@ -135,4 +135,81 @@ func TestVerifyRepairsTheRemoteFromThisDisk(t *testing.T) {
 	n.verify(repairRemote)
 	n.expectDamage(checkRemote)
 	newNode(t, shared).expect("bucket", "big", noise(1, 200<<10))
+}
+
+func TestVerifyRegainsALostLogThatWasPruned(t *testing.T) {
+	shared := memremote.New()
+	n := published(t, shared)
+	n.retain("bucket", "none")
+	n.prune()
+	n.put("bucket", "unpublished", "regained")
+	log := n.logOf("bucket")
+	n.halt()
+	n.check(n.disk.RemoveAll(log))
+	n.start()
+	n.expectDamage(repairHere, "log+")
+	n.sync()
+	n.halt()
+	n.loseIndex()
+	n.start()
+	for _, reader := range []*node{n, newNode(t, shared)} {
+		reader.expect("bucket", "big", noise(1, 200<<10))
+		reader.expect("bucket", "unpublished", "regained")
+	}
+}
+
+func TestALostTailIsNotFilledWithAnotherGatewaysCommits(t *testing.T) {
+	_, a, b := pair(t, "")
+	a.put("shared", "a", "a's")
+	a.sync()
+	b.put("shared", "b", "b's")
+	log := b.logOf("shared")
+	b.halt()
+	b.check(b.disk.RemoveAll(log))
+	b.start()
+	b.expectDamage(repairHere, "log+")
+	heal(b, a)
+	for _, n := range []*node{a, b} {
+		n.expect("shared", "a", "a's")
+		n.expect("shared", "b", "b's")
+	}
+}
+
+func TestVerifyMendsAHeaderWithoutARemote(t *testing.T) {
+	n := published(t, nil)
+	log := n.logOf("bucket")
+	n.halt()
+	n.damageText(log, "GRVL")
+	n.start()
+	n.expectDamage(repairHere, "log+")
+	n.expect("bucket", "big", noise(1, 200<<10))
+}
+
+func TestVerifyReplacesALostImage(t *testing.T) {
+	n := published(t, nil)
+	n.retain("bucket", "none")
+	n.prune()
+	images := n.imageLogOf("bucket")
+	n.halt()
+	n.check(n.disk.RemoveAll(images))
+	n.start()
+	n.expectDamage(checkHere, "log")
+	n.expectDamage(repairHere, "log+")
+	n.halt()
+	n.loseIndex()
+	n.start()
+	n.expect("bucket", "big", noise(1, 200<<10))
+}
+
+func TestAMissingLogIsNotForgottenInARebuild(t *testing.T) {
+	n := filled(t, 3)
+	log := n.logOf("bucket")
+	n.halt()
+	n.check(n.disk.RemoveAll(log))
+	n.loseIndex()
+	n.start()
+	n.check(n.ledger.Rebuild(t.Context()))
+	n.expectDamage(repairHere, "log")
+	_, err := n.Space().Prune(t.Context(), tester, model.PruneOptions{}, nil)
+	expectKind(t, err, fault.Corrupt)
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -22,7 +23,11 @@ func verifyCommand(app *cli.App) *cobra.Command {
 		Short: "Check every chunk, commit and reference, and repair damage",
 		Long: `Read all that this disk holds, or with --remote all that the remote does, while the gateway
 serves. Each damaged file is named, with the objects that it touches. The command fails if
-damage is left.`,
+damage is left.
+
+A log that is damaged in commits which no remote has cannot be mended, and its bucket may not be
+served. --discard-damaged cuts it at the damage and regains what the index holds. It gives up
+the commits after that, names them, and keeps the damaged files in the data folder.`,
 		Example: "  grove verify\n  grove verify --repair\n  grove verify --remote --repair",
 		Args:    cobra.NoArgs,
 	}, func(ctx context.Context, client *api.Client, _ []string) error {
@@ -30,6 +35,7 @@ damage is left.`,
 	})
 	cmd.Flags().BoolVar(&options.Remote, "remote", false, "check the remote in place of this disk")
 	cmd.Flags().BoolVar(&options.Repair, "repair", false, "mend what is damaged from the other tier")
+	cmd.Flags().BoolVar(&options.DiscardDamaged, "discard-damaged", false, "with --repair, give up commits of which there is no sound copy")
 	return cmd
 }
 
@@ -51,8 +57,7 @@ func verify(ctx context.Context, app *cli.App, client *api.Client, options model
 	}
 	progress.Done()
 	for _, damage := range found {
-		state := map[bool]string{false: "DAMAGED ", true: "repaired"}[damage.Repaired]
-		app.Result(damage, "%s %s: %s", state, describeDamage(damage), damage.Problem)
+		app.Result(damage, "%-8s %s: %s", describeOutcome(damage), describeDamage(damage), damage.Problem)
 	}
 	if sum == nil {
 		return fmt.Errorf("the verification did not finish: %w", cmp.Or(failure, io.ErrUnexpectedEOF))
@@ -63,10 +68,23 @@ func verify(ctx context.Context, app *cli.App, client *api.Client, options model
 		return nil
 	}
 	advice := "Run it again with --repair to mend that from the other tier."
-	if options.Repair {
+	switch hasLog := slices.ContainsFunc(found, func(d *model.Damage) bool { return d.Kind == model.DamagedLog && !d.Repaired }); {
+	case options.Repair && hasLog && !options.Remote && !options.DiscardDamaged:
+		advice = "No sound copy was found. Restore a checkpoint, or add --discard-damaged to go on without the commits that cannot be regained."
+	case options.Repair:
 		advice = "No sound copy was found. Restore a checkpoint, or upload the objects named above again."
 	}
 	return cli.Advise(fmt.Errorf("found damage in %s", human.Count(sum.Damaged, "place")), "%s", advice)
+}
+
+func describeOutcome(d *model.Damage) string {
+	switch {
+	case !d.Repaired:
+		return "DAMAGED"
+	case d.Discarded:
+		return "CUT"
+	}
+	return "repaired"
 }
 
 func describeDamage(d *model.Damage) string {

@@ -6,6 +6,8 @@ import "time"
 type VerifyOptions struct {
 	Remote bool `json:"remote,omitempty"` // the remote, in place of this disk
 	Repair bool `json:"repair,omitempty"`
+	// DiscardDamaged lets a repair of this disk give up commits of which there is no sound copy.
+	DiscardDamaged bool `json:"discard_damaged,omitempty"`
 }
 
 // A DamageKind says what is damaged.
@@ -30,6 +32,7 @@ type Damage struct {
 	LSN       uint64     `json:"lsn,omitempty"`
 	Problem   string     `json:"problem"`
 	Repaired  bool       `json:"repaired"`
+	Discarded bool       `json:"discarded,omitempty"` // commits were given up, which Problem names
 }
 
 // Verified sums up a verification.

@@ -25,6 +25,7 @@ const (
 	OpDetach   Op = "detach"
 	OpSetAside Op = "set-aside"
 	OpDestroy  Op = "delete-bucket"
+	OpDiscard  Op = "discard"
 )
 
 // Totals count what S3 calls can show of a volume.

@@ -3,6 +3,7 @@ package ledger
 import (
 	"context"
 	"errors"
+	"sync"
 	"time"
 
 	"github.com/grove/grove/internal/fault"
@@ -33,6 +34,9 @@ func (l *Ledger) startBackground() {
 	})
 	l.repeat(checkpointEvery, l.Index.Checkpoint)
 }
+
+// Go runs a job in the background. Close cancels it and waits for it.
+func (l *Ledger) Go(job func(context.Context)) { l.background.Go(func() { job(l.life) }) }
 
 // repeat runs a job now and then once an interval, less often while it fails.
 func (l *Ledger) repeat(interval time.Duration, job func(context.Context) error) {
@@ -97,4 +101,29 @@ func (v *Volume) maintain(ctx context.Context, eager bool) error {
 		return v.forget(ctx)
 	}
 	return v.imageIfDue(ctx, eager)
+}
+
+// An outcome is how a recurring job last ended.
+type outcome struct {
+	mu  sync.Mutex
+	err error
+}
+
+// record logs when the job starts to fail and when it recovers.
+func (o *outcome) record(l *Ledger, job string, err error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	switch {
+	case err != nil && o.err == nil:
+		l.Options.Logger.Warn(job+" is failing and will be retried", "error", err)
+	case err == nil && o.err != nil:
+		l.Options.Logger.Info(job + " has resumed")
+	}
+	o.err = err
+}
+
+func (o *outcome) last() error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.err
 }

@@ -49,6 +49,18 @@ func (c *catalog) lookup(name string) (*Volume, manifest.Manifest) {
 	return c.volumes[m.Log], m
 }
 
+// nameOf returns a name that is bound to the log, or "".
+func (c *catalog) nameOf(id logs.ID) (string, manifest.Manifest) {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	for name, m := range c.names {
+		if m.Log == id {
+			return name, m
+		}
+	}
+	return "", manifest.Manifest{}
+}
+
 func (c *catalog) bindings() map[string]manifest.Manifest {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
@@ -122,7 +134,12 @@ func (l *Ledger) Volume(id logs.ID) *Volume {
 func (l *Ledger) Volumes() []*Volume {
 	l.catalog.mu.RLock()
 	defer l.catalog.mu.RUnlock()
-	return slices.SortedFunc(maps.Values(l.catalog.volumes), func(a, b *Volume) int { return compareIDs(a.ID, b.ID) })
+	return l.catalog.sorted()
+}
+
+// sorted needs mu to be held.
+func (c *catalog) sorted() []*Volume {
+	return slices.SortedFunc(maps.Values(c.volumes), func(a, b *Volume) int { return compareIDs(a.ID, b.ID) })
 }
 
 // open returns the volume of a log, which is empty until it is pulled if this gateway never had it.
@@ -148,11 +165,24 @@ func (l *Ledger) open(ctx context.Context, id logs.ID) (*Volume, error) {
 func (v *Volume) Forks() []*Volume {
 	return slices.DeleteFunc(v.ledger.Volumes(), func(other *Volume) bool {
 		state := other.Head().State
-		if state.Parent.Log != v.ID || !state.IsFork() {
+		if state.Parent.Log != v.ID || !state.IsFork() || v.descendsFrom(other) {
 			return true
 		}
 		return !state.Inherits() && other.Published() >= state.Detached
 	})
+}
+
+// descendsFrom counts a volume as its own ancestor. It guards walks of a family
+// against a circle, which only a forged state can make.
+func (v *Volume) descendsFrom(ancestor *Volume) bool {
+	for steps := 0; v != nil && v != ancestor; steps++ {
+		state := v.Head().State
+		if !state.IsFork() || steps > maxDepth {
+			return false
+		}
+		v = v.ledger.Volume(state.Parent.Log)
+	}
+	return v != nil
 }
 
 // Bucket returns the live volume of a name. With remote durability it holds all

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"maps"
-	"slices"
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/volumes/internal/index"
@@ -79,7 +77,7 @@ func (l *Ledger) snapshot() (*index.Reader, []*Volume, error) {
 	l.catalog.mu.RLock()
 	defer l.catalog.mu.RUnlock()
 	rows, err := l.Index.Read()
-	return rows, slices.SortedFunc(maps.Values(l.catalog.volumes), func(a, b *Volume) int { return compareIDs(a.ID, b.ID) }), err
+	return rows, l.catalog.sorted(), err
 }
 
 func (v *Volume) count(ctx context.Context) (c Counted, err error) {
@@ -117,6 +115,3 @@ func checkWhole(volumes []*Volume) error {
 	}
 	return nil
 }
-
-// Go runs a job in the background. Close cancels it and waits for it.
-func (l *Ledger) Go(job func(context.Context)) { l.background.Go(func() { job(l.life) }) }

@@ -111,19 +111,21 @@ func (v *Volume) commitFirst(c Creation) error {
 		// The gate keeps the point from being swept or rewound before the fork is known.
 		parent.gate.RLock()
 		defer parent.gate.RUnlock()
+		if err := parent.Trouble(); err != nil {
+			return err
+		}
 		view, err := parent.view(c.ParentLSN)
 		if err != nil {
 			return err
 		}
 		defer view.Close()
-		header, err := view.Rows.Header(view.Point())
-		if err = errors.Join(err, parent.Trouble()); err != nil {
+		if totals, err = view.totals(); err != nil {
 			return err
 		}
 		if view.Head.State.Depth >= maxDepth-1 {
 			return fault.TooLarge.Errorf("a bucket may be at most %d forks away from its origin; copy it instead", maxDepth-1)
 		}
-		state.Parent, state.Depth, op, totals = view.Point(), view.Head.State.Depth+1, commit.OpFork, header.Totals
+		state.Parent, state.Depth, op = view.Point(), view.Head.State.Depth+1, commit.OpFork
 	}
 	return v.commitHere(Request{By: c.By, Op: op, Run: func(tx *Tx) error {
 		tx.Commit.Source, tx.Commit.Totals = state.Parent, totals

@@ -31,6 +31,9 @@ func (l *Ledger) CheckRemote() error {
 	return nil
 }
 
+// isAlone reports whether the store has no remote and never had one.
+func (l *Ledger) isAlone() bool { return l.Options.Remote == nil && !l.Identity.Published() }
+
 // Sieve says which rows the volume needs by the orders in a view of its tip. The
 // points of its forks stay whatever was ordered, as one may have been overlooked.
 func (v *Volume) Sieve(tip *View) (index.Sieve, error) {
@@ -127,14 +130,8 @@ func (v *Volume) forgetWholly(ctx context.Context) error {
 	if known, err := v.localImage(); err != nil || known.Remains == nil {
 		return err
 	}
-	if bound, _ := v.ledger.catalog.lookup(state.Name); bound == v && v.ledger.Options.Remote == nil {
-		err := v.ledger.catalog.nameLock(state.Name).with(ctx, func() error {
-			if bound, _ := v.ledger.catalog.lookup(state.Name); bound != v {
-				return nil
-			}
-			return v.ledger.catalog.unbind(state.Name)
-		})
-		if err != nil {
+	if v.ledger.Options.Remote == nil {
+		if err := v.unbindLocally(ctx, state.Name); err != nil {
 			return err
 		}
 	}

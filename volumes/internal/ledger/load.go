@@ -11,11 +11,25 @@ import (
 // load opens the volume's logs and brings the index up to date with them.
 func (v *Volume) load(ctx context.Context) error {
 	err := v.openLogs(ctx)
+	if err == nil {
+		err = v.checkPresent()
+	}
 	if v.unloaded.Store(err != nil); err != nil && v.Head().LSN == 0 {
 		_ = v.refreshHead() // If the index knows that it is a fork, its parent keeps its point.
 	}
 	v.ledger.exchange.dirty.Store(true) // It may have commits to publish.
 	return err
+}
+
+// checkPresent refuses an empty log in the place of a bucket that was made here.
+func (v *Volume) checkPresent() error {
+	if v.Head().LSN > 0 {
+		return nil
+	}
+	if name, m := v.ledger.catalog.nameOf(v.ID); name != "" && !m.Settled && !m.Loading {
+		return fault.Corrupt.Errorf("the log %s of bucket %s is missing from the data folder", v.ID, name)
+	}
+	return nil
 }
 
 func (v *Volume) openLogs(ctx context.Context) error {

@@ -28,47 +28,56 @@ func (v *Volume) CheckLocal() error {
 			return err
 		}
 	}
-	_, err := v.localImage()
+	_, err := v.checkImage()
 	return err
 }
 
-// MendLocal writes the volume's damaged log files again from the remote, and serves it again.
+// MendLocal writes the volume's damaged log files again from the remote and the
+// index, and serves it again. It gives up no commit.
 func (v *Volume) MendLocal(ctx context.Context) error {
-	l := v.ledger
-	if l.Options.Remote == nil {
-		return fault.Invalid.Errorf("there is no remote to repair it from")
-	}
 	for _, id := range []logs.ID{v.ID, withRole(v.ID, imageRole)} {
-		if _, err := l.Logs.Repair(ctx, id); err != nil {
+		if _, err := v.ledger.Logs.Repair(ctx, id); err != nil {
 			return err
 		}
 	}
 	if v.Trouble() == nil {
-		return nil
+		return v.renewImage(ctx)
 	}
-	if err := v.exclusively(ctx, func() error { return v.regainTail(ctx) }); err != nil {
-		return err
+	err := v.exclusively(ctx, func() error {
+		tip, err := v.regainTail(ctx)
+		if err != nil {
+			return err
+		}
+		return v.checkForkPoints(tip)
+	})
+	if err == nil {
+		err = v.retry(ctx)
 	}
-	return v.retry(ctx)
-}
-
-// regainTail fetches the commits that the index has applied and the log has lost from its end.
-func (v *Volume) regainTail(ctx context.Context) error {
-	log, err := v.ledger.Logs.Log(v.ID)
 	if err != nil {
 		return err
 	}
-	head, err := v.indexedHead()
-	for err == nil && log.Tip() < head.LSN {
-		var run *logs.Run
-		if run, err = log.Fetch(ctx, log.Published()+1); err == nil {
-			err = log.Adopt(run)
+	return v.renewImage(ctx)
+}
+
+// checkImage makes sure that a store without a remote could do without its index.
+func (v *Volume) checkImage() (knownImage, error) {
+	first := v.log().First() // An image is noted before the commits that it covers are dropped.
+	known, err := v.localImage()
+	if err == nil && known.Of.LSN+1 < first && v.ledger.isAlone() {
+		err = v.errNoImage()
+	}
+	return known, err
+}
+
+// renewImage replaces an image that is missing by one of the index.
+func (v *Volume) renewImage(ctx context.Context) error {
+	return v.upkeep.with(ctx, func() error {
+		known, err := v.checkImage()
+		if errors.Is(err, fault.Corrupt) && v.ledger.isAlone() {
+			_, err = v.writeImage(ctx, known)
 		}
-	}
-	if errors.Is(err, fault.Absent) {
-		return fault.Corrupt.Errorf("the commits of log %s after LSN %d were never published", v.ID, log.Tip())
-	}
-	return err
+		return err
+	})
 }
 
 // CheckPublished reads all of the volume's runs on the remote.
@@ -122,17 +131,4 @@ func (v *Volume) publishedManifest(ctx context.Context) (theirs manifest.Publish
 func (v *Volume) RestoringImage() (content.Ref, error) {
 	known, err := v.localImage()
 	return known.Rows, err
-}
-
-// Name returns the bucket's name, also when its log cannot be read.
-func (v *Volume) Name() string {
-	if name := v.Head().State.Name; name != "" {
-		return name
-	}
-	for name, m := range v.ledger.catalog.bindings() {
-		if m.Log == v.ID {
-			return name
-		}
-	}
-	return ""
 }

@@ -155,6 +155,17 @@ func (v *Volume) secureNamed(ctx context.Context) error {
 	})
 }
 
+// unbindLocally frees a name that the remote has no record of, if it still leads to the volume.
+func (v *Volume) unbindLocally(ctx context.Context, name string) error {
+	c := &v.ledger.catalog
+	return c.nameLock(name).with(ctx, func() error {
+		if bound, _ := c.lookup(name); bound != v {
+			return nil
+		}
+		return c.unbind(name)
+	})
+}
+
 // freeName marks a deleted volume's manifest, so that new gateways need not read its log.
 func (l *Ledger) freeName(ctx context.Context, name string, v *Volume) error {
 	theirs, err := manifest.Fetch(ctx, l.Options.Remote, name)

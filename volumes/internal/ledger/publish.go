@@ -5,7 +5,6 @@ import (
 	"errors"
 	"maps"
 	"slices"
-	"sync"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
@@ -145,23 +144,35 @@ func (t target) publish(ctx context.Context, hints []segments.Name) (done bool, 
 	if v.Epoch() != t.epoch {
 		return false, nil
 	}
-	if state := v.Head().State; state.Inherits() && v.Published() == 0 {
-		parent, err := v.ledger.open(ctx, state.Parent.Log)
-		if err == nil {
-			err = parent.Trouble()
-		}
-		if err == nil && parent.Head().LSN < state.Parent.LSN {
-			err = fault.Corrupt.Errorf("the log of the bucket that %s was forked from is missing", state.Name)
-		}
-		if err != nil || parent.Published() < state.Parent.LSN {
-			return false, err
-		}
+	if waits, err := v.awaitsParent(ctx); waits || err != nil {
+		return false, err
 	}
 	lost, err := v.publishThrough(ctx, t.through, hints)
 	if lost == nil {
 		return true, err
 	}
 	return false, v.writing.with(ctx, func() error { return v.absorb(ctx, lost) })
+}
+
+// awaitsParent reports whether the volume is a fork of a point that is yet to be published.
+func (v *Volume) awaitsParent(ctx context.Context) (bool, error) {
+	state := v.Head().State
+	if !state.Inherits() || v.Published() > 0 {
+		return false, nil
+	}
+	parent, err := v.ledger.open(ctx, state.Parent.Log)
+	if err == nil {
+		err = parent.Trouble()
+	}
+	switch {
+	case err != nil:
+		return false, err
+	case parent.Head().LSN >= state.Parent.LSN:
+		return parent.Published() < state.Parent.LSN, nil
+	case v.Needed():
+		return false, fault.Corrupt.Errorf("the log of the bucket that %s was forked from is missing", state.Name)
+	}
+	return false, nil // It was deleted, and so not detached when its point was set aside.
 }
 
 // publishThrough publishes commits whose segments were uploaded. It returns
@@ -221,29 +232,4 @@ func inParallel[T any](items []T, do func(T) error) error {
 		group.Go(func() error { return do(item) })
 	}
 	return group.Wait()
-}
-
-// An outcome is how a recurring job last ended.
-type outcome struct {
-	mu  sync.Mutex
-	err error
-}
-
-// record logs when the job starts to fail and when it recovers.
-func (o *outcome) record(l *Ledger, job string, err error) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	switch {
-	case err != nil && o.err == nil:
-		l.Options.Logger.Warn(job+" is failing and will be retried", "error", err)
-	case err == nil && o.err != nil:
-		l.Options.Logger.Info(job + " has resumed")
-	}
-	o.err = err
-}
-
-func (o *outcome) last() error {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	return o.err
 }

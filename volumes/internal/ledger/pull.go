@@ -92,6 +92,9 @@ func (v *Volume) pullAncestors(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if parent.descendsFrom(v) {
+		return fault.Corrupt.Errorf("log %s claims to be a fork of itself", v.ID)
+	}
 	if parent.Published() < state.Parent.LSN {
 		return parent.Pull(ctx, 0)
 	}

@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -50,7 +49,7 @@ func (l *Ledger) recover(ctx context.Context) (err error) {
 }
 
 func (l *Ledger) loadAll(ctx context.Context, volumes []*Volume) error {
-	return inParallel(volumes, func(v *Volume) error {
+	err := inParallel(volumes, func(v *Volume) error {
 		err := v.load(ctx)
 		if errors.Is(err, fault.NewerFormat) {
 			return err
@@ -60,6 +59,14 @@ func (l *Ledger) loadAll(ctx context.Context, volumes []*Volume) error {
 		}
 		return nil
 	})
+	for _, fork := range volumes {
+		from := fork.Head().State.Parent
+		// An empty log may be yet to be loaded from the remote.
+		if parent := l.Volume(from.Log); parent != nil && parent.Trouble() == nil && 0 < parent.Head().LSN && parent.Head().LSN < from.LSN {
+			parent.setTrouble(parent.checkForkPoints(parent.Head().LSN))
+		}
+	}
+	return err
 }
 
 // resumeReplay goes on with a branch. One that was never finished is dropped:
@@ -90,11 +97,15 @@ func (v *Volume) resumeReplay(ctx context.Context) error {
 }
 
 // mendName binds a live volume whose manifest was never written or was damaged,
-// and finds a name whose log is gone.
+// and has a log that is gone loaded from the remote.
 func (v *Volume) mendName(ctx context.Context) error {
 	l, head := v.ledger, v.Head()
 	if head.LSN == 0 {
-		return v.mendLostLog()
+		if name, m := l.catalog.nameOf(v.ID); m.Settled && !m.Loading {
+			m.Loading = true
+			return l.catalog.bind(name, m)
+		}
+		return nil
 	}
 	if head.State.Deleted || head.State.Name == "" {
 		return nil
@@ -108,31 +119,22 @@ func (v *Volume) mendName(ctx context.Context) error {
 	return nil
 }
 
-func (v *Volume) mendLostLog() error {
-	c := &v.ledger.catalog
-	for name, m := range c.bindings() {
-		switch {
-		case m.Log != v.ID || m.Loading:
-		case m.Settled:
-			return c.bind(name, manifest.Manifest{Log: v.ID, Settled: true, Loading: true})
-		default:
-			v.setTrouble(fault.Corrupt.Errorf("the log %s of bucket %s is missing from the data folder", v.ID, name))
-		}
-	}
-	return nil
-}
-
 // retry tries again to load a volume in trouble.
 func (v *Volume) retry(ctx context.Context) error {
 	return v.exclusively(ctx, func() error {
 		if v.unreplayed != nil {
 			return v.ready(ctx)
 		}
-		defer v.shutGate()()
-		err := v.load(ctx)
-		v.trouble.Store(&err)
-		return err
+		return v.reload(ctx)
 	})
+}
+
+// reload serves the volume if it loads, and else not. The caller holds writing.
+func (v *Volume) reload(ctx context.Context) error {
+	defer v.shutGate()()
+	err := v.load(ctx)
+	v.trouble.Store(&err)
+	return err
 }
 
 // Rebuild empties the index and fills it again from the logs. Requests wait for it.
@@ -150,49 +152,4 @@ func (l *Ledger) Rebuild(ctx context.Context) error {
 		}
 		return l.loadAll(ctx, volumes)
 	})
-}
-
-// Pause runs do while no volume is written or opened.
-func (l *Ledger) Pause(ctx context.Context, do func() error) error {
-	for {
-		volumes := l.Volumes()
-		slices.SortStableFunc(volumes, func(a, b *Volume) int { return cmp.Compare(a.lockRank(), b.lockRank()) })
-		if ran, err := l.pause(ctx, volumes, do); ran || ctx.Err() != nil {
-			return err
-		}
-	}
-}
-
-func (v *Volume) lockRank() int {
-	switch state := v.Head().State; {
-	case v == v.ledger.System:
-		return maxDepth + 2
-	case state.Aside != nil:
-		return maxDepth + 1
-	default:
-		return int(state.Depth)
-	}
-}
-
-// pause gives up after a while, in case a holder of a later lock waits for an earlier one.
-func (l *Ledger) pause(ctx context.Context, volumes []*Volume, do func() error) (ran bool, err error) {
-	waiting, cancel := context.WithTimeout(ctx, longestBackoff)
-	defer cancel()
-	// Those that may be held for the network come first, so that no writer waits for it.
-	var publishing, writing []lock
-	for _, v := range volumes {
-		publishing, writing = append(publishing, v.publishing), append(writing, v.writing)
-	}
-	for _, each := range append(publishing, writing...) {
-		if err := each.acquire(waiting); err != nil {
-			return false, err
-		}
-		defer each.release()
-	}
-	l.catalog.opening.Lock()
-	defer l.catalog.opening.Unlock()
-	if slices.ContainsFunc(l.Volumes(), func(v *Volume) bool { return !slices.Contains(volumes, v) }) {
-		return false, ctx.Err()
-	}
-	return true, do()
 }

@@ -66,15 +66,18 @@ func (h *Head) CheckPoint(lsn uint64) error {
 
 // layers appends the points that a volume in this state inherits from.
 func (v *Volume) layers(layers index.Layers, state *State) (index.Layers, error) {
-	for state.Inherits() && !v.copied.Load() {
+	for heir := v; state.Inherits() && !heir.copied.Load(); {
 		parent := v.ledger.Volume(state.Parent.Log)
-		if parent == nil || !parent.holds(state.Parent.LSN) || len(layers) > maxDepth {
-			if state.Deleted && len(layers) == 1 {
-				break // It shows nothing of what it inherited.
-			}
+		switch {
+		case parent != nil && parent.holds(state.Parent.LSN) && len(layers) <= maxDepth:
+			layers, state, heir = append(layers, state.Parent), parent.Head().State, parent
+		case heir == v && state.Deleted, !v.Needed():
+			return layers, nil // It shows nothing of what it inherited.
+		case parent != nil && parent.Trouble() != nil:
+			return nil, fault.Unavailable.Errorf("bucket %s is a fork of one that cannot be read: %w", state.Name, parent.Trouble())
+		default:
 			return nil, fault.Unavailable.Errorf("bucket %s is a fork of a point that this gateway has yet to get from the remote", state.Name)
 		}
-		layers, state, v = append(layers, state.Parent), parent.Head().State, parent
 	}
 	return layers, nil
 }

@@ -111,6 +111,15 @@ func (h *Head) Await(ctx context.Context) error {
 // commit, so that what was derived from them may be out of date.
 func (v *Volume) Epoch() uint64 { return v.rewinds.Load() }
 
+// Name returns the bucket's name, also when its log cannot be read.
+func (v *Volume) Name() string {
+	if name := v.Head().State.Name; name != "" {
+		return name
+	}
+	name, _ := v.ledger.catalog.nameOf(v.ID)
+	return name
+}
+
 // Published returns the last LSN that is known to be on the remote.
 func (v *Volume) Published() uint64 {
 	if files := v.files.Load(); files != nil {

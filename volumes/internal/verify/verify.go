@@ -25,6 +25,9 @@ func Run(ctx context.Context, l *ledger.Ledger, options model.VerifyOptions, rep
 	if options.Remote && l.Options.Remote == nil {
 		return model.Verified{}, fault.Invalid.Errorf("this gateway has no remote to verify")
 	}
+	if options.DiscardDamaged && (!options.Repair || options.Remote) {
+		return model.Verified{}, fault.Invalid.Errorf("damaged commits are discarded only in a repair of this disk; give --repair, and not --remote")
+	}
 	r := &run{ledger: l, options: options, report: report}
 	// The logs come before the index, which is rebuilt from them.
 	for _, step := range []func(context.Context) error{r.logs, r.index, r.content} {
@@ -45,7 +48,7 @@ func (r *run) found(damage model.Damage) {
 }
 
 // examine reports what check finds. Only a second check says whether mend has worked.
-func (r *run) examine(ctx context.Context, damage model.Damage, check, mend func(context.Context) error) error {
+func (r *run) examine(ctx context.Context, damage *model.Damage, check, mend func(context.Context) error) error {
 	err := check(ctx)
 	if !errors.Is(err, fault.Corrupt) {
 		return err
@@ -59,8 +62,29 @@ func (r *run) examine(ctx context.Context, damage model.Damage, check, mend func
 			damage.Problem = fmt.Sprintf("%s; the repair failed: %v", damage.Problem, err)
 		}
 	}
-	r.found(damage)
+	r.found(*damage)
 	return ctx.Err()
+}
+
+// localLog examines a volume's logs on this disk. Discarding is the last resort.
+func (r *run) localLog(ctx context.Context, v *ledger.Volume, damage *model.Damage) error {
+	check := func(context.Context) error {
+		if r.ledger.Volume(v.ID) != v {
+			return nil
+		}
+		return v.CheckLocal()
+	}
+	return r.examine(ctx, damage, check, func(ctx context.Context) error {
+		err := v.MendLocal(ctx)
+		if !r.options.DiscardDamaged || !errors.Is(err, fault.Corrupt) {
+			return err
+		}
+		loss, err := v.DiscardDamaged(ctx)
+		if story := loss.String(); story != "" {
+			damage.Problem, damage.Discarded = damage.Problem+"; "+story, loss.Any()
+		}
+		return err
+	})
 }
 
 func (r *run) logs(ctx context.Context) error {
@@ -72,13 +96,13 @@ func (r *run) logs(ctx context.Context) error {
 	}
 	for _, v := range r.ledger.Volumes() {
 		r.sum.Logs++
-		log := model.Damage{Kind: model.DamagedLog, Name: v.ID.String(), Bucket: v.Name()}
+		log := &model.Damage{Kind: model.DamagedLog, Name: v.ID.String(), Bucket: v.Name()}
 		var err error
 		if r.options.Remote {
-			manifest := model.Damage{Kind: model.DamagedManifest, Bucket: v.Name()}
+			manifest := &model.Damage{Kind: model.DamagedManifest, Bucket: v.Name()}
 			err = errors.Join(r.examine(ctx, log, v.CheckPublished, v.MendPublished), r.examine(ctx, manifest, v.CheckManifest, v.MendManifest))
 		} else {
-			err = r.examine(ctx, log, func(context.Context) error { return v.CheckLocal() }, v.MendLocal)
+			err = r.localLog(ctx, v, log)
 		}
 		if err != nil && r.ledger.Volume(v.ID) == v {
 			return err
@@ -89,7 +113,7 @@ func (r *run) logs(ctx context.Context) error {
 
 // index rebuilds a damaged index even unasked, as any read that met the damage would.
 func (r *run) index(ctx context.Context) error {
-	damage := model.Damage{Kind: model.DamagedIndex, Name: "volumes"}
+	damage := &model.Damage{Kind: model.DamagedIndex, Name: "volumes"}
 	return r.examine(ctx, damage, func(context.Context) error { return r.ledger.Index.Check() }, r.ledger.Rebuild)
 }
 
