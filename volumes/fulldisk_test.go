@@ -1,7 +1,6 @@
 package volumes
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"strings"
@@ -12,28 +11,26 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/volumes/internal/reserve"
 )
 
-// The disk is full until the reserve is removed, and has room to make that again only once a segment is.
+// The disk is full until the reserve is removed, and has room to make that again only once a sealed segment is.
 func TestReserveIsSpentOnDeletesAndPrune(t *testing.T) {
 	n := prepareNode(t, nil)
 	var full, tight atomic.Bool
-	n.options.FS = errorfs.Wrap(n.disk, errorfs.InjectorFunc(func(op errorfs.Op) error {
+	n.startOn(func(op errorfs.Op) error {
 		isReserve := strings.HasSuffix(op.Path, reserve.FileName)
 		switch takesRoom := op.Kind == errorfs.OpFileWrite || op.Kind == errorfs.OpFileWriteAt; {
 		case op.Kind == errorfs.OpRemove && isReserve:
 			full.Store(false)
-		case op.Kind == errorfs.OpRemove && strings.HasPrefix(op.Path, "/data/segments"):
+		case op.Kind == errorfs.OpRemove && strings.HasPrefix(op.Path, "/data/segments") && !strings.Contains(op.Path, "/open/"):
 			tight.Store(false)
 		case takesRoom && (full.Load() || tight.Load() && isReserve):
 			return syscall.ENOSPC
 		}
 		return nil
-	}))
-	var err error
-	n.Store, err = Open(context.Background(), n.options)
-	n.check(err)
+	})
 	n.forgetful("cache", "")
 	for i := range uint64(6) {
 		n.put("cache", fmt.Sprint(i), noise(i, 100<<10))
@@ -61,4 +58,23 @@ func TestReserveIsSpentOnDeletesAndPrune(t *testing.T) {
 	n.expect("cache", "0", noise(0, 100<<10))
 	n.expect("cache", "1", absent)
 	n.expect("cache", "new", "new")
+}
+
+// Some file systems need room even to remove a file.
+func TestWritesResumeIfTheReserveCouldNotBeRemoved(t *testing.T) {
+	n := prepareNode(t, nil)
+	var full atomic.Bool
+	n.startOn(func(op errorfs.Op) error {
+		if full.Load() && op.Kind.ReadOrWrite() == errorfs.OpIsWrite && !strings.Contains(op.Path, "/index") {
+			return syscall.ENOSPC
+		}
+		return nil
+	})
+	n.create("cache", "")
+	n.put("cache", "old", "old")
+	full.Store(true)
+	_, err := n.tryRemove("cache", model.Deletion{Key: "old"})
+	expectKind(t, err, fault.DiskFull)
+	full.Store(false)
+	n.put("cache", "new", "new")
 }

@@ -71,11 +71,11 @@ func (r *Reserve) Tend() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	want, fits := r.wanted()
-	if r.borrowed > 0 || want == r.held {
+	if r.borrowed > 0 {
 		return
 	}
-	if !fits {
-		r.gone.Store(r.held == 0)
+	if want == r.held || !fits {
+		r.gone.Store(r.held == 0 && !fits) // It is still there if it could not be removed.
 		return
 	}
 	err := disk.Classify(r.write(want))
