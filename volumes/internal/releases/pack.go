@@ -19,7 +19,7 @@ func (r *Record) Manifest(ctx context.Context, store *segments.Store) (*release.
 		return nil, err
 	}
 	defer reader.Close()
-	encoded, err := io.ReadAll(io.LimitReader(reader, release.MaxSize)) // A longer one then lacks its id.
+	encoded, err := io.ReadAll(reader)
 	if err != nil {
 		return nil, err
 	}
