@@ -154,7 +154,7 @@ func TestALogThatEndsBeforeAForksPointTakesNoCommit(t *testing.T) {
 	n.start()
 	_, err = n.tryPut("bucket", Put{Key: "new"}, "the parent's")
 	expectKind(t, err, fault.Corrupt)
-	n.discard(true, "from LSN 3 to 3", "inherited from them: fork")
+	n.discard(true, "at LSN 3 was given up", "inherited from them: fork")
 	n.put("bucket", "new", "the parent's")
 	n.expect("fork", "new", absent)
 	n.expect("fork", "0", "value 0")

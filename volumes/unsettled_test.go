@@ -115,7 +115,8 @@ func TestJoiningTwoBucketsResumesAfterAFailedManifest(t *testing.T) {
 	for _, n := range []*node{a, b} {
 		n.create("twice", "")
 	}
-	a.put("twice", "a", "a's")
+	a.put("twice", "both", "a's")
+	b.put("twice", "both", "b's")
 	b.put("twice", "b", "b's")
 	a.sync()
 	b.halt()
@@ -131,7 +132,8 @@ func TestJoiningTwoBucketsResumesAfterAFailedManifest(t *testing.T) {
 	}
 	heal(b, a)
 	for _, n := range []*node{a, b} {
-		n.expect("twice", "a", "a's")
+		n.expect("twice", "both", "a's")
+		n.expect(onlyConflict(n).Branch, "both", "b's")
 		n.expect("twice", "b", "b's")
 	}
 }
@@ -173,7 +175,7 @@ func TestUpkeepForgetsNothingWhileAForkCannotBeRead(t *testing.T) {
 }
 
 func TestDamagedForkKeepsItsPointThroughADivergence(t *testing.T) {
-	_, a, b := pair(t, "")
+	_, b, a := pair(t, "") // A fork is acknowledged from b's disk alone, as that has all the content.
 	a.put("shared", "k", "published")
 	a.sync()
 	b.put("shared", "k", "forked")

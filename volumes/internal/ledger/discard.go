@@ -31,6 +31,8 @@ func (l Loss) String() string {
 	switch {
 	case l.wholeBucket:
 		told = append(told, "no commit was left, so the bucket was given up")
+	case l.last == l.tip+1:
+		told = append(told, fmt.Sprintf("the commit at LSN %d was given up", l.last))
 	case l.Any():
 		told = append(told, fmt.Sprintf("the commits from LSN %d to %d were given up", l.tip+1, l.last))
 	case l.tip > 0:
@@ -40,7 +42,7 @@ func (l Loss) String() string {
 		told = append(told, "these forks lose what they inherited from them: "+strings.Join(l.forks, ", "))
 	}
 	if l.records && l.Any() {
-		told = append(told, "any key that they revoked works again, so look at `grove key list`")
+		told = append(told, "a key that was revoked there works again, so look at `grove key list`")
 	}
 	if l.kept != "" {
 		told = append(told, "the damaged files are kept in "+l.kept)
