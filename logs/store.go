@@ -5,7 +5,7 @@
 // On the remote a log is a chain of runs, each named by its first LSN and
 // created only if that name is free. That is how writers agree on one order.
 //
-// This is one of Grove's layers. The package meant for embedding is gateway.
+// It is for Grove's own volumes. A program that embeds Grove needs only gateway.
 package logs
 
 import (

@@ -31,7 +31,7 @@ func (a Anchors) Add(ctx context.Context, by model.Author, anchor model.NewAncho
 	if anchor.Checkpoint == "" {
 		return a.add(ctx, by, anchor)
 	}
-	err = a.bucket.store.checkpoints.Hold(ctx, anchor.Checkpoint, func(name string) (err error) {
+	err = a.bucket.store.checkpoints.hold(ctx, anchor.Checkpoint, func(name string) (err error) {
 		anchor.Checkpoint = name
 		made, err = a.add(ctx, by, anchor)
 		return err
@@ -83,19 +83,8 @@ func (b *Bucket) anchorable(anchor model.NewAnchor) (*model.Object, error) {
 	return b.Object(anchor.Key, v)
 }
 
-// Get returns one anchor.
-func (a Anchors) Get(name string) (model.Anchor, error) {
-	return read(a.live(), func(tip *ledger.View) (model.Anchor, error) { return anchors.Get(tip, name) })
-}
-
 // List returns the anchors by name.
-func (a Anchors) List() ([]model.Anchor, error) { return read(a.live(), anchors.List) }
-
-func (a Anchors) live() *Bucket {
-	live := *a.bucket
-	live.point = point{}
-	return &live
-}
+func (a Anchors) List() ([]model.Anchor, error) { return read(a.bucket.live(), anchors.List) }
 
 // Remove removes an anchor and returns what it was. The next prune may take what it held.
 func (a Anchors) Remove(ctx context.Context, by model.Author, name string) (removed model.Anchor, err error) {

@@ -27,11 +27,11 @@ type Staging struct {
 // A Body is content that is stored but that nothing shows yet. It must be released.
 type Body struct {
 	Size int64
-	ETag model.ETag
 	MD5  [md5.Size]byte // of the plain bytes
 
 	hold       *segments.Hold
 	content    content.Ref
+	etag       model.ETag
 	encryption model.Encryption
 }
 
@@ -75,7 +75,7 @@ func (s *Store) stageInto(ctx context.Context, hold *segments.Hold, r io.Reader,
 		return nil, err
 	}
 	digest.Sum(body.MD5[:0])
-	body.Size, body.ETag.MD5 = body.content.Size, body.MD5
+	body.Size, body.etag.MD5 = body.content.Size, body.MD5
 	if key != nil {
 		// As on S3, the ETag says nothing of the plain bytes to those without the key.
 		// A part that is sent again keeps its ETag, or a retry could fail the completion.
@@ -83,7 +83,7 @@ func (s *Store) stageInto(ctx context.Context, hold *segments.Hold, r io.Reader,
 		if st.Upload != nil {
 			salt = st.Upload.ID
 		}
-		copy(body.ETag.MD5[:], key.Derive("etag " + salt + string(body.MD5[:]))[:])
+		copy(body.etag.MD5[:], key.Derive("etag " + salt + string(body.MD5[:]))[:])
 	}
 	return body, nil
 }
@@ -140,7 +140,7 @@ func (s *Store) StageCopy(ctx context.Context, src *model.Object, srcKey []byte,
 		body.Release()
 		return nil, err
 	}
-	body.ETag.MD5 = body.MD5
+	body.etag.MD5 = body.MD5
 	return body, nil
 }
 

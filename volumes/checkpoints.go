@@ -154,9 +154,9 @@ func (c *Checkpoints) anchored() (names map[string]bool, complete bool) {
 	return names, complete
 }
 
-// Hold gives add the full name of a checkpoint, or of the "latest", to put in an
+// hold gives add the full name of a checkpoint, or of the "latest", to put in an
 // anchor, and holds the checkpoint if add succeeds.
-func (c *Checkpoints) Hold(ctx context.Context, name string, add func(name string) error) error {
+func (c *Checkpoints) hold(ctx context.Context, name string, add func(name string) error) error {
 	return c.with(ctx, func() error {
 		found, err := c.folder.Find(ctx, name)
 		if err == nil {

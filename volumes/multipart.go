@@ -48,7 +48,7 @@ func (b *Bucket) Uploads(l model.Listing) (page model.Page[*model.Upload], err e
 
 // PutPart commits a staged body as a part.
 func (b *Bucket) PutPart(ctx context.Context, by model.Author, u *model.Upload, number int, body *Body, sum model.Checksum) (model.Part, error) {
-	part := model.Part{Number: number, Size: body.Size, Checksum: sum, Salt: body.encryption.Salt, Content: body.content, ETag: body.ETag}
+	part := model.Part{Number: number, Size: body.Size, Checksum: sum, Salt: body.encryption.Salt, Content: body.content, ETag: body.etag}
 	err := b.commit(ctx, ledger.Request{By: by, Op: opUpload, Hold: body.hold, Run: func(tx *ledger.Tx) error {
 		return uploads.PutPart(tx, u, &part)
 	}})

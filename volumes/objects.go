@@ -52,7 +52,7 @@ type Put struct {
 
 // object returns the version that a Put makes, but for what its commit gives it.
 func (p Put) object() model.Object {
-	o := model.Object{Key: p.Key, Content: p.Body.content, ETag: p.Body.ETag, Checksum: p.Checksum, Attributes: p.Attributes}
+	o := model.Object{Key: p.Key, Content: p.Body.content, ETag: p.Body.etag, Checksum: p.Checksum, Attributes: p.Attributes}
 	o.Encryption = p.Body.encryption
 	return o
 }

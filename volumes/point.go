@@ -26,19 +26,25 @@ func (b *Bucket) IsView() bool { return b.point.ref != "" }
 // IsRelease reports whether the view shows a release rather than the past.
 func (b *Bucket) IsRelease() bool { return b.point.release }
 
+// live returns a new handle on the live bucket, also from a view.
+func (b *Bucket) live() *Bucket {
+	live := *b
+	live.point = point{}
+	return &live
+}
+
 // At returns a handle on the bucket as it was at a REF: a decimal LSN, a time,
 // or the name of an anchor, release or alias.
 func (b *Bucket) At(ref string) (*Bucket, error) {
-	at := *b
-	at.point = point{}
-	p, err := read(&at, func(tip *ledger.View) (point, error) { return resolve(tip, ref) })
+	at := b.live()
+	p, err := read(at, func(tip *ledger.View) (point, error) { return resolve(tip, ref) })
 	if err != nil {
 		return nil, err
 	}
 	if at.point = p; p.lsn != ledger.Tip {
 		at.lsn = p.lsn
 	}
-	return &at, nil
+	return at, nil
 }
 
 func resolve(tip *ledger.View, ref string) (point, error) {

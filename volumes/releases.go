@@ -31,9 +31,7 @@ func (b *Bucket) Releases(guard model.Guard) Releases {
 	if !b.IsView() {
 		return Releases{b, b, guard}
 	}
-	live := *b
-	live.point = point{}
-	return Releases{b, &live, guard}
+	return Releases{b, b.live(), guard}
 }
 
 // ReleasePrefix returns the prefix that the keys in the view of a release are relative to, and else "".

@@ -21,7 +21,7 @@ func (n *node) stagedObject(key, data string) *model.Object {
 	n.check(err)
 	defer body.Release()
 	n.check(n.ledger.Segments.Sync(body.hold))
-	return &model.Object{Key: key, Content: body.content, ETag: body.ETag}
+	return &model.Object{Key: key, Content: body.content, ETag: body.etag}
 }
 
 func (n *node) commitObjects(bucket string, by model.Author, objects []*model.Object) {

@@ -1,7 +1,8 @@
 // Package volumes says what a bucket means: objects, versions, history and
 // forks, over durable logs and a deduplicating content store. It knows no HTTP.
 //
-// This is one of Grove's layers. The package meant for embedding is gateway.
+// It is for Grove's own s3api and gateway, and its signatures use internal types.
+// A program that embeds Grove needs only gateway.
 package volumes
 
 import (

@@ -49,15 +49,6 @@ func add(tx *ledger.Tx, a model.NewAnchor, n *names.Name) (model.Anchor, error) 
 	return describe(n), err
 }
 
-// Get returns the anchor of a name. The view must be of the tip.
-func Get(tip *ledger.View, name string) (model.Anchor, error) {
-	n, err := find(tip, name)
-	if err != nil {
-		return model.Anchor{}, err
-	}
-	return describe(n), nil
-}
-
 func find(tip *ledger.View, name string) (*names.Name, error) {
 	n, err := names.Get(tip, name)
 	if err == nil && (n == nil || n.Kind != names.Anchor) {

@@ -231,7 +231,7 @@ func (l *Ledger) Buckets(ctx context.Context, staleness time.Duration) ([]*Volum
 		if err := inParallel(l.Volumes(), func(v *Volume) error { return v.follow(ctx, staleness) }); err != nil {
 			return nil, err
 		}
-		if err := l.ResolveNames(ctx); err != nil {
+		if err := l.resolveNames(ctx); err != nil {
 			return nil, err
 		}
 		staleness += time.Since(began)

@@ -65,11 +65,11 @@ func (l *Ledger) discover(ctx context.Context) error {
 	if err := l.System.Pull(ctx, 0); err != nil {
 		return err
 	}
-	return l.ResolveNames(ctx)
+	return l.resolveNames(ctx)
 }
 
-// ResolveNames binds every name that the remote has and this gateway lacks or has seen deleted.
-func (l *Ledger) ResolveNames(ctx context.Context) error {
+// resolveNames binds every name that the remote has and this gateway lacks or has seen deleted.
+func (l *Ledger) resolveNames(ctx context.Context) error {
 	names, err := manifest.Names(ctx, l.Options.Remote)
 	if err != nil {
 		return err
@@ -98,7 +98,7 @@ func (l *Ledger) Survey(ctx context.Context) error {
 		})
 	}
 	// Deletions come first, as they free names.
-	err := errors.Join(pullAll(), l.ResolveNames(ctx))
+	err := errors.Join(pullAll(), l.resolveNames(ctx))
 	if err == nil {
 		err = pullAll()
 	}

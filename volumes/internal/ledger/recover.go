@@ -22,7 +22,7 @@ func (l *Ledger) recover(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	ids = append(slices.DeleteFunc(ids, func(id logs.ID) bool { return !IsMainLog(id) }), withRole(l.Identity.ID, 0))
+	ids = append(slices.DeleteFunc(ids, func(id logs.ID) bool { return !isMainLog(id) }), withRole(l.Identity.ID, 0))
 	for _, m := range c.names {
 		ids = append(ids, m.Log)
 	}

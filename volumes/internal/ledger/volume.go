@@ -68,8 +68,8 @@ func withRole(id logs.ID, role byte) logs.ID {
 	return id
 }
 
-// IsMainLog reports whether the id is that of a volume.
-func IsMainLog(id logs.ID) bool { return id == withRole(id, 0) }
+// isMainLog reports whether the id is that of a volume.
+func isMainLog(id logs.ID) bool { return id == withRole(id, 0) }
 
 func (l *Ledger) newVolume(id logs.ID) *Volume {
 	v := &Volume{ID: id, ledger: l, publishing: newLock(), writing: newLock(), upkeep: newLock(), tag: newTag()}
