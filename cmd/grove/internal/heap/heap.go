@@ -14,9 +14,10 @@ import (
 // or lets a large one grow by several times.
 const headroom = 64 << 20
 
-// Tune takes over the collector's target, unless GOGC or GOMEMLIMIT is set.
+// Tune takes over the collector's target and the size of the heap's pages, unless GOGC or GOMEMLIMIT is set.
 func Tune() {
 	if os.Getenv("GOGC") == "" && os.Getenv("GOMEMLIMIT") == "" {
+		preferHugePages()
 		retarget(struct{}{})
 	}
 }
