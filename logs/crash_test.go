@@ -41,7 +41,7 @@ func (f forgetfulFS) OpenReadWrite(name string, c vfs.DiskWriteCategory, opts ..
 	file, err := f.FS.OpenReadWrite(name, c, opts...)
 	return forgetfulFile{file}, err
 }
-func (forgetfulFile) Sync() error { return nil }
+func (forgetfulFile) SyncData() error { return nil }
 
 func (r *crashRig) inject(errorfs.Op) error {
 	if r.fuse--; r.fuse == -1 {

@@ -165,11 +165,11 @@ func TestNothingIsAcknowledgedOnAFileWhoseFsyncFailed(t *testing.T) {
 	}))}}
 	n.restart()
 	n.add(commits("a", 2))
-	failing[errorfs.OpFileSync], failing[errorfs.OpCreate] = true, true
+	failing[errorfs.OpFileSyncData], failing[errorfs.OpCreate] = true, true
 	wantErr(t, n.Append(commits("refused", 1)), syscall.EIO)
 
 	// The file would now sync without complaint, but no new one can be made.
-	failing[errorfs.OpFileSync] = false
+	failing[errorfs.OpFileSyncData] = false
 	wantErr(t, n.Append(commits("refused", 1)), syscall.EIO)
 	restarted := &node{t: t, opts: Options{FS: mem, Dir: "/logs"}}
 	restarted.restart()
@@ -354,4 +354,33 @@ func BenchmarkAppend(b *testing.B) {
 			check(b, n.store.Close())
 		})
 	}
+}
+
+func TestZerosAheadOfABusyLogAreFewAndHarmless(t *testing.T) {
+	n := newNode(t, nil, nil)
+	zeros := func() int { file := n.file(0); return len(file) - len(bytes.TrimRight(file, "\x00")) }
+	var held [][][]byte
+	add := func(groups int) {
+		for range groups {
+			held = append(held, commits(strings.Repeat("c", 100), 16))
+			n.add(held[len(held)-1])
+		}
+	}
+	if add(1); zeros() > 4 {
+		t.Errorf("a quiet log has %d zeros ahead", zeros())
+	}
+	for add(100); zeros() < 4<<10; {
+		if add(1); len(held) > 200 {
+			t.Fatal("a busy log has no zeros ahead")
+		}
+	}
+	n.losePower()
+	n.wantHeld(held...)
+	check(t, n.Verify())
+	if add(perFile/16 - len(held)); zeros() > len(n.file(0))/100 {
+		t.Errorf("a full file of %d bytes ends in %d zeros", len(n.file(0)), zeros())
+	}
+	n.losePower()
+	n.wantHeld(held...)
+	check(t, n.Verify())
 }

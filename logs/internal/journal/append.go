@@ -85,11 +85,13 @@ func (j *Journal) writeTail(b []byte) error {
 	return j.withTail(func(file vfs.File) (err error) {
 		var written int
 		if len(b) > 0 {
-			written, err = file.WriteAt(b, j.tail.end)
+			if written, err = file.WriteAt(b, j.tail.end); err == nil {
+				j.zeroAhead(file, j.tail.end+int64(written))
+			}
 		}
 		if err == nil {
 			began := time.Now()
-			if err = file.Sync(); j.onSync != nil {
+			if err = file.SyncData(); j.onSync != nil {
 				j.onSync(time.Since(began))
 			}
 		}
@@ -104,6 +106,21 @@ func (j *Journal) writeTail(b []byte) error {
 		}
 		return err
 	})
+}
+
+// zeroAhead extends a busy file with zeros once the frames have reached its end. A
+// sync of bytes that replace others need not write the file's size and blocks too.
+// The zeros are at most a quarter of the file, and about what its commits will need.
+func (j *Journal) zeroAhead(file vfs.File, end int64) {
+	const least, most = 4 << 10, 64 << 10
+	if end <= j.tail.zeroed {
+		return
+	}
+	room := int64(j.Room())
+	if length := min(end/4, end*room/(PerFile-room+1), most); length >= least {
+		written, _ := file.WriteAt(make([]byte, length), end) // Only speed depends on it.
+		j.tail.zeroed = end + int64(written)
+	}
 }
 
 // writeMark records the tip and the watermark without syncing. A mark may be lost, so failure is no error.

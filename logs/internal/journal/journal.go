@@ -52,6 +52,7 @@ type tail struct {
 	index  uint64
 	salt   uint64
 	end    int64
+	zeroed int64      // this process has written zeros ahead up to here
 	groups []position // a few, for reads to start from
 }
 
