@@ -172,13 +172,13 @@ func (d *draft) close() {
 	}
 }
 
-// commitLocally appends a group whose content is durable here, and leaves each
+// commitLocally appends a group once its content is durable here, and leaves each
 // request its outcome. The caller holds writing.
-func (v *Volume) commitLocally(group []*pending) {
+func (v *Volume) commitLocally(group []*pending, contentDurable func() error) {
 	for len(group) > 0 {
 		// An append is atomic only within one file of the log.
 		n := min(len(group), v.log().Room())
-		if err := v.appendLocally(group[:n]); err != nil {
+		if err := v.appendLocally(group[:n], contentDurable); err != nil {
 			for _, p := range group {
 				p.lsn, p.err = 0, err
 			}
@@ -188,7 +188,7 @@ func (v *Volume) commitLocally(group []*pending) {
 	}
 }
 
-func (v *Volume) appendLocally(group []*pending) error {
+func (v *Volume) appendLocally(group []*pending, contentDurable func() error) error {
 	d, err := v.draft(group, true)
 	if err != nil {
 		return err
@@ -197,16 +197,22 @@ func (v *Volume) appendLocally(group []*pending) error {
 	if len(d.commits) == 0 {
 		return nil
 	}
-	if err := v.log().Append(d.encode()); err != nil {
+	encoded := d.encode()
+	if err := contentDurable(); err != nil {
+		return err
+	}
+	if err := v.log().Append(encoded); err != nil {
 		return err
 	}
 	return d.apply()
 }
 
+func alreadyDurable() error { return nil }
+
 // commitHere makes one commit of the ledger's own, on this disk. The caller holds writing.
 func (v *Volume) commitHere(r Request) error {
 	p := &pending{Request: r, ctx: context.Background(), always: true}
-	if err := v.appendLocally([]*pending{p}); err != nil {
+	if err := v.appendLocally([]*pending{p}, alreadyDurable); err != nil {
 		return err
 	}
 	return p.err

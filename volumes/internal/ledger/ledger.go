@@ -107,7 +107,7 @@ func (l *Ledger) openParts(ctx context.Context) (err error) {
 		return err
 	}
 	if l.folderLock, err = o.FS.Lock(l.path("lock")); err != nil {
-		return fault.Conflict.Errorf("the data folder %s is in use by another process; stop that one, or give another --data: %w", o.Dir, err)
+		return fault.Conflict.Errorf("the data folder %s is in use by another process; stop that one, or give another --data (%w)", o.Dir, err)
 	}
 	if err := l.establish(ctx); err != nil {
 		return err

@@ -155,22 +155,30 @@ func (v *Volume) commitGroup(group []*pending) error {
 			return v.commitRemotely(ctx, group)
 		})
 	}
-	holds := make([]*segments.Hold, 0, len(group))
-	for _, p := range group {
-		if p.Hold != nil {
-			holds = append(holds, p.Hold)
-		}
-	}
-	if err := l.Segments.Sync(holds...); err != nil {
-		return err
-	}
+	contentDurable := l.syncContent(group)
+	defer contentDurable() //nolint:errcheck // Only waits: a commit has seen the error.
 	return v.writing.with(l.life, func() error {
 		if err := v.ready(l.life); err != nil {
 			return err
 		}
-		v.commitLocally(group)
+		v.commitLocally(group, contentDurable)
 		return nil
 	})
+}
+
+// syncContent returns a function that waits until a group's content is durable
+// here. A group that takes a while to draft has its fsync started meanwhile.
+func (l *Ledger) syncContent(group []*pending) (wait func() error) {
+	const worthAGoroutine = 4
+	holds := make([]*segments.Hold, len(group))
+	for i, p := range group {
+		holds[i] = p.Hold
+	}
+	wait = sync.OnceValue(func() error { return l.Segments.Sync(holds...) })
+	if len(group) >= worthAGoroutine {
+		go wait() //nolint:errcheck // Every later call returns the error too.
+	}
+	return wait
 }
 
 // ready finishes what an earlier failure left undone, so that the volume can take a commit.

@@ -176,7 +176,7 @@ func (r *replay) replayFrom(ctx context.Context, first uint64, hints []segments.
 		}
 	}
 	if !online {
-		err = r.target.appendLocally(group)
+		err = r.target.appendLocally(group, alreadyDurable)
 	} else {
 		group[0].segments = hints
 		err = r.target.commitRemotely(ctx, group)
