@@ -91,6 +91,43 @@ func TestFailedFsyncAcknowledgesNothingMoreOnThatFile(t *testing.T) {
 	}
 }
 
+func TestSmallFramesShareAWriteAndOutliveItsFailure(t *testing.T) {
+	n := newNode(t, segments.Options{})
+	refs := []content.Ref{n.put(seeded.Noise(0, kib))}
+	var writes atomic.Int32
+	var full atomic.Bool
+	n.faults.set(func(op errorfs.Op) error {
+		if op.Kind != errorfs.OpFileWriteAt {
+			return nil
+		}
+		if writes.Add(1); full.Load() {
+			return syscall.ENOSPC
+		}
+		return nil
+	})
+	expectAll := func() {
+		for i, ref := range refs {
+			n.expect(ref, seeded.Noise(uint64(i), kib))
+		}
+	}
+	hold := n.NewHold()
+	for i := range uint64(20) {
+		ref, err := n.write(hold, seeded.Noise(i+1, kib))
+		check(t, err)
+		refs = append(refs, ref)
+	}
+	full.Store(true)
+	wantKind(t, n.Sync(hold), fault.DiskFull)
+	expectAll()
+	full.Store(false)
+	if check(t, n.Sync(hold)); writes.Load() != 2 {
+		t.Errorf("two syncs of 20 frames made %d writes", writes.Load())
+	}
+	hold.Release()
+	n.crash(0, 0)
+	expectAll()
+}
+
 // nearlyFull reports little free space.
 type nearlyFull struct{ vfs.FS }
 

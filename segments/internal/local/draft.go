@@ -1,6 +1,7 @@
 package local
 
 import (
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -57,6 +58,9 @@ func (d *Dir) NewDraft(class pack.Class, private bool) (*Draft, error) {
 		return nil, err
 	}
 	draft := &Draft{File: &File{dir: d, path: path}, Class: class, private: private, w: w, anchored: private, end: pack.HeaderSize}
+	if class == pack.Small && !private {
+		draft.File.backlog = &backlog{start: pack.HeaderSize}
+	}
 	var nonce [16]byte
 	rand.Read(nonce[:])
 	if _, err := w.WriteAt(d.layout.Header(class, nonce), 0); err != nil {
@@ -67,29 +71,41 @@ func (d *Dir) NewDraft(class pack.Class, private bool) (*Draft, error) {
 
 // Append writes a run of a batch's entries and returns the draft's new end. A
 // failure changes nothing: the next append covers whatever bytes it left.
-func (d *Draft) Append(frames []byte, entries []pack.Entry) (int64, error) {
+func (d *Draft) Append(frames []byte, entries []pack.Entry) (end int64, err error) {
 	first := int64(entries[0].Offset)
 	frames = frames[first:entries[len(entries)-1].End()]
 	at, _ := d.Extent()
-	if _, err := d.w.WriteAt(frames, at); err != nil {
-		return 0, disk.Classify(err)
-	}
-	end := at + int64(len(frames))
-	if end-d.started >= writebackStep && d.Class != pack.Cache {
-		upTo := end &^ (64<<10 - 1) // The last page will be written to again.
-		startWriteback(d.w, d.started, upTo-d.started)
-		d.started = upTo
+	waiting := d.File.backlog
+	if waiting == nil {
+		err = d.write(frames, at)
+	} else {
+		err = waiting.flush(d.w, maxBacklog)
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.failure != nil {
-		return 0, d.failure
+	if err = cmp.Or(err, d.failure); err != nil {
+		return 0, err
+	}
+	if waiting != nil {
+		waiting.add(frames)
 	}
 	for _, e := range entries {
 		e.Offset = uint32(int64(e.Offset) - first + at)
 		d.add(e)
 	}
-	return end, nil
+	return d.end, nil
+}
+
+func (d *Draft) write(frames []byte, at int64) error {
+	if _, err := d.w.WriteAt(frames, at); err != nil {
+		return disk.Classify(err)
+	}
+	if end := at + int64(len(frames)); end-d.started >= writebackStep && d.Class != pack.Cache {
+		upTo := end &^ (64<<10 - 1) // The last page will be written to again.
+		startWriteback(d.w, d.started, upTo-d.started)
+		d.started = upTo
+	}
+	return nil
 }
 
 func (d *Draft) add(e pack.Entry) {
@@ -166,6 +182,9 @@ func (d *Draft) sync() error {
 		return fs.ErrClosed
 	}
 	end, _ := d.Extent()
+	if err := d.File.backlog.flush(d.w, 0); err != nil {
+		return err
+	}
 	err := d.w.SyncData()
 	if err == nil && !d.anchored {
 		err = d.File.Anchor()
@@ -188,6 +207,7 @@ func (d *Draft) breakAt(keep int64, cause error) error {
 		d.entries = d.entries[:n-1]
 	}
 	d.end = max(keep, pack.HeaderSize)
+	d.File.backlog.drop()
 	return d.failure
 }
 
@@ -199,6 +219,7 @@ func (d *Draft) Close() {
 		_ = d.w.Close() // Only what an fsync covered counts as written.
 		d.w = nil
 	}
+	d.File.backlog.drop()
 }
 
 // Discard deletes the draft.

@@ -19,7 +19,9 @@ import (
 
 // A File is a segment's bytes on this disk. It stays readable while it is renamed.
 type File struct {
-	dir    *Dir
+	dir     *Dir
+	backlog *backlog // of a draft of small frames
+
 	mu     sync.Mutex
 	path   string
 	handle *handle // the cached descriptor, if any
@@ -102,6 +104,9 @@ func (f *File) acquire() (*handle, error) {
 
 // Read fills b. A file that is missing or too short is fault.Corrupt.
 func (f *File) Read(b []byte, offset int64) error {
+	if b = f.backlog.fill(b, offset); len(b) == 0 {
+		return nil
+	}
 	h, err := f.acquire()
 	if err != nil {
 		return err

@@ -64,6 +64,9 @@ func (d *Draft) finish(born int64) error {
 	if d.w == nil {
 		return fs.ErrClosed
 	}
+	if err := d.File.backlog.flush(d.w, 0); err != nil {
+		return err
+	}
 	stat, err := d.w.Stat()
 	if err != nil {
 		return err
