@@ -15,8 +15,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/grove/grove/cmd/grove/internal/cli"
-	"github.com/grove/grove/cmd/grove/internal/heap"
 	"github.com/grove/grove/cmd/grove/internal/human"
+	"github.com/grove/grove/cmd/grove/internal/tuning"
 	"github.com/grove/grove/gateway"
 )
 
@@ -66,7 +66,7 @@ func (s *serveSettings) serve(ctx context.Context, app *cli.App, consoleChosen b
 		defer file.Close()
 		s.AccessLog = file
 	}
-	heap.Tune()
+	tuning.Apply()
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // A log reader that dies must not take the gateway along.
 	g, err := gateway.Start(ctx, s.Config)
 	if errors.Is(err, syscall.EADDRINUSE) && !consoleChosen {

@@ -1,9 +1,6 @@
-// Package heap paces Go's collector for a server whose live heap is small and
-// whose requests allocate fast.
-package heap
+package tuning
 
 import (
-	"os"
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
@@ -13,14 +10,6 @@ import (
 // its live size. A fixed GOGC either collects a small heap many times a second,
 // or lets a large one grow by several times.
 const headroom = 64 << 20
-
-// Tune takes over the collector's target and the size of the heap's pages, unless GOGC or GOMEMLIMIT is set.
-func Tune() {
-	if os.Getenv("GOGC") == "" && os.Getenv("GOMEMLIMIT") == "" {
-		preferHugePages()
-		retarget(struct{}{})
-	}
-}
 
 // retarget runs after each collection, as the cleanup of an object that nothing holds.
 func retarget(struct{}) {

@@ -1,4 +1,4 @@
-package heap
+package tuning
 
 import (
 	"runtime"
@@ -17,7 +17,7 @@ func TestTargetFollowsTheLiveHeap(t *testing.T) {
 		metrics.Read(sample)
 		return sample[0].Value.Uint64()
 	}
-	Tune()
+	Apply()
 	large := make([]byte, 2*headroom)
 	await.Until(t, "a large heap may only double", func() bool { return percent() == 100 })
 	runtime.KeepAlive(large)
