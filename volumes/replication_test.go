@@ -11,6 +11,7 @@ import (
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/internal/testbed/await"
 	"github.com/grove/grove/internal/testbed/memremote"
 )
 
@@ -73,7 +74,7 @@ func TestNewGatewayStartsFromAnImage(t *testing.T) {
 		b.expect("many--at-9", "7", "7")
 		expectSameVersions(t, a, b, "many")
 		b.halt()
-		b.check(b.disk.RemoveAll("/data/index"))
+		b.loseIndex()
 		b.start()
 	}
 }
@@ -135,13 +136,10 @@ func TestFollowerHearsOfChangesThroughOneFeed(t *testing.T) {
 	a.create("news", "")
 	for _, text := range []string{"first", "second"} {
 		a.put("news", "k", text)
-		for deadline := time.Now().Add(time.Minute); ; time.Sleep(time.Millisecond) {
-			if got, _ := b.tryGet("news", "k", model.Version{}); got == text {
-				break
-			} else if time.Now().After(deadline) {
-				t.Fatalf("the follower still shows %q", got)
-			}
-		}
+		await.Until(t, "the follower shows "+text, func() bool {
+			got, _ := b.tryGet("news", "k", model.Version{})
+			return got == text
+		})
 	}
 }
 

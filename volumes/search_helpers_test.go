@@ -1,7 +1,6 @@
 package volumes
 
 import (
-	"io"
 	"slices"
 	"strings"
 	"time"
@@ -79,17 +78,4 @@ func (n *node) tendSearch() { n.check(n.search.Tend(n.t.Context(), func(time.Dur
 func (n *node) indexEagerly() *node {
 	n.search.Sizes = search.Sizes{Block: 64}
 	return n
-}
-
-func (n *node) searchFiles(visit func(name string, data []byte)) {
-	names, err := n.disk.List(searchDir)
-	n.check(err)
-	for _, name := range names {
-		if file, err := n.disk.Open(searchDir + "/" + name); err == nil {
-			data, err := io.ReadAll(file)
-			n.check(err)
-			n.check(file.Close())
-			visit(searchDir+"/"+name, data)
-		}
-	}
 }

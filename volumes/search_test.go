@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/testbed/memremote"
@@ -180,16 +181,12 @@ func TestADamagedSearchIndexIsRebuilt(t *testing.T) {
 	for _, damage := range []func(){
 		func() { n.check(n.disk.RemoveAll(searchDir)) },
 		func() {
-			n.searchFiles(func(name string, data []byte) {
+			for name, data := range folder(t, n.disk, searchDir) {
 				if strings.HasSuffix(name, ".sst") {
 					data[20] ^= 1
-					file, err := n.disk.Create(name, "")
-					n.check(err)
-					_, err = file.Write(data)
-					n.check(err)
-					n.check(file.Close())
+					n.check(disk.WriteFile(n.disk, name, data))
 				}
-			})
+			}
 		},
 		func() {},
 	} {
@@ -208,10 +205,9 @@ func TestAPurgedKeyLeavesTheSearchIndex(t *testing.T) {
 	n.put("bkt", "kept", "text")
 	n.put("bkt", secret, "text")
 	n.expectFound("bkt", "size:4", secret, "kept")
-	onDisk := func() (found bool) {
+	onDisk := func() bool {
 		n.restart()
-		n.searchFiles(func(_ string, data []byte) { found = found || bytes.Contains(data, []byte(secret)) })
-		return found
+		return len(containing(folder(t, n.disk, searchDir), secret)) > 0
 	}
 	if !onDisk() {
 		t.Fatal("the test cannot see the key in the index")
