@@ -2,7 +2,12 @@ package segments_test
 
 import (
 	"bytes"
+	"errors"
+	"strings"
+	"syscall"
 	"testing"
+
+	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/fault"
@@ -171,4 +176,21 @@ func TestIndexIsRebuilt(t *testing.T) {
 	}
 	n.restart(func() { check(t, n.disk.RemoveAll(indexDir)) })
 	expect()
+}
+
+func TestVerifyDoesNotTakeALackOfDescriptorsForDamage(t *testing.T) {
+	n := newNode(t, segments.Options{})
+	ref := n.put(seeded.Noise(1, kib))
+	check(t, n.Seal(t.Context()))
+	n.faults.set(func(op errorfs.Op) error {
+		if op.Kind == errorfs.OpOpen && strings.HasPrefix(op.Path, segmentDir) {
+			return syscall.EMFILE
+		}
+		return nil
+	})
+	if _, err := n.Verify(t.Context(), segments.VerifyOptions{}); !errors.Is(err, syscall.EMFILE) {
+		t.Errorf("got %v", err)
+	}
+	n.faults.set(nil)
+	n.expectSound(segments.VerifyOptions{}, ref)
 }

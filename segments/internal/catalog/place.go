@@ -41,12 +41,12 @@ func Nearest(places []Place) []Place {
 // made from, a later write displaces the delta, and gateways choose alike.
 func Lasting(places []Place) []Place {
 	places = Filter(places, func(s *Segment) bool { return s.Is(Local) || s.OnRemote() })
-	flaw := func(s *Segment) int {
+	fitness := func(s *Segment) int {
 		return slices.Index([]bool{s.Class == pack.Cache, !s.Is(Sealed), s.Is(Damaged), s.Is(Doomed | Retiring), true}, true)
 	}
 	slices.SortFunc(places, func(p, q Place) int {
 		a, b := p.Segment, q.Segment
-		if order := cmp.Compare(flaw(b), flaw(a)); order != 0 {
+		if order := cmp.Compare(fitness(b), fitness(a)); order != 0 {
 			return order
 		}
 		if !a.Is(Sealed) || !b.Is(Sealed) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/segments/internal/catalog"
+	"github.com/grove/grove/segments/internal/index"
 	"github.com/grove/grove/segments/internal/local"
 	"github.com/grove/grove/segments/internal/pack"
 )
@@ -71,7 +72,7 @@ func (d *Depot) appendSome(class pack.Class, batch *pack.Batch, urgent bool, hol
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.closed {
-		return 0, errors.New("the content store is closed")
+		return 0, index.ErrClosed
 	}
 	s := l.open.Load()
 	if s != nil && !s.Trusted() {

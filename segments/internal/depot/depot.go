@@ -120,12 +120,10 @@ func (d *Depot) ImportRemote(ctx context.Context, name pack.Name, size int64) er
 }
 
 func (d *Depot) importFrom(read pack.ReadFunc, name pack.Name, size int64, state catalog.State) error {
-	info, entries, err := d.Layout.ReadFooter(read, size)
-	if errors.Is(err, fault.Corrupt) {
-		d.Logger.Warn("a segment's footer is damaged; run `grove verify --repair`", "segment", name, "error", err)
+	info, entries, err := d.footerOrFrames(read, size, func(damage error) {
+		d.Logger.Warn("a segment's footer is damaged; run `grove verify --repair`", "segment", name, "error", damage)
 		state |= catalog.Damaged
-		info, entries, err = d.salvage(read, size)
-	}
+	})
 	if err != nil {
 		return err
 	}
@@ -138,6 +136,16 @@ func (d *Depot) importFrom(read pack.ReadFunc, name pack.Name, size int64, state
 		return failure
 	}
 	return err
+}
+
+// footerOrFrames lists one copy of a segment, and says so if it could not use the footer.
+func (d *Depot) footerOrFrames(read pack.ReadFunc, size int64, onDamage func(error)) (pack.Info, []pack.Entry, error) {
+	info, entries, err := d.Layout.ReadFooter(read, size)
+	if errors.Is(err, fault.Corrupt) {
+		onDamage(err)
+		return d.salvage(read, size)
+	}
+	return info, entries, err
 }
 
 // salvage finds the frames of a segment whose footer is damaged.

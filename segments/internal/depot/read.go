@@ -109,10 +109,7 @@ func (d *Depot) mend(err error) (rebuilt bool, _ error) {
 		if !s.Is(catalog.Local) {
 			return nil, fault.Absent
 		}
-		_, entries, err := d.Layout.ReadFooter(s.File.Read, s.Info().Size)
-		if errors.Is(err, fault.Corrupt) {
-			_, entries, err = d.salvage(s.File.Read, s.Info().Size)
-		}
+		_, entries, err := d.footerOrFrames(s.File.Read, s.Info().Size, func(error) {}) // Verify reports the damage.
 		return entries, err
 	})
 	if rebuilt {

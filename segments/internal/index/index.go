@@ -58,7 +58,8 @@ type Index struct {
 	orphans int64
 }
 
-var errClosed = errors.New("the content store is closed")
+// ErrClosed is returned for work that comes after Close.
+var ErrClosed = errors.New("the content store is closed")
 
 // Open opens the index and returns its records. It starts afresh if the index cannot be read.
 func Open(files vfs.FS, dir string, logger *slog.Logger) (*Index, []Record, error) {
@@ -105,7 +106,7 @@ func (x *Index) use(f func(db *database) error) error {
 	x.life.RLock()
 	defer x.life.RUnlock()
 	if x.db == nil {
-		return errClosed
+		return ErrClosed
 	}
 	err := f(x.db)
 	if pebble.IsCorruptionError(err) || errors.Is(err, fault.Corrupt) {

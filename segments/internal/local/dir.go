@@ -5,6 +5,7 @@ package local
 import (
 	"bytes"
 	"crypto/rand"
+	"encoding/hex"
 	"errors"
 	"slices"
 	"strings"
@@ -54,7 +55,7 @@ func (d *Dir) Names() ([]pack.Name, error) {
 	}
 	var names []pack.Name
 	for _, folder := range folders {
-		if len(folder) != 2 {
+		if _, err := hex.DecodeString(folder); err != nil || len(folder) != 2 {
 			continue
 		}
 		listed, err := d.files.List(d.files.PathJoin(d.root, folder))

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"syscall"
 
 	"lukechampine.com/blake3"
 
@@ -103,15 +104,17 @@ func (v *Verification) segment(ctx context.Context, s *catalog.Segment) error {
 	if !v.onTier(s) {
 		return nil // It was evicted or deleted meanwhile. Check finds out whether it is missed.
 	}
-	if problem != nil && v.tier == catalog.Remote && !errors.Is(problem, fault.Corrupt) {
-		return problem
+	if problem != nil && !errors.Is(problem, fault.Corrupt) && !errors.Is(problem, syscall.EIO) {
+		return problem // It says nothing of the bytes.
 	}
 	info := s.Info()
 	if problem == nil && blake3.Sum256(stored) != info.Name {
 		problem = errors.New("its bytes do not have the hash that names it")
 	}
 	_, entries, err := v.depot.Layout.ReadFooter(pack.From(stored), int64(len(stored)))
-	if err != nil {
+	if problem == nil && errors.Is(err, fault.NewerFormat) {
+		return err
+	} else if err != nil {
 		problem = cmp.Or(problem, err)
 		_, entries, _ = v.depot.Layout.Scan(stored) // If that fails too, no frame is intact.
 	}
