@@ -37,6 +37,9 @@ func Open(files vfs.FS, dir string, logger *slog.Logger, onDamage func()) (*Inde
 	if err != nil {
 		return nil, err
 	}
+	if err := removeLoads(files, dir); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
 	options.EnsureDefaults()
 	return &Index{db: db, options: options, dir: dir}, nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"strings"
 
 	"github.com/cockroachdb/pebble/v2/objstorage/objstorageprovider"
 	"github.com/cockroachdb/pebble/v2/sstable"
@@ -13,6 +14,20 @@ import (
 	"github.com/grove/grove/logs"
 	"github.com/grove/grove/volumes/internal/commit"
 )
+
+// loadPrefix starts the name of a table that a Loader is writing.
+const loadPrefix = "load-"
+
+// removeLoads removes the tables that a crash left behind. They hold rows that no purge would find.
+func removeLoads(files vfs.FS, dir string) error {
+	names, err := files.List(dir)
+	for _, name := range names {
+		if strings.HasPrefix(name, loadPrefix) {
+			err = errors.Join(err, files.Remove(files.PathJoin(dir, name)))
+		}
+	}
+	return err
+}
 
 // A Loader replaces all that the index holds of a log, by writing sorted tables
 // directly. Give it the revisions in the order of AllRevisions, then the
@@ -46,7 +61,7 @@ func (x *Index) Load(log logs.ID, fork bool, lsn uint64) (*Loader, error) {
 
 func (l *Loader) create(part string) (*sstable.Writer, error) {
 	options := l.index.options
-	path := options.FS.PathJoin(l.index.dir, "load-"+l.log.String()+"-"+part)
+	path := options.FS.PathJoin(l.index.dir, loadPrefix+l.log.String()+"-"+part)
 	file, err := options.FS.Create(path, vfs.WriteCategoryUnspecified)
 	if err != nil {
 		return nil, err
