@@ -84,7 +84,7 @@ func (v *Volume) submit(p *pending) {
 		p.wake = make(chan bool, 1)
 	}
 	q.mu.Unlock()
-	if follows && !<-p.wake {
+	if follows && !q.await(p) {
 		return
 	}
 
@@ -101,6 +101,27 @@ func (v *Volume) submit(p *pending) {
 			member.lsn, member.err = 0, err
 		}
 	}
+}
+
+// await reports whether a request is to lead, or else has its outcome. One that
+// waits for the remote, which may take long, leaves the queue with its client.
+func (q *queue) await(p *pending) (leads bool) {
+	if !p.RemoteFirst {
+		return <-p.wake
+	}
+	select {
+	case leads = <-p.wake:
+		return leads
+	case <-p.ctx.Done():
+	}
+	q.mu.Lock()
+	at := slices.Index(q.waiting, p)
+	leaves := at >= 0 && len(p.wake) == 0
+	if leaves {
+		q.waiting, p.err = slices.Delete(q.waiting, at, at+1), p.ctx.Err()
+	}
+	q.mu.Unlock()
+	return !leaves && <-p.wake
 }
 
 // errUnfinished is what a group's requests are left with if their leader panics.
