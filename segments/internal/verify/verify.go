@@ -104,8 +104,8 @@ func (v *Verification) segment(ctx context.Context, s *catalog.Segment) error {
 	if !v.onTier(s) {
 		return nil // It was evicted or deleted meanwhile. Check finds out whether it is missed.
 	}
-	if problem != nil && !errors.Is(problem, fault.Corrupt) && !errors.Is(problem, syscall.EIO) {
-		return problem // It says nothing of the bytes.
+	if problem != nil && !v.isDamage(problem) {
+		return problem
 	}
 	info := s.Info()
 	if problem == nil && blake3.Sum256(stored) != info.Name {
@@ -147,6 +147,15 @@ func (v *Verification) segment(ctx context.Context, s *catalog.Segment) error {
 		}
 	}
 	return nil
+}
+
+// isDamage tells a failure to read a segment from one that says nothing of its bytes.
+// File systems have many errors for damage, so here only a lack of resources is none.
+func (v *Verification) isDamage(err error) bool {
+	if v.tier == catalog.Remote {
+		return errors.Is(err, fault.Corrupt)
+	}
+	return !errors.Is(err, syscall.EMFILE) && !errors.Is(err, syscall.ENFILE) && !errors.Is(err, syscall.ENOMEM)
 }
 
 // frame checks a frame against its CRC and its hash.
