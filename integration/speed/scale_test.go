@@ -29,7 +29,7 @@ func BenchmarkScale(b *testing.B) {
 		set.Server = serverOf(g.Start())
 		must(b)(set.Get(1))
 		restart := time.Since(began)
-		must(b)(set.Get(sample))
+		must(b)(set.Get(5 * sample)) // To fill the caches.
 		get, page := must(b)(set.Get(3*sample)), must(b)(set.Pages(200))
 		t.row("%d\t%.0f\t%s\t%.0f\t%s\t%s\t%d\t%.2f s", size, put.Rate, micros(put.CPU), get.Rate, micros(get.CPU), micros(page.Median),
 			max(peak, set.Server.Process.PeakMiB()), restart.Seconds())

@@ -43,6 +43,7 @@ func Options(files vfs.FS, logger *slog.Logger, onDamage func()) *pebble.Options
 	options.TargetFileSizes[0] = 8 << 20
 	for level := range options.Levels {
 		options.Levels[level].FilterPolicy = bloom.FilterPolicy(10)
+		options.Levels[level].IndexBlockSize = 256 << 10 // One block for a table, so a lookup reads one fewer.
 	}
 	return options
 }

@@ -14,7 +14,7 @@ import (
 
 // Memtables are charged to the cache, so these bound the index's memory.
 const (
-	cacheSize    = 24 << 20
+	cacheSize    = 72 << 20
 	memTableSize = 4 << 20
 )
 

@@ -32,7 +32,10 @@ func Open(files vfs.FS, dir string, logger *slog.Logger, onDamage func()) (*Inde
 	options := cachedb.Options(files, logger, onDamage)
 	options.Comparer = comparer()
 	options.MemTableSize = 16 << 20
-	options.CacheSize = 64 << 20
+	options.CacheSize = 96 << 20
+	for level := range options.Levels {
+		options.Levels[level].BlockSize = 8 << 10 // Half the reads for a listing, at little cost to a lookup.
+	}
 	db, err := cachedb.Open(dir, options, logger)
 	if err != nil {
 		return nil, err

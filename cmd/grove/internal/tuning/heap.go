@@ -6,9 +6,10 @@ import (
 	"runtime/metrics"
 )
 
-// headroom is how much the heap may grow between collections, or else to twice
-// its live size. A fixed GOGC either collects a small heap many times a second,
-// or lets a large one grow by several times.
+// headroom is how much the heap may grow between collections, or else by half
+// its live size, most of which is then caches that cost little to mark. A fixed
+// GOGC either collects a small heap many times a second, or lets a large one grow
+// by several times.
 const headroom = 64 << 20
 
 // retarget runs after each collection, as the cleanup of an object that nothing holds.
@@ -21,5 +22,5 @@ func retarget(struct{}) {
 
 func percentFor(live uint64) int {
 	const smallestHeap = 4 << 20 // The runtime scales this by the percentage too.
-	return int(max(100, 100*headroom/max(live, smallestHeap)))
+	return int(max(50, 100*headroom/max(live, smallestHeap)))
 }

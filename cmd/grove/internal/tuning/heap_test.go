@@ -18,8 +18,8 @@ func TestTargetFollowsTheLiveHeap(t *testing.T) {
 		return sample[0].Value.Uint64()
 	}
 	Apply()
-	large := make([]byte, 2*headroom)
-	await.Until(t, "a large heap may only double", func() bool { return percent() == 100 })
+	large := make([]byte, 3*headroom)
+	await.Until(t, "a large heap may only grow by half", func() bool { return percent() == 50 })
 	runtime.KeepAlive(large)
 	await.Until(t, "a small heap has its headroom", func() bool { return percent() > 500 })
 }

@@ -7,7 +7,7 @@ import (
 )
 
 // hugeRegion covers the heap of a busy gateway, and bounds what half-used huge pages can waste.
-const hugeRegion = 192 << 20
+const hugeRegion = 320 << 20
 
 // preferHugePages asks for transparent huge pages under the start of the heap, as
 // many distributions give them unasked. That spares a tenth of a small PUT's time
