@@ -127,6 +127,18 @@ func TestAMissingFirstFileIsRestoredFromWhereTheRemoteWasPruned(t *testing.T) {
 	n.wantHeld(commits("c", perFile))
 }
 
+func TestAMissingFirstFileThatTheRemoteHasPrunedCostsTheNextNothing(t *testing.T) {
+	n := newNode(t, memremote.New(), nil)
+	n.add(commits("pruned", perFile))
+	n.publish()
+	n.add(commits("unpublished", 3))
+	check(t, errors.Join(n.Stub(t.Context(), 0, perFile), n.opts.FS.Remove(n.path(0))))
+	wantErr(t, n.reopen(), fault.Corrupt)
+	n.repair(1)
+	n.wantLSNs(perFile+1, perFile, perFile+3)
+	n.wantHeld(commits("unpublished", 3))
+}
+
 func TestAHeaderIsRepairedWithoutARemote(t *testing.T) {
 	n := newNode(t, nil, nil)
 	n.add(commits("a", 5))

@@ -122,6 +122,16 @@ func (r *repair) file(index uint64) (head bool, err error) {
 	if err := r.complete(&h, last, s.commits, !r.live && s.header.first == 0 && index <= r.lowest); err != nil {
 		return h.head, fmt.Errorf("cannot repair log file %s: %w", r.path(index), err)
 	}
+	if Index(h.first) > index {
+		// All of the file was pruned, so the next becomes the head, with the commits that it holds.
+		if s, err = r.salvage(index + 1); err != nil {
+			return true, err
+		}
+		if last = s.next - 1; !s.whole || index+1 < r.top && last < lastIn(index+1) || last < min(r.watermark, lastIn(index+1)) {
+			return true, fault.Corrupt.Errorf("cannot repair log file %s while the next is damaged", r.path(index))
+		}
+		s.guessed = true
+	}
 	if h.published = r.watermark; s.guessed && !r.live && h.head {
 		h.entry = h.first - 1 // Unknown, so assume the case that takes more care.
 	}
