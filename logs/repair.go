@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"slices"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -29,24 +30,48 @@ func (s *Store) Repair(ctx context.Context, id ID) (mended int, err error) {
 	return l.local.Repair(l.source(ctx))
 }
 
-// Cut is for a log that Repair cannot mend: it gives up the first unpublished
-// commit that is damaged, and all after it. Those up to covered, which an image
-// holds, are dropped too. Nothing changes unless approve agrees to the last LSN
-// that would stay, given the last that left a trace. The files as they were are
-// kept in the folder keep. A log without damage is left alone.
-func (s *Store) Cut(ctx context.Context, id ID, covered uint64, keep string, approve func(sound, reached uint64) error) error {
+// CutTerms say what is known of a log beyond its files, and decide what Cut makes of it.
+type CutTerms struct {
+	Keep       string // the folder in which the files are kept as they were
+	Covered    uint64 // an image holds the commits up to here, so they are dropped
+	NewestOnly bool   // each commit outdates those before it, so only the last sound one stays
+	Published  uint64 // the remote should have the commits up to here
+	Copied     uint64 // Copy should have the others up to here
+	Copy       func(lsn uint64) ([]byte, error)
+	Reached    uint64 // the log once went at least this far
+
+	// Approve hears the last commit that stays, without Data if that was dropped, and the last
+	// LSN that left a trace. It returns the commit to put in each place between, or nil to end the log.
+	Approve func(tip Commit, reached uint64) (filler []byte, err error)
+}
+
+// Cut is for a log that Repair cannot mend: it gives up the first commit of which
+// there is no sound copy, and all after it. Nothing changes before Approve agrees.
+// After a crash the log is as approved, or another Cut comes to the same end. A log
+// that has no damage, and is as long as the terms say, is left alone.
+func (s *Store) Cut(ctx context.Context, id ID, terms CutTerms) error {
 	l, err := s.damaged(id)
-	if l == nil {
+	if l == nil && err == nil {
+		if l, err = s.Log(id); err == nil && l.Tip() >= max(terms.Covered, terms.Published, terms.Copied, terms.Reached) {
+			return nil
+		}
+	}
+	if err != nil {
 		return err
 	}
-	err = l.local.Cut(l.source(ctx), covered, func(sound, reached uint64) error {
-		if err := approve(sound, reached); err != nil {
-			return err
-		}
-		return disk.Classify(s.keepFiles(id, keep))
+	err = l.local.Cut(l.source(ctx), journal.Terms{
+		Covered: terms.Covered, NewestOnly: terms.NewestOnly, Published: terms.Published,
+		Copied: terms.Copied, Copy: terms.Copy, Reached: terms.Reached,
+		Approve: func(tip journal.Commit, reached uint64) ([]byte, error) {
+			filler, err := terms.Approve(Commit(tip), reached)
+			if err != nil {
+				return nil, err
+			}
+			return filler, disk.Classify(s.keepFiles(id, terms.Keep))
+		},
 	})
 	if err == nil {
-		_, err = s.Repair(ctx, id) // For the published commits in earlier files.
+		_, err = s.Repair(ctx, id)
 	}
 	return err
 }
@@ -55,7 +80,9 @@ func (s *Store) Cut(ctx context.Context, id ID, covered uint64, keep string, app
 func (s *Store) keepFiles(id ID, keep string) error {
 	files := s.opts.FS
 	names, err := files.List(s.dir(id))
-	if err == nil {
+	if errors.Is(err, fs.ErrNotExist) || err == nil && len(names) == 0 {
+		return nil
+	} else if err == nil {
 		err = disk.MakeDir(files, keep)
 	}
 	for _, name := range names {

@@ -141,7 +141,8 @@ func TestForksOfDiscardedCommitsKeepTheirOwnWrites(t *testing.T) {
 	})
 }
 
-func TestALogThatEndsBeforeAForksPointTakesNoCommit(t *testing.T) {
+// shortParent returns a halted gateway whose bucket has lost, without a trace, the commit that a fork was made of.
+func shortParent(t *testing.T) *node {
 	n := filled(t, 1)
 	file := n.logOf("bucket") + "/0000000000000000"
 	shorter, err := disk.ReadFile(n.disk, file)
@@ -151,8 +152,13 @@ func TestALogThatEndsBeforeAForksPointTakesNoCommit(t *testing.T) {
 	n.halt()
 	n.check(disk.WriteFile(n.disk, file, shorter))
 	n.loseIndex()
+	return n
+}
+
+func TestALogThatEndsBeforeAForksPointTakesNoCommit(t *testing.T) {
+	n := shortParent(t)
 	n.start()
-	_, err = n.tryPut("bucket", Put{Key: "new"}, "the parent's")
+	_, err := n.tryPut("bucket", Put{Key: "new"}, "the parent's")
 	expectKind(t, err, fault.Corrupt)
 	n.discard(true, "at LSN 3 was given up", "inherited from them: fork")
 	n.put("bucket", "new", "the parent's")

@@ -4,56 +4,17 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"slices"
-	"strings"
 
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/logs"
 	"github.com/grove/grove/volumes/internal/commit"
+	"github.com/grove/grove/volumes/internal/index"
 )
 
-// A Loss is what DiscardDamaged did.
-type Loss struct {
-	kept        string   // the folder with the damaged files, once there is one
-	tip         uint64   // the last commit that stays
-	last        uint64   // the last that is known to have been made
-	forks       []string // the buckets that inherited from those in between
-	wholeBucket bool
-	records     bool // it is the system volume's
-}
-
-// Any reports whether a commit was given up.
-func (l Loss) Any() bool { return l.wholeBucket || l.last > l.tip }
-
-// String tells the operator. It is "" if nothing was changed.
-func (l Loss) String() string {
-	var told []string
-	switch {
-	case l.wholeBucket:
-		told = append(told, "no commit was left, so the bucket was given up")
-	case l.last == l.tip+1:
-		told = append(told, fmt.Sprintf("the commit at LSN %d was given up", l.last))
-	case l.Any():
-		told = append(told, fmt.Sprintf("the commits from LSN %d to %d were given up", l.tip+1, l.last))
-	case l.tip > 0:
-		told = append(told, fmt.Sprintf("the log is whole again up to LSN %d, the last that left a trace", l.tip))
-	}
-	if len(l.forks) > 0 {
-		told = append(told, "these forks lose what they inherited from them: "+strings.Join(l.forks, ", "))
-	}
-	if l.records && l.Any() {
-		told = append(told, "a key that was revoked there works again, so look at `grove key list`")
-	}
-	if l.kept != "" {
-		told = append(told, "the damaged files are kept in "+l.kept)
-	}
-	return strings.Join(told, "; ")
-}
-
-// DiscardDamaged serves a volume that MendLocal cannot mend. It cuts the log at
-// the damage, regains what the index holds, and gives up the commits after that.
-// Empty ones take their place, so that no LSN comes to name another write and each
-// fork still has its point. The Loss counts even with an error.
+// DiscardDamaged serves a volume that MendLocal cannot mend. It gives up the first
+// commit that neither the log, an image, the index nor the remote has, and the later
+// ones. Empty ones take their place, so that no LSN comes to name another write and
+// each fork still has its point. The Loss counts even with an error.
 func (v *Volume) DiscardDamaged(ctx context.Context) (loss Loss, err error) {
 	l, name := v.ledger, v.Name()
 	if err := l.CheckRemote(); err != nil {
@@ -65,18 +26,15 @@ func (v *Volume) DiscardDamaged(ctx context.Context) (loss Loss, err error) {
 			return fault.Conflict.Errorf("commits that were set aside are yet to be replayed on it; restart the gateway, and repair again")
 		}
 		defer v.shutGate()()
-		if err := v.cutAndRegain(ctx, &loss); err != nil {
-			_ = v.reload(ctx) // A log that was cut must take no commit while the index is ahead of it.
-			return err
-		}
-		if loss.wholeBucket {
+		err := v.cutLogs(ctx, &loss)
+		if err == nil && loss.wholeBucket {
 			return nil
 		}
-		return v.resume(ctx, &loss)
+		if err = cmp.Or(err, v.reload(ctx)); err != nil || !loss.Any() {
+			return err
+		}
+		return v.recountHeirs(ctx, loss.tip)
 	})
-	if loss.Any() {
-		l.Options.Logger.Warn("damaged commits were discarded", "bucket", name, "log", v.ID, "loss", loss.String())
-	}
 	switch {
 	case err != nil:
 		return loss, err
@@ -86,105 +44,162 @@ func (v *Volume) DiscardDamaged(ctx context.Context) (loss Loss, err error) {
 	return loss, errors.Join(l.catalog.nameLock(v.Name()).with(ctx, func() error { return v.mendName(ctx) }), v.renewImage(ctx))
 }
 
-func (v *Volume) cutAndRegain(ctx context.Context, loss *Loss) error {
-	l := v.ledger
-	if err := l.Index.Checkpoint(ctx); err != nil { // It is about to hold the only copy of some commits.
+func (v *Volume) cutLogs(ctx context.Context, loss *Loss) error {
+	l, files := v.ledger, v.ledger.Options.FS
+	if err := l.Index.Checkpoint(ctx); err != nil { // A cut that is begun again must find the same commits in it.
 		return err
 	}
 	head, err := v.indexedHead()
 	if err != nil {
 		return err
 	}
+	rows, err := l.Index.Read()
+	if err != nil {
+		return err
+	}
+	defer rows.Close()
 	keep := l.path("damaged", l.Now().Format("20060102t150405.000z")+"-"+v.ID.String())
-	covered, err := v.cutImages(ctx, keep, loss)
+	defer func() {
+		if _, err := files.Stat(keep); err == nil {
+			loss.kept = keep
+		}
+	}()
+	known, err := v.cutImages(ctx, files.PathJoin(keep, "images"))
 	if err != nil {
 		return err
 	}
-	var last uint64
-	err = l.Logs.Cut(ctx, v.ID, covered, l.Options.FS.PathJoin(keep, "main"), func(sound, reached uint64) error {
-		if l.isAlone() && sound < head.swept() {
-			return v.errPastRegaining(sound)
+	terms := logs.CutTerms{Keep: files.PathJoin(keep, "main"), Copied: head.LSN, Reached: v.lastForkPoint()}
+	if l.isAlone() {
+		terms.Covered = known.Of.LSN
+	} else if terms.Published, err = v.knownPublished(&head); err != nil {
+		return err
+	}
+	terms.Copy = func(lsn uint64) ([]byte, error) {
+		if lsn <= head.swept() {
+			return nil, v.errPastRegaining(lsn - 1)
 		}
-		if err := v.checkSomeLeft(max(sound, head.LSN)); err != nil {
-			return err
+		c, err := v.indexedCommit(rows, lsn)
+		if err != nil {
+			return nil, err
 		}
-		loss.kept, last = keep, reached
-		return nil
-	})
+		return c.Append(nil), nil
+	}
+	asked := false
+	terms.Approve = func(tip logs.Commit, reached uint64) (filler []byte, err error) {
+		if asked = true; 0 < tip.LSN && tip.LSN < reached {
+			if filler, err = v.emptyCommitAfter(ctx, tip, &head, known); err != nil {
+				return nil, err
+			}
+		}
+		return filler, v.acceptLoss(tip.LSN, reached, known, loss)
+	}
+	if err := l.Logs.Cut(ctx, v.ID, terms); err != nil || asked {
+		return err
+	}
+	log, err := l.Logs.Log(v.ID) // It has no damage, but may be empty.
 	if err != nil {
 		return err
 	}
-	tip, err := v.regainTail(ctx)
-	if err = cmp.Or(err, v.checkSomeLeft(tip)); err != nil {
-		return err
-	}
-	_, bound := l.catalog.nameOf(v.ID)
-	loss.tip, loss.last, loss.wholeBucket = tip, last, tip == 0 && v != l.System && !bound.Settled
-	return nil
+	return v.acceptLoss(log.Tip(), log.Tip(), known, loss)
 }
 
-// cutImages returns the LSN up to which an image that only this disk has stands in for the log.
-func (v *Volume) cutImages(ctx context.Context, keep string, loss *Loss) (covered uint64, err error) {
+// cutImages returns the newest sound image. With a remote, none is given up.
+func (v *Volume) cutImages(ctx context.Context, keep string) (_ knownImage, err error) {
 	l, id := v.ledger, withRole(v.ID, imageRole)
-	if !l.isAlone() {
-		return 0, nil
+	if l.isAlone() {
+		end := func(logs.Commit, uint64) ([]byte, error) { return nil, nil }
+		err = l.Logs.Cut(ctx, id, logs.CutTerms{Keep: keep, NewestOnly: true, Approve: end})
+	} else {
+		_, err = l.Logs.Repair(ctx, id)
 	}
-	err = l.Logs.Cut(ctx, id, 0, l.Options.FS.PathJoin(keep, "images"), func(_, _ uint64) error {
-		loss.kept = keep
-		return nil
-	})
 	if err != nil {
-		return 0, err
+		return knownImage{}, err
 	}
 	images, err := l.Logs.Log(id)
 	if err != nil {
-		return 0, err
+		return knownImage{}, err
 	}
-	known, err := lastImage(images)
-	return known.Of.LSN, err
+	return lastImage(images)
 }
 
-// checkSomeLeft refuses to leave forks with no commit at all beneath them.
-func (v *Volume) checkSomeLeft(tip uint64) error {
-	if tip > 0 {
-		return nil
-	}
-	return v.checkForkPoints(0)
-}
-
-// resume loads the volume, and fills the places of the lost commits. The caller holds writing.
-func (v *Volume) resume(ctx context.Context, loss *Loss) error {
-	if err := v.reload(ctx); err != nil || loss.tip == 0 {
-		return err // With no commit here, it starts again from the remote.
-	}
-	heirs := v.heirsAfter(loss.tip)
-	for _, heir := range heirs {
-		if state := heir.Head().State; state.Parent.Log == v.ID {
-			loss.last = max(loss.last, state.Parent.LSN)
+// lastForkPoint returns the last LSN that an unpublished fork reads through.
+func (v *Volume) lastForkPoint() (lsn uint64) {
+	for _, heir := range v.heirsAfter(0) {
+		if from := heir.Head().State.Parent; from.Log == v.ID {
+			lsn = max(lsn, from.LSN)
 		}
-		loss.forks = append(loss.forks, heir.Name())
 	}
-	head := v.Head()
-	v.tag = newTag()
-	empty := commit.Commit{Header: commit.Header{Time: head.Time, Writer: v.tag, Op: commit.OpDiscard, Totals: head.Totals}}
-	for log := v.log(); log.Tip() < loss.last; {
-		if err := log.Append(slices.Repeat([][]byte{empty.Append(nil)}, int(min(loss.last-log.Tip(), uint64(log.Room()))))); err != nil {
-			v.setTrouble(fault.Corrupt.Errorf("the places of the discarded commits could not be filled; repair again: %s", err.Error()))
+	return lsn
+}
+
+// acceptLoss refuses to leave no commit beneath a fork or an image. It tells the
+// gateway's log of a loss beforehand, as a crash may keep the report from being made.
+func (v *Volume) acceptLoss(tip, last uint64, known knownImage, loss *Loss) error {
+	l := v.ledger
+	_, bound := l.catalog.nameOf(v.ID)
+	wholeBucket := tip == 0 && v != l.System && !bound.Settled
+	if wholeBucket && known.Of.LSN > 0 {
+		return fault.Corrupt.Errorf("no commit of log %s is left, but an image that was never published holds it up to LSN %d; "+
+			"put the log back from a copy, or restore a checkpoint", v.ID, known.Of.LSN)
+	}
+	if tip == 0 {
+		if err := v.checkForkPoints(0); err != nil {
 			return err
 		}
 	}
-	err := v.reload(ctx)
-	for _, heir := range heirs {
-		if err == nil && heir.Trouble() == nil {
-			err = heir.writing.with(ctx, func() error {
-				return heir.commitHere(Request{Op: commit.OpDiscard, Run: func(tx *Tx) (err error) {
-					tx.Commit.Totals, err = tx.recount(nil)
-					return err
-				}})
-			})
+	loss.tip, loss.last, loss.wholeBucket = tip, last, wholeBucket
+	for _, heir := range v.heirsAfter(tip) {
+		loss.forks = append(loss.forks, heir.Name())
+	}
+	if loss.Any() {
+		l.Options.Logger.Warn("discarding damaged commits", "bucket", v.Name(), "log", v.ID, "loss", loss.String())
+	}
+	return nil
+}
+
+// emptyCommitAfter returns a commit that keeps the time and the totals of the last one that stays.
+func (v *Volume) emptyCommitAfter(ctx context.Context, tip logs.Commit, indexed *Head, known knownImage) ([]byte, error) {
+	var last lastHeader
+	var err error
+	switch {
+	case tip.Data != nil:
+		last.Header, err = commit.DecodeHeader(tip.LSN, tip.Data)
+	case tip.LSN == indexed.LSN:
+		last.Time, last.Totals = indexed.Time, indexed.Totals
+	case tip.LSN == known.Of.LSN:
+		err = v.readImage(ctx, known.Descriptor, &last)
+	default:
+		err = fault.Corrupt.Errorf("log %s has nothing sound to go on from at LSN %d; restore a checkpoint", v.ID, tip.LSN)
+	}
+	v.tag = newTag()
+	empty := commit.Commit{Header: commit.Header{Time: last.Time, Writer: v.tag, Op: commit.OpDiscard, Totals: last.Totals}}
+	return empty.Append(nil), err
+}
+
+// A lastHeader takes from an image the header of its last commit.
+type lastHeader struct{ commit.Header }
+
+func (*lastHeader) Revision(index.Revision) error { return nil }
+
+func (h *lastHeader) Outline(o index.Outline) (err error) {
+	h.Header, err = o.Header()
+	return err
+}
+
+// recountHeirs corrects the totals of the forks that inherited from commits after an LSN.
+func (v *Volume) recountHeirs(ctx context.Context, lsn uint64) error {
+	recount := Request{Op: commit.OpDiscard, Run: func(tx *Tx) (err error) {
+		tx.Commit.Totals, err = tx.recount(nil)
+		return err
+	}}
+	for _, heir := range v.heirsAfter(lsn) {
+		if heir.Trouble() == nil {
+			if err := heir.writing.with(ctx, func() error { return heir.commitHere(recount) }); err != nil {
+				return err
+			}
 		}
 	}
-	return err
+	return nil
 }
 
 // giveUp frees the name of a bucket of which no commit is left.

@@ -188,14 +188,14 @@ func (v *Volume) loadImage(ctx context.Context, known knownImage) error {
 	return errors.Join(v.markSecured(known.Of.LSN), v.refreshHead())
 }
 
-func (v *Volume) readImage(ctx context.Context, d image.Descriptor, loader *index.Loader) error {
+func (v *Volume) readImage(ctx context.Context, d image.Descriptor, sink image.Sink) error {
 	if d.Remains != nil {
-		return loader.Revision(index.Revision{Key: stateKey, LSN: d.Of.LSN, Value: d.Remains})
+		return sink.Revision(index.Revision{Key: stateKey, LSN: d.Of.LSN, Value: d.Remains})
 	}
 	rows, err := v.ledger.Segments.Open(ctx, d.Rows, 0, d.Rows.Size)
 	if err != nil {
 		return err
 	}
 	defer rows.Close()
-	return image.Read(rows, loader)
+	return image.Read(rows, sink)
 }

@@ -129,10 +129,13 @@ func (v *Volume) retry(ctx context.Context) error {
 	})
 }
 
-// reload serves the volume if it loads, and else not. The caller holds writing.
+// reload serves the volume if it loads and reaches the points of its forks. The caller holds writing.
 func (v *Volume) reload(ctx context.Context) error {
 	defer v.shutGate()()
 	err := v.load(ctx)
+	if tip := v.Head().LSN; err == nil && tip > 0 { // As at a start.
+		err = v.checkForkPoints(tip)
+	}
 	v.trouble.Store(&err)
 	return err
 }

@@ -25,20 +25,26 @@ func (v *Volume) regainTail(ctx context.Context) (tip uint64, err error) {
 	if err != nil {
 		return 0, err
 	}
-	var published uint64
-	if err := v.readNote(securedNote, &published); err != nil {
+	published, err := v.knownPublished(&head)
+	if err != nil {
 		return 0, err
 	}
+	if err := v.regainPublished(ctx, log, published); err != nil {
+		return 0, err
+	}
+	err = v.regainIndexed(log, head.LSN)
+	return log.Tip(), err
+}
+
+// knownPublished returns the LSN up to which only the remote can stand in for the log.
+func (v *Volume) knownPublished(indexed *Head) (published uint64, err error) {
+	err = v.readNote(securedNote, &published)
 	for _, fork := range v.Forks() {
 		if state := fork.Head().State; state.Inherits() && fork.Published() > 0 && fork.Needed() {
 			published = max(published, state.Parent.LSN)
 		}
 	}
-	if err := v.regainPublished(ctx, log, max(published, head.swept())); err != nil {
-		return 0, err
-	}
-	err = v.regainIndexed(log, head.LSN)
-	return log.Tip(), err
+	return max(published, indexed.swept()), err
 }
 
 // swept returns the last commit of which the index may have dropped a part.
