@@ -21,7 +21,8 @@ const (
 // A database is pebble, tuned for random keys and for a disk that may fill.
 type database struct {
 	*cachedb.DB
-	damaged *atomic.Bool
+	damaged   *atomic.Bool
+	unflushed *unflushed
 }
 
 // comparer makes the hash a key's prefix, which the Bloom filters then hold.
@@ -54,7 +55,7 @@ func openDatabase(files vfs.FS, dir string, logger *slog.Logger, damaged *atomic
 	if err != nil {
 		return nil, err
 	}
-	return &database{DB: opened, damaged: damaged}, nil
+	return &database{DB: opened, damaged: damaged, unflushed: newUnflushed(opened.AsyncFlush)}, nil
 }
 
 // flush writes the memtables out. It returns false if the disk or damage holds that up.

@@ -13,14 +13,19 @@ import (
 )
 
 var (
-	lookupOptions = pebble.IterOptions{UseL6Filters: true}
-	lookupKeys    = sync.Pool{New: func() any { return new([prefixSize]byte) }}
+	everywhere = pebble.IterOptions{UseL6Filters: true}
+	tablesOnly = pebble.IterOptions{UseL6Filters: true, OnlyReadGuaranteedDurable: true}
+	lookupKeys = sync.Pool{New: func() any { return new([prefixSize]byte) }}
 )
 
 // Lookup calls found for each place of a chunk, some of which may be in removed segments.
 func (x *Index) Lookup(hash content.Hash, found func(segment uint32, e pack.Entry)) error {
 	return x.use(func(db *database) error {
-		it, err := db.NewIter(&lookupOptions)
+		options := &tablesOnly
+		if db.unflushed.mayHave(&hash) {
+			options = &everywhere
+		}
+		it, err := db.NewIter(options)
 		if err != nil {
 			return err
 		}

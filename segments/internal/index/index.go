@@ -192,6 +192,7 @@ func (x *Index) Put(record Record, entries []pack.Entry) error {
 		return cmp.Compare(binary.BigEndian.Uint64(a.Hash[:]), binary.BigEndian.Uint64(b.Hash[:]))
 	})
 	return x.write(func(batch *pebble.Batch) error {
+		x.db.unflushed.add(entries)
 		var key, value []byte
 		for _, e := range order {
 			key = binary.BigEndian.AppendUint32(append(append(key[:0], chunkTag), e.Hash[:]...), record.ID)
