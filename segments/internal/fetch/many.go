@@ -45,10 +45,9 @@ func (l *Loader) Many(ctx context.Context, wants []Want, keep bool) error {
 // bulk tries the nearest place of each chunk. It fails only if the remote is needed and unavailable.
 func (l *Loader) bulk(ctx context.Context, wants []Want, depth int, keep bool) error {
 	placed := make([]*Want, 0, len(wants))
-	var few [4]catalog.Place
 	for i := range wants {
-		if places, _ := l.depot.Lookup(wants[i].Hash, few[:0]); len(places) > 0 {
-			wants[i].place = catalog.Nearest(places)[0]
+		if place, found := l.nearest(wants[i].Hash); found {
+			wants[i].place = place
 			placed = append(placed, &wants[i])
 		}
 	}
@@ -83,6 +82,21 @@ func (l *Loader) bulk(ctx context.Context, wants []Want, depth int, keep bool) e
 		return nil
 	}
 	return distant.Wait()
+}
+
+// nearest returns the place to try first. A failure of the index is left to the read that follows.
+func (l *Loader) nearest(hash content.Hash) (catalog.Place, bool) {
+	if place, known := l.depot.Catalog.Peek(hash); known {
+		return place, true
+	}
+	var few [4]catalog.Place
+	places, _ := l.depot.Lookup(hash, few[:0])
+	if len(places) == 0 {
+		return catalog.Place{}, false
+	}
+	place := catalog.Nearest(places)[0]
+	l.depot.Catalog.Remember(place)
+	return place, true
 }
 
 // readExtent fills wants whose frames lie close together in one segment.
