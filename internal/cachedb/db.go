@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"sync"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -18,6 +19,9 @@ import (
 type DB struct {
 	*pebble.DB
 	files *patientFS
+
+	flushing sync.Mutex
+	flushed  <-chan struct{} // of the last checkpoint
 }
 
 // Open opens the database in dir. One that is damaged is replaced by an empty one.
@@ -54,7 +58,7 @@ func OpenAsIs(dir string, options *pebble.Options, logger *slog.Logger) (*DB, er
 	if err != nil {
 		return nil, disk.Classify(err)
 	}
-	return &DB{opened, files}, nil
+	return &DB{DB: opened, files: files}, nil
 }
 
 // patience bounds the wait for a flush that damage holds up.
@@ -62,8 +66,35 @@ const patience = 20 * time.Second
 
 // Checkpoint makes all that was written durable. It fails if the disk holds that up.
 func (db *DB) Checkpoint(ctx context.Context) error {
-	flushed, err := db.AsyncFlush()
-	for began := time.Now(); err == nil; {
+	for {
+		flushed, fresh, err := db.startFlush()
+		if err == nil {
+			err = db.await(ctx, flushed)
+		}
+		if err != nil || fresh {
+			return err
+		}
+	}
+}
+
+// startFlush returns the flush that is under way, or else a fresh one. Were
+// several to wait for the disk, Pebble would take no more writes.
+func (db *DB) startFlush() (flushed <-chan struct{}, fresh bool, err error) {
+	db.flushing.Lock()
+	defer db.flushing.Unlock()
+	if db.flushed != nil {
+		select {
+		case <-db.flushed:
+		default:
+			return db.flushed, false, nil
+		}
+	}
+	db.flushed, err = db.AsyncFlush()
+	return db.flushed, true, err
+}
+
+func (db *DB) await(ctx context.Context, flushed <-chan struct{}) error {
+	for began := time.Now(); time.Since(began) < patience; {
 		select {
 		case <-flushed:
 			return nil
@@ -72,12 +103,10 @@ func (db *DB) Checkpoint(ctx context.Context) error {
 		case <-time.After(2 * retryPause):
 		}
 		if db.files.stalled.Load() > 0 {
-			err = disk.Classify(*db.files.failure.Load())
-		} else if time.Since(began) > patience {
-			err = fault.SlowDown.Errorf("an index could not be written within %s", patience)
+			return disk.Classify(*db.files.failure.Load())
 		}
 	}
-	return err
+	return fault.SlowDown.Errorf("an index could not be written within %s", patience)
 }
 
 // Shrink rewrites a range of keys, so that what was deleted leaves the disk.
