@@ -80,6 +80,7 @@ func (b *Batch) Apply(lsn uint64) error {
 	if err := b.set(binary.BigEndian.AppendUint64(nil, lsn)); err != nil {
 		return err
 	}
+	b.index.lull.wrote(b.Size())
 	return b.batch.Commit(pebble.NoSync)
 }
 

@@ -22,7 +22,8 @@ type Index struct {
 	options *pebble.Options
 	dir     string
 
-	compacting atomic.Bool
+	lull       lull
+	tidying    atomic.Bool
 	background sync.WaitGroup
 }
 
@@ -95,14 +96,19 @@ func (x *Index) Compact(ctx context.Context, log logs.ID) error {
 
 // compactSoon drops the tombstones that a scan had to step over, so that the next one need not.
 func (x *Index) compactSoon(start, end []byte) {
-	if !x.compacting.CompareAndSwap(false, true) {
+	x.tidy(func(ctx context.Context) error { return x.db.Shrink(ctx, start, end) })
+}
+
+// tidy starts work that only speed depends on, unless some is running.
+func (x *Index) tidy(work func(context.Context) error) {
+	if !x.tidying.CompareAndSwap(false, true) {
 		return
 	}
 	x.background.Go(func() {
-		defer x.compacting.Store(false)
+		defer x.tidying.Store(false)
 		ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
 		defer cancel()
-		_ = x.db.Shrink(ctx, start, end) // Only speed depends on it.
+		_ = work(ctx)
 	})
 }
 

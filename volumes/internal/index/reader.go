@@ -34,6 +34,9 @@ type Reader struct {
 
 // Read takes a snapshot.
 func (x *Index) Read() (*Reader, error) {
+	if x.lull.read() {
+		x.tidy(x.db.Checkpoint)
+	}
 	it, err := x.db.NewIter(pointReads())
 	if err != nil {
 		return nil, err
