@@ -16,7 +16,7 @@ var objects = flag.Int("objects", 2_000_000, "how many objects BenchmarkScale gr
 
 // The cost of ordinary requests as a bucket grows tenfold, and the time to serve again after a kill.
 func BenchmarkScale(b *testing.B) {
-	const sample = 20_000
+	const sample, pages = 20_000, 1000
 	g := harness.New(b)
 	set := load.NewObjects(start(b, g), *bucket, 4*kib, 32)
 	t := newTable("OBJECTS\tPUT/s\tCPU\tGET/s\tCPU\tA PAGE\tPEAK MiB\tRESTART")
@@ -29,8 +29,11 @@ func BenchmarkScale(b *testing.B) {
 		set.Server = serverOf(g.Start())
 		must(b)(set.Get(1))
 		restart := time.Since(began)
-		must(b)(set.Get(5 * sample)) // To fill the caches.
-		get, page := must(b)(set.Get(3*sample)), must(b)(set.Pages(200))
+		// Each kind of read first runs unmeasured, to fill the caches.
+		must(b)(set.Get(5 * sample))
+		get := must(b)(set.Get(3 * sample))
+		must(b)(set.Pages(pages))
+		page := must(b)(set.Pages(pages))
 		t.row("%d\t%.0f\t%s\t%.0f\t%s\t%s\t%d\t%.2f s", size, put.Rate, micros(put.CPU), get.Rate, micros(get.CPU), micros(page.Median),
 			max(peak, set.Server.Process.PeakMiB()), restart.Seconds())
 	}
