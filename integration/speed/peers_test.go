@@ -102,11 +102,17 @@ func BenchmarkPeers(b *testing.B) {
 		base := load.Median(results[[2]int{w, 0}])
 		for s, server := range servers {
 			r := load.Median(results[[2]int{w, s}])
-			t.row("%s\t%s\t%.0f\t%.2f\t%s\t%s", workload.name, server.Name, r.Rate*workload.unit, r.Rate/base.Rate, micros(r.P99), micros(r.CPU))
+			cpu := "unknown"
+			if server.Process != 0 {
+				cpu = micros(r.CPU)
+			}
+			t.row("%s\t%s\t%.0f\t%.2f\t%s\t%s", workload.name, server.Name, r.Rate*workload.unit, r.Rate/base.Rate, micros(r.P99), cpu)
 		}
 	}
 	for _, server := range servers {
-		t.row("Peak memory, MiB\t%s\t%d", server.Name, server.Process.PeakMiB())
+		if server.Process != 0 {
+			t.row("Peak memory, MiB\t%s\t%d", server.Name, server.Process.PeakMiB())
+		}
 	}
 	harness.Check(b, t.Flush())
 }
