@@ -247,6 +247,32 @@ func TestDivergenceIsToldToCursorsAndMergedBack(t *testing.T) {
 	b.expect("main", "late", "x")
 }
 
+func TestAMergeWithNoBaseLeftBringsBackNoDeletedKey(t *testing.T) {
+	shared := memremote.New()
+	a, b := newNode(t, shared), newNode(t, shared)
+	a.create("main", "")
+	a.sync()
+	b.sync()
+	a.put("main", "of a", "x")
+	b.put("main", "deleted", "x")
+	b.fork("main", "fork")
+	a.sync()
+	b.sync() // The fork's point is set aside, so it detaches.
+	b.put("fork", "other", "x")
+	b.remove("fork", "other")
+	b.forgetPast("fork")
+	b.fork("fork", "grandchild")
+	b.remove("main", "deleted")
+
+	for _, source := range []string{"fork", "grandchild"} {
+		b.expectLines("the conflicts with "+source, b.mergeInto("main", source, ""), []string{"deleted"})
+	}
+	b.expect("main", "deleted", absent)
+	b.mergeInto("main", "fork", model.PreferSource)
+	b.expect("main", "deleted", "x")
+	b.expect("main", "of a", "x")
+}
+
 func TestFeedWaitsForASelectedCommit(t *testing.T) {
 	n := newNode(t, nil)
 	n.create("main", "")

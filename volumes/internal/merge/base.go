@@ -58,8 +58,26 @@ func (m *Merge) findBases(target *ledger.View) error {
 	}
 	if len(m.bases) == 0 {
 		m.bases = []changes.Tree{m.lastResort(target)}
+		m.baseless = m.bases[0].View == nil && (m.doubtful || m.related(target))
 	}
 	return nil
+}
+
+// related reports whether the sides descend from one volume. A detached fork's ancestry does not say.
+func (m *Merge) related(target *ledger.View) bool {
+	ours := m.lineage(target.Point().Log)
+	return slices.ContainsFunc(m.lineage(m.source.Point().Log), func(log logs.ID) bool { return slices.Contains(ours, log) })
+}
+
+// lineage returns a log and those that it was forked from, as far as they are known.
+func (m *Merge) lineage(log logs.ID) (line []logs.ID) {
+	for !slices.Contains(line, log) {
+		line = append(line, log)
+		if v := m.ledger.Volume(log); v != nil && v.Head().State.IsFork() {
+			log = v.Head().State.Parent.Log
+		}
+	}
+	return line
 }
 
 func (m *Merge) open(c *common, target *ledger.View) (err error) {

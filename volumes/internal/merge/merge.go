@@ -28,6 +28,9 @@ type Merge struct {
 	// doubtful says that a later common point than the bases is lost. A key then
 	// counts as unchanged only if it has the very version that the bases have.
 	doubtful bool
+	// baseless says that the sides once had a point in common, and that none can be
+	// read. The target may then have deleted any key that it lacks.
+	baseless bool
 	suspects []string // the keys that the source may have changed
 	touched  []string // those that the target may have, if doubtful
 }

@@ -33,6 +33,9 @@ func (k sides) conflict() model.Conflict {
 
 // unchanged reports whether a side, which has written these keys, has what every base has.
 func (m *Merge) unchanged(o *model.Object, k sides, written []string) (bool, error) {
+	if o == nil && m.baseless {
+		return false, nil
+	}
 	if o == nil && m.doubtful {
 		if _, found := slices.BinarySearch(written, k.key); found {
 			return false, nil // It may have deleted what the lost base had.
