@@ -13,7 +13,7 @@ TEST = $(GO) test -count=1 -timeout 20m $(TESTFLAGS)
 
 PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 
-.PHONY: build run install dist test test-outside test-all test-long soak bench lint clean help
+.PHONY: build run install dist test test-outside test-all test-race test-long soak bench lint clean help
 .NOTPARALLEL:
 
 build: ## Build bin/grove
@@ -45,11 +45,14 @@ test-outside: ## Run only the tests that need outside programs; a missing one fa
 
 test-all: test test-outside ## Run both
 
+test-race: ## Run the tests of volumes, logs and segments under the race detector, which needs a C compiler
+	CGO_ENABLED=1 $(TEST) -race ./volumes/... ./logs/... ./segments/...
+
 test-long: ## Run the tests that move gigabytes or take minutes
 	$(TEST) -tags long -timeout 1h -run '^TestLong' -v ./integration
 
-soak: ## Simulate crashes for FOR (10m), and for at least SEEDS seeds, from SEED on
-	$(GO) test -count=1 -timeout 0 -v -run Crashes ./volumes/internal/simulation -for $(or $(FOR),10m) -seeds $(or $(SEEDS),1) -seed $(or $(SEED),$(shell date +%s))
+soak: ## Simulate crashes for FOR (10m), and for at least SEEDS seeds, from SEED on; RUN=Crashes or Contending picks one simulation
+	$(GO) test -count=1 -timeout 0 -v -run '$(or $(RUN),Crashes|Contending)' ./volumes/internal/simulation -for $(or $(FOR),10m) -seeds $(or $(SEEDS),1) -seed $(or $(SEED),$(shell date +%s)) $(ARGS)
 
 bench: ## Measure Grove against versitygw, and ENDPOINT if given; BENCH=. runs all of integration/speed
 	$(GO) test -timeout 0 -run '^$$' -bench '$(or $(BENCH),Peers)' -benchtime 1x ./integration/speed -endpoint '$(ENDPOINT)'

@@ -3,6 +3,8 @@ package integration
 import (
 	"encoding/json"
 	"fmt"
+	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/grove/grove/integration/internal/harness"
@@ -80,6 +82,8 @@ func (w *storeWriter) writeRemovals() {
 	w.g.Grove("retention", "set", "s3://busy", "none")
 	w.commit("/busy/k", 4080) // Prune drops these, and a few more then reach a second log file.
 	w.do("PUT /gone", "")
+	w.do("PUT /gone/secret", "purged before its bucket went")
+	w.g.Grove("purge", "s3://gone/secret")
 	w.do("DELETE /gone", "")
 	w.g.Grove("repack", "--older-than", "0s")
 	w.g.Grove("purge", "s3://cache/secret")
@@ -152,6 +156,37 @@ func (w *storeWriter) writeDivergence(remote string) {
 	w.g.Grove("sync")
 	for _, bucket := range []string{"shared", "parent", "detached", w.g.Status().Conflicts[0].Branch} {
 		w.ask("/" + bucket + "/k")
+	}
+}
+
+// writeDisplacement has the remote lose a run, and another gateway write in its place.
+func (w *storeWriter) writeDisplacement(remote string) {
+	for _, path := range []string{"/displaced", "/displaced/lost", "/displaced/cut-off"} {
+		w.do("PUT "+path, "")
+		w.g.Grove("sync")
+	}
+	w.g.Stop()
+	wrapped, err := os.ReadFile(filepath.Join(remote, "volumes/displaced"))
+	harness.Check(w.t, err)
+	var manifest struct{ Log string }
+	harness.Check(w.t, json.Unmarshal(wrapped[5:len(wrapped)-4], &manifest))
+	run := func(lsn int) string {
+		return filepath.Join(remote, "logs", manifest.Log, fmt.Sprintf("%016x/%016x", 0, lsn))
+	}
+	hidden := filepath.Join(w.t.TempDir(), "run")
+	harness.Check(w.t, os.Remove(run(2)))
+	harness.Check(w.t, os.Rename(run(3), hidden))
+	other := harness.New(w.t, "--remote", "file://"+remote).With(w.g.Env...).Start()
+	other.Client().Must(w.t, "PUT /displaced/k", []byte("another history"))
+	other.Grove("sync")
+	other.Stop()
+	harness.Check(w.t, os.Rename(hidden, run(3)))
+
+	w.g.Start().Grove("verify", "--remote", "--repair")
+	w.g.Grove("sync")
+	w.ask("/displaced")
+	for _, conflict := range w.g.Status().Conflicts {
+		w.ask("/" + conflict.Branch)
 	}
 }
 

@@ -23,10 +23,19 @@ func kindsIn(t *testing.T, dir string) []string {
 // everyKind lists what the docs name, in the words of package reread: each key, followed by each word of its value.
 var everyKind = map[string]string{
 	"GR":    "VC VK",
-	"GRVM.": "store_id wrapped_key rotations attached",
+	"GRVM.": "store_id wrapped_key rotations attached system_log",
 	"GRVB.": "log deleted settled",
 	"GRRK.": "access_key secret_key",
 	"GREP.": "endpoint region given_key",
+
+	"GRVM version ":   "1 2",
+	"GRVR version ":   "1 2",
+	"GRVD version ":   "1 2",
+	"GRVI version ":   "1 2",
+	"GRVN version ":   "1 2",
+	"commit version ": "1 2",
+	"hash in ":        "commit run stub file image",
+	"damaged ":        "run",
 
 	"segment class ":           "0 1 2",
 	"content from frame kind ": "1 2 3 129",
@@ -42,13 +51,14 @@ var everyKind = map[string]string{
 	"feed ":             "logs names segments",
 
 	"commit ":             "message",
-	"commit flag ":        "1 2 4",
-	"op ":                 "create fork detach set-aside delete-bucket prune",
+	"commit flag ":        "1 2 4 8",
+	"op ":                 "create fork detach set-aside delete-bucket prune purge",
 	"table ":              "1 2 3 4 5 6 7 8 9 10 11 12 13 14 15",
 	"row ":                "removed",
 	"row at LSN ":         "0",
 	"condemned ":          "segment deletions",
 	"purge that ":         "spares",
+	"purge with a ":       "time",
 	"version flag ":       "1 2 128",
 	"version of a ":       "fork",
 	"field ":              "1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17",
@@ -57,11 +67,11 @@ var everyKind = map[string]string{
 	"encryption bucket ":  "key",
 	"part ":               "salt",
 	"image ":              "row outline",
-	"image.":              "of.log of.lsn fork points.horizon points.listed swept rows remains.deleted",
+	"image.":              "of.log of.lsn hash fork points.horizon points.listed swept rows remains.deleted purged",
 
-	"state.":            "name deleted parent.log parent.lsn depth detached kept.horizon kept.listed forgot",
-	"state.aside.":      "bucket onto.log onto.lsn last copied",
-	"state.divergence.": "bucket branch time count keys",
+	"state.":            "name deleted parent.log parent.lsn parent_hash depth detached kept.horizon kept.listed forgot origins",
+	"state.aside.":      "bucket onto.log onto.lsn last copied whole hash",
+	"state.divergence.": "bucket branch time cause count keys",
 	"name.":             "kind set time account access_key reason checkpoint key version target",
 	"name of a ":        "point",
 

@@ -174,6 +174,7 @@ func writeKeptStore(t *testing.T, dir string, encrypted bool) {
 	w.writeSettings()
 	w.writeHistory(filepath.Join(dir, keptBundle))
 	w.writeDivergence(remote)
+	w.writeDisplacement(filepath.Join(dir, "remote"))
 	w.writeLeftovers(remote)
 	w.g.Grove("sync")
 	kept.Questions = w.answered()

@@ -36,6 +36,15 @@ func (c chain) key(first uint64) string {
 	return fmt.Sprintf("%s%016x/%016x", c.prefix, journal.Index(first), first)
 }
 
+// name undoes key. It returns 0 for a key that is no run's.
+func (c chain) name(key string) uint64 {
+	first, err := strconv.ParseUint(path.Base(key), 16, 64)
+	if err != nil || key != c.key(first) {
+		return 0
+	}
+	return first
+}
+
 func (c chain) decode(b []byte, first uint64) (*Run, error) {
 	run, err := decodeRun(b, c.id, first)
 	if err != nil {
@@ -62,7 +71,12 @@ func (c chain) put(ctx context.Context, run *Run, cond remote.Condition) (winner
 	if c.store == nil {
 		return nil, errNoRemote
 	}
-	won, current, _, err := remote.Swap(ctx, c.store, c.key(run.First), run.encode(c.id), cond, maxRunSize)
+	stored := run.encode(c.id)
+	run.object = objectOf(run.First, stored)
+	won, current, _, err := remote.Swap(ctx, c.store, c.key(run.First), stored, cond, maxRunSize)
+	if err == nil && !won && current == nil {
+		err = fault.Unavailable.Errorf("the remote's %s has just been removed", c.key(run.First))
+	}
 	if won || err != nil {
 		return nil, err
 	}
@@ -88,8 +102,8 @@ func (c chain) list(ctx context.Context, prefix string, first, last uint64) ([]l
 		if err != nil {
 			return nil, err
 		}
-		lsn, err := strconv.ParseUint(path.Base(entry.Key), 16, 64)
-		if err != nil || entry.Key != c.key(lsn) || lsn < max(first, 1) {
+		lsn := c.name(entry.Key)
+		if lsn < max(first, 1) {
 			continue
 		}
 		if lsn > last {
@@ -102,7 +116,10 @@ func (c chain) list(ctx context.Context, prefix string, first, last uint64) ([]l
 
 func (c chain) shelf(lsn uint64) string { return fmt.Sprintf("%s%015x", c.prefix, (lsn-1)/perShelf) }
 
+func shelfStart(lsn uint64) uint64 { return (max(lsn, 1)-1)/perShelf*perShelf + 1 }
+
 // from returns the runs named first or later, without listing much of what comes before them.
+// It goes on until a shelf is empty, since the one before may have lost its last run.
 func (c chain) from(ctx context.Context, first uint64) ([]link, error) {
 	if first <= perShelf {
 		return c.list(ctx, c.prefix, first, journal.MaxLSN)
@@ -122,13 +139,15 @@ func (c chain) from(ctx context.Context, first uint64) ([]link, error) {
 		case next == first:
 			last, err = c.latest(ctx, first)
 		}
-		if err != nil {
+		switch {
+		case errors.Is(err, fault.Corrupt), errors.Is(err, fault.Absent):
+			return c.list(ctx, c.prefix, first, journal.MaxLSN)
+		case err != nil:
 			return nil, err
-		}
-		if last == nil || last.Last < next || c.shelf(last.Last+1) == c.shelf(next) {
+		case last == nil:
 			return all, nil
 		}
-		next = last.Last + 1
+		next = max(last.Last+1, shelfStart(next)+perShelf)
 	}
 }
 
@@ -143,6 +162,27 @@ func (c chain) latest(ctx context.Context, lsn uint64) (*Run, error) {
 	}
 	run, _, err := c.get(ctx, links[len(links)-1].first)
 	return run, err
+}
+
+// around returns what latest does, and the name of the log's last run.
+func (c chain) around(ctx context.Context, lsn uint64) (run *Run, lastName uint64, err error) {
+	from := shelfStart(lsn)
+	links, err := c.from(ctx, from)
+	if err != nil {
+		return nil, 0, err
+	}
+	var name uint64
+	for _, link := range links {
+		if lastName = link.first; link.first <= lsn {
+			name = link.first
+		}
+	}
+	if name != 0 {
+		run, _, err = c.get(ctx, name)
+	} else if from > 1 {
+		run, err = c.latest(ctx, lsn)
+	}
+	return run, lastName, err
 }
 
 // commits is a journal.Source.

@@ -19,6 +19,7 @@ type Feed struct {
 
 	turn   *semaphore.Weighted // guards the rest, across requests
 	tip    uint64
+	last   object // the note at the tip
 	unread [][]byte
 	damage error // of runs that were passed over, not yet reported
 }
@@ -61,9 +62,27 @@ func (f *Feed) Seek(ctx context.Context) error {
 				step /= 2
 			}
 		}
-		f.tip, f.unread, f.damage = tip, nil, nil
+		last := object{name: tip, lead: make([]byte, leadSize)}
+		if tip > 0 {
+			if err := f.chain.store.GetRange(ctx, f.chain.key(tip), 0, last.lead); errors.Is(err, fault.Corrupt) {
+				last = object{}
+			} else if err != nil {
+				return err
+			}
+		}
+		f.tip, f.last, f.unread, f.damage = tip, last, nil, nil
 		return nil
 	})
+}
+
+// Intact reports whether the last note that was passed is still there. If not,
+// the remote has gone back in time or lost it, and a new Feed must be placed.
+func (f *Feed) Intact(ctx context.Context) (intact bool, err error) {
+	err = f.inTurn(ctx, func() (err error) {
+		intact, err = f.chain.holds(ctx, f.last)
+		return err
+	})
+	return intact, err
 }
 
 // Poll returns, in order, the notes that others have posted since the last
@@ -98,11 +117,13 @@ func (f *Feed) catchUp(ctx context.Context) error {
 func (f *Feed) pass(run *Run, err error) error {
 	switch {
 	case errors.Is(err, fault.Corrupt):
-		f.damage = err
+		f.damage, f.last = err, object{}
 	case err != nil:
 		return err
-	case [8]byte(run.nonce[:]) != f.author:
-		f.unread = append(f.unread, run.Commits...)
+	default:
+		if f.last = run.object; [8]byte(run.nonce[:]) != f.author {
+			f.unread = append(f.unread, run.Commits...)
+		}
 	}
 	f.tip++
 	return nil
@@ -120,7 +141,7 @@ func (f *Feed) Post(ctx context.Context, note []byte) error {
 			copy(run.nonce[:], f.author[:])
 			winner, err := f.chain.put(ctx, run, remote.Condition{Absent: true})
 			if winner == nil && err == nil {
-				f.tip++
+				f.tip, f.last = f.tip+1, run.object
 				return nil
 			}
 			if err := f.pass(winner, err); err != nil {

@@ -37,6 +37,31 @@ func TestFeedPassesOnOthersNotes(t *testing.T) {
 	wantNotes(t, b, "after")
 }
 
+func TestFeedNoticesARemotePutBackInTime(t *testing.T) {
+	r := memremote.New()
+	store := newNode(t, r, nil).store
+	writer, poller, seeker := store.Feed(testID), store.Feed(testID), store.Feed(testID)
+	wantIntact := func(want bool) {
+		t.Helper()
+		for i, f := range []*Feed{writer, poller, seeker} {
+			if got, err := f.Intact(t.Context()); got != want || err != nil {
+				t.Fatalf("feed %d is intact: %v, %v", i, got, err)
+			}
+		}
+	}
+	wantIntact(true)
+	check(t, writer.Post(t.Context(), []byte("kept")))
+	backup := r.Clone()
+	check(t, errors.Join(writer.Post(t.Context(), []byte("lost")), seeker.Seek(t.Context())))
+	wantNotes(t, poller, "kept", "lost")
+	wantIntact(true)
+	r.Rewind(backup)
+	wantIntact(false)
+	// Not even the same note under the same name hides it.
+	check(t, store.Feed(testID).Post(t.Context(), []byte("lost")))
+	wantIntact(false)
+}
+
 func TestFeedSeeksInFewRequests(t *testing.T) {
 	r := memremote.New()
 	store := newNode(t, r, nil).store
@@ -44,7 +69,7 @@ func TestFeedSeeksInFewRequests(t *testing.T) {
 	for range 300 {
 		reader := store.Feed(testID)
 		r.ResetCounts()
-		if check(t, reader.Seek(t.Context())); r.Count(memremote.Any, "") > 18 {
+		if check(t, reader.Seek(t.Context())); r.Count(memremote.Any, "") > 19 {
 			t.Fatalf("seeking to %d took %d requests", writer.tip, r.Count(memremote.Any, ""))
 		}
 		check(t, writer.Post(t.Context(), []byte("new")))

@@ -4,7 +4,10 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"slices"
+	"fmt"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/logs/internal/identity"
@@ -17,62 +20,105 @@ var (
 	ErrStub     = errors.New("the remote log was pruned past the tip here")
 )
 
-// Fetch returns the remote run that starts at first, or fault.Absent at the
-// remote's tip. Where DropThrough skipped into a run, it returns the rest of that run.
-func (l *Log) Fetch(ctx context.Context, first uint64) (*Run, error) {
-	run, _, err := l.chain.get(ctx, first)
-	if errors.Is(err, fault.Absent) {
-		if rest, err := l.restOfEntry(ctx, first); rest != nil || err != nil {
+// Next returns the remote run that follows Published, or nil if the remote's
+// log provably ends there. Otherwise it fails with ErrAdrift.
+func (l *Log) Next(ctx context.Context) (*Run, error) {
+	if l.chain.store == nil {
+		return nil, errNoRemote
+	}
+	if _, known := l.footing.on(l.Published()); !known {
+		if rest, err := l.confirm(ctx); rest != nil || err != nil {
 			return rest, err
 		}
+		return l.fetchNext(ctx)
+	}
+	// Both requests go out at once, since a read under remote durability waits for them.
+	var rest *Run
+	var confirming errgroup.Group
+	confirming.Go(func() (err error) {
+		rest, err = l.confirm(ctx)
+		return err
+	})
+	run, err := l.fetchNext(ctx)
+	if failure := confirming.Wait(); rest != nil || failure != nil {
+		return rest, failure
 	}
 	return run, err
 }
 
-// restOfEntry returns the rest of the run into which DropThrough skipped, if
-// first lies within it. No run has that name, and none may ever be given it.
-func (l *Log) restOfEntry(ctx context.Context, first uint64) (*Run, error) {
-	entry := l.local.Entry()
-	if entry == 0 || first != entry+1 || l.aligned.Load() == entry {
-		return nil, nil
-	}
-	run, err := l.chain.latest(ctx, entry)
+func (l *Log) fetchNext(ctx context.Context) (*Run, error) {
+	expected, next := l.footing.expectation(), l.Published()+1
+	run, _, err := l.chain.get(ctx, next)
 	switch {
-	case err != nil:
-		return nil, err
-	case run == nil || run.Last < entry:
-		return nil, fault.Absent.Errorf("the remote's %s does not reach LSN %d, after which the log continues here", l.chain.prefix, entry)
-	case run.Last > entry:
-		return run.after(entry), nil
+	case !errors.Is(err, fault.Absent):
+		return run, adriftIfDamaged(err)
+	case expected >= next:
+		return nil, fmt.Errorf("%w: %s is missing", ErrAdrift, l.chain.key(next))
 	}
-	l.aligned.Store(entry)
 	return nil, nil
 }
 
-// Runs lists the LSNs from an LSN on at which Fetch finds a run, in order.
-func (l *Log) Runs(ctx context.Context, from uint64) ([]uint64, error) {
-	links, err := l.chain.from(ctx, from)
-	if err != nil {
-		return nil, err
-	}
-	var firsts []uint64
-	for _, link := range links {
-		firsts = append(firsts, link.first)
-	}
-	if len(firsts) == 0 || firsts[0] != from {
-		if rest, err := l.restOfEntry(ctx, from); rest != nil {
-			firsts = slices.Insert(firsts, 0, from)
-		} else if err != nil && !errors.Is(err, fault.Absent) {
-			return nil, err
+// farBehind is how many runs in a row make a listing worth its cost.
+const farBehind = 8
+
+// Follow hands runs to take until the remote has no more. take must move Published.
+func (l *Log) Follow(ctx context.Context, take func(*Run) error) error {
+	run, err := l.Next(ctx)
+	for runs := 1; run != nil; runs++ {
+		if err := take(run); err != nil {
+			return err
+		}
+		if runs == farBehind {
+			if err := l.followListed(ctx, take); err != nil {
+				return err
+			}
+		}
+		if _, justRead := l.footing.on(l.Published()); justRead {
+			run, err = l.fetchNext(ctx)
+		} else {
+			run, err = l.Next(ctx)
 		}
 	}
-	return firsts, nil
+	return err
+}
+
+// followListed fetches several runs at once, whose names only a listing can tell.
+func (l *Log) followListed(ctx context.Context, take func(*Run) error) error {
+	links, err := l.chain.from(ctx, l.Published()+1)
+	if err != nil || len(links) == 0 {
+		return adriftIfDamaged(err)
+	}
+	l.footing.expect(links[len(links)-1].first)
+	ctx, cancel := context.WithCancel(ctx)
+	var fetchers sync.WaitGroup
+	defer fetchers.Wait()
+	defer cancel()
+	var ahead []chan *Run
+	for len(links)+len(ahead) > 0 {
+		for ; len(links) > 0 && len(ahead) < parallelRequests; links = links[1:] {
+			first, result := links[0].first, make(chan *Run, 1)
+			ahead = append(ahead, result)
+			fetchers.Go(func() {
+				run, _, _ := l.chain.get(ctx, first) // Follow asks again, and reports a failure.
+				result <- run
+			})
+		}
+		run := <-ahead[0]
+		if ahead = ahead[1:]; run == nil || run.First != l.Published()+1 {
+			return nil
+		}
+		if err := take(run); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Adopt takes in the run that starts at Published()+1: it appends the commits
 // that are not held here, and moves Published to the run's end. A run that is
-// already published changes nothing. So do ErrDiverged, if a held commit
-// differs, and ErrStub, if the run is a stub that reaches past the tip.
+// already published changes nothing. So does ErrAdrift, if the run continues
+// another history, and ErrDiverged, if a held commit differs. ErrStub says that
+// the run is a stub that reaches past the tip.
 func (l *Log) Adopt(run *Run) error {
 	l.moving.Lock()
 	defer l.moving.Unlock()
@@ -82,32 +128,49 @@ func (l *Log) Adopt(run *Run) error {
 		return nil
 	case run.First > published+1:
 		return fault.Invalid.Errorf("cannot adopt LSNs %d to %d: the log is published up to LSN %d", run.First, run.Last, published)
-	case run.isStub() && run.Last > tip:
-		return ErrStub
 	}
 	shared, err := l.Shared(run)
 	switch {
 	case err != nil:
-		return err
+	case run.isStub() && run.Last > tip:
+		return errors.Join(ErrStub, l.local.Advance(shared, cuts))
 	case shared < min(run.Last, tip):
-		return ErrDiverged
+		err = ErrDiverged
 	case run.Last <= tip:
-		return l.local.Advance(run.Last, cuts)
+		err = l.local.Advance(run.Last, cuts)
+	default:
+		rest := run.Commits[tip+1-run.First:]
+		if err = checkSizes(rest, nil); err == nil {
+			err = l.append(rest, true)
+		}
 	}
-	rest := run.after(tip).Commits
-	if err := checkSizes(rest, nil); err != nil {
-		return err
+	if err == nil {
+		l.standOn(run, cuts)
 	}
-	return l.local.Append(rest, true)
+	return err
+}
+
+// standOn notes the run in which the published commits now end.
+func (l *Log) standOn(run *Run, cuts uint64) {
+	l.footing.move(run)
+	if hash := run.hashAt(l.chain.id, run.Last); hash != (Hash{}) {
+		l.publishedHash.Store(&knownHash{run.Last, cuts, hash})
+	}
 }
 
 // Shared returns the last LSN up to which a remote run and this log agree,
 // which is run.First-1 if they differ at once. A stub agrees wholly, by its
 // digest, or not at all. Commits that were dropped unpublished are judged by the
-// digests that they left.
+// digests that they left. A run that continues another history is ErrAdrift.
 func (l *Log) Shared(run *Run) (uint64, error) {
 	if run.First == 0 || run.Last < run.First || !run.isStub() && run.Last-run.First+1 != uint64(len(run.Commits)) {
 		return 0, fault.Invalid.Errorf("a run of %d commits cannot span LSNs %d to %d", len(run.Commits), run.First, run.Last)
+	}
+	published := l.Published()
+	if ours, err := l.HashAt(published); err != nil {
+		return 0, err
+	} else if ours.Contradicts(run.hashAt(l.chain.id, published)) {
+		return 0, fmt.Errorf("%w: %s continues another history", ErrAdrift, l.chain.key(run.First))
 	}
 	for {
 		// DropThrough may turn commits into digests under the comparison.
@@ -120,6 +183,12 @@ func (l *Log) Shared(run *Run) (uint64, error) {
 func (l *Log) compare(run *Run) (uint64, error) {
 	spans, first := l.local.Dropped()
 	shared := min(max(run.First-1, l.Published()), run.Last)
+	if last := min(run.Last, l.Tip()); last > shared && (run.isStub() || shared+1 < first) {
+		// Where either side has lost its commits, one hash speaks for all before it.
+		if ours, err := l.HashAt(last); err != nil || ours.Confirms(run.hashAt(l.chain.id, last)) {
+			return last, err
+		}
+	}
 	if run.isStub() {
 		if shared == run.Last || run.Last > l.Tip() {
 			return shared, nil

@@ -3,13 +3,24 @@ package logs
 import (
 	"bytes"
 	"encoding/hex"
+	"errors"
 	"testing"
 
+	"github.com/grove/grove/internal/crypt"
+	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/internal/testbed/docpage"
 	"github.com/grove/grove/internal/testbed/memremote"
 )
 
-// The examples of the format page, as a store under testKey wrote them.
+// The run and the stub of the format page, as format 1 wrote them.
+const (
+	format1Run = "4752565201101112131415161718191a1b1c1d1e1f000000000000000001000000000000000200000000000000a0a1a2a3a4a5a6a7a8a9aaabacadaeaf" +
+		"0000000000000000000000000000000001026869036f6e650374776f36cfda0a"
+	format1Stub = "4752565201101112131415161718191a1b1c1d1e1f000000000000000001000000000000000200000000000000a0a1a2a3a4a5a6a7a8a9aaabacadaeaf" +
+		"3edf43bd3268aa2e2545276bcfa9befe00002c92bd8b"
+)
+
+// The examples of the format page, as a store under testKey wrote them in format 1.
 const (
 	sealedFile = "4752564c0146000000101112131415161718191a1b1c1d1e1ff33e28bc6fd92ab3672e3ef93305865001000000000000000000000000000000000000" +
 		"0000000000017473aa6d672e3ef933058650010000000000000000000000000000000100000000000035eca130672e3ef93305865001000000000000" +
@@ -26,7 +37,7 @@ const (
 
 var exampleCommits = [][]byte{[]byte("one"), []byte("two")}
 
-func unhex(t *testing.T, text string) []byte {
+func unhex(t testing.TB, text string) []byte {
 	t.Helper()
 	b, err := hex.DecodeString(text)
 	check(t, err)
@@ -42,10 +53,10 @@ func wantBytes(t *testing.T, what string, got, want []byte) {
 
 func TestTheFormatPageShowsWhatIsWritten(t *testing.T) {
 	_, blocks := docpage.Read(t, "../docs/format/logs.md", "hex")
-	if len(blocks) != 3 {
+	if len(blocks) != 4 {
 		t.Fatalf("the page has %d examples", len(blocks))
 	}
-	file, run, stub := blocks[0], blocks[1], blocks[2]
+	file, hashes, run, stub := blocks[0], blocks[1], blocks[2], blocks[3]
 
 	// A new header differs only in its salt, and so in its CRC.
 	const saltAt, headerSize = 33, 70
@@ -68,6 +79,44 @@ func TestTheFormatPageShowsWhatIsWritten(t *testing.T) {
 	r.Set(n.chain.key(1), run)
 	check(t, n.Stub(t.Context(), 0, 2))
 	wantBytes(t, "the stub", r.Objects("")[n.chain.key(1)], stub)
+
+	check(t, n.DropThrough(2, Hash{}))
+	stored, err := disk.ReadFile(n.opts.FS, trailPath)
+	check(t, err)
+	wantBytes(t, "the file of hashes", stored, hashes)
+
+	// The next run names the last hash, where the page draws it.
+	const beforeAt = 5 + 16 + 8 + 8 + 8 + 16 + 16 + 1
+	n.publishRuns("next")
+	wantBytes(t, "the next run's before", r.Objects("")[n.chain.key(3)][beforeAt:][:16], hashes[len(hashes)-4-16:][:16])
+}
+
+func TestALogOfFormat1IsReadAndContinued(t *testing.T) {
+	for text, key := range map[string]*crypt.Key{format1Run: nil, format1Stub: nil, sealedRun: testKey, sealedStub: testKey} {
+		r := memremote.New()
+		n := newNode(t, r, key)
+		r.Set(n.chain.key(1), unhex(t, text))
+		n.add(exampleCommits)
+		n.publish() // It knows the run for its own.
+		later := n.publishRuns("later")
+		check(t, n.verifyRemote())
+		follower := newNode(t, r, key)
+		if text == format1Stub || text == sealedStub {
+			wantErr(t, follower.follow(), ErrStub)
+			check(t, errors.Join(follower.DropThrough(2, Hash{}), follower.follow()))
+			follower.wantHeld(later)
+		} else {
+			check(t, follower.follow())
+			follower.wantHeld(exampleCommits, later)
+		}
+		check(t, n.Stub(t.Context(), 0, 2))
+		n.loseRuns(3)
+		if text != format1Stub && text != sealedStub { // Those have no hash to prove the history by.
+			n.wantRepair(3, 5)
+		} else {
+			wantErr(t, n.repairRemote(), ErrDisplaced)
+		}
+	}
 }
 
 func TestSealedBytesStayReadable(t *testing.T) {

@@ -25,8 +25,12 @@ func wantRefusal(t *testing.T, err error) {
 
 func FuzzRun(f *testing.F) {
 	id := newNode(f, nil, nil).chain.id
-	for _, run := range []*Run{newRun(1, commits("a", 2), []byte("note")), newRun(1, commits("packed", 60), nil), {First: 1, Last: 3}} {
+	for _, run := range []*Run{newRun(1, commits("a", 2), []byte("note")), newRun(1, commits("packed", 60), nil), {First: 1, Last: 3, hashes: []Hash{{1}, {2}}}} {
 		b := run.encode(id)
+		f.Add(b[:len(b)-crc32.Size])
+	}
+	for _, text := range []string{format1Run, format1Stub} {
+		b := unhex(f, text)
 		f.Add(b[:len(b)-crc32.Size])
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
@@ -50,7 +54,7 @@ func FuzzRun(f *testing.F) {
 func FuzzFile(f *testing.F) {
 	n := newNode(f, nil, nil)
 	n.add(commits("a", 3))
-	check(f, n.DropThrough(1))
+	check(f, n.DropThrough(1, Hash{}))
 	file := n.file(0)
 	headerEnd := int(binary.LittleEndian.Uint32(file[5:]))
 	groupAt, markAt := headerEnd+markSize, len(file)-markSize

@@ -1,12 +1,14 @@
 package logs
 
 import (
+	"cmp"
 	"iter"
 	"sync"
 	"sync/atomic"
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/logs/internal/journal"
+	"github.com/grove/grove/logs/internal/trail"
 )
 
 // Limits.
@@ -32,10 +34,13 @@ type Commit struct {
 // move the tip.
 type Log struct {
 	local *journal.Journal
+	trail trail.File
 	chain chain
 
-	moving  sync.Mutex    // held to move the tip
-	aligned atomic.Uint64 // an entry LSN at which a remote run is known to end
+	moving  sync.Mutex // held to move the tip
+	footing footing
+
+	tipHash, publishedHash atomic.Pointer[knownHash]
 }
 
 // First returns the lowest LSN held here, or Tip()+1 if there is none.
@@ -60,7 +65,41 @@ func (l *Log) Append(commits [][]byte) error {
 	}
 	l.moving.Lock()
 	defer l.moving.Unlock()
-	return l.local.Append(commits, false)
+	return l.append(commits, false)
+}
+
+// append needs moving to be held.
+func (l *Log) append(commits [][]byte, published bool) error {
+	cuts := l.local.Cuts()
+	err := l.local.Append(commits, published)
+	if tip := l.Tip(); err == nil && len(commits) > 0 {
+		l.tipHash.Store(&knownHash{tip, cuts, l.Hash(tip, commits[len(commits)-1])})
+	}
+	return err
+}
+
+// Begin starts an empty log with one unpublished commit, after an LSN that an
+// image covers and with that hash. A crash leaves the log whole or empty.
+func (l *Log) Begin(after uint64, hash Hash, commit []byte) error {
+	if err := cmp.Or(checkLSN(after), checkSizes([][]byte{commit}, nil)); err != nil {
+		return err
+	}
+	l.moving.Lock()
+	defer l.moving.Unlock()
+	if l.Tip() > 0 {
+		return fault.Conflict.Errorf("the log has begun already")
+	}
+	if err := l.extendTrail(after, hash); err != nil {
+		return err
+	}
+	return l.local.Begin(journal.Commit{LSN: after + 1, Data: commit})
+}
+
+func checkLSN(lsn uint64) error {
+	if lsn >= journal.MaxLSN/2 {
+		return fault.TooLarge.Errorf("LSN %d is out of range", lsn)
+	}
+	return nil
 }
 
 func checkSizes(commits [][]byte, note []byte) error {
@@ -98,12 +137,17 @@ func (l *Log) Truncate(tip uint64) error {
 
 // DropThrough atomically erases the commits up to lsn, which an image covers,
 // from this disk. If lsn is past the tip, the log continues after it, as
-// published; lsn may then lie in the middle of a remote run.
-func (l *Log) DropThrough(lsn uint64) error {
-	if lsn >= journal.MaxLSN/2 {
-		return fault.TooLarge.Errorf("LSN %d is out of range", lsn)
+// published and with the given hash; lsn may then lie in the middle of a remote run.
+func (l *Log) DropThrough(lsn uint64, hash Hash) error {
+	if err := checkLSN(lsn); err != nil {
+		return err
 	}
 	l.moving.Lock()
 	defer l.moving.Unlock()
+	if lsn >= l.First() {
+		if err := l.extendTrail(lsn, hash); err != nil {
+			return err
+		}
+	}
 	return l.local.DropThrough(lsn, l.chain.store != nil)
 }

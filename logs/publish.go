@@ -3,6 +3,7 @@ package logs
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/remote"
@@ -26,13 +27,13 @@ func (l *Log) Publish(ctx context.Context, through uint64, note []byte) (lost *R
 		if l.local.Cuts() != cuts {
 			return nil, fault.Conflict.Errorf("the log was cut back or closed while it was published")
 		}
-		run, err := l.nextRun(through, note)
+		run, err := l.runFrom(l.Published()+1, max(through, l.First()-1), note)
 		if errors.Is(err, fault.Pruned) || err == nil && run == nil {
 			continue // Another call has changed what there is to publish.
 		} else if err != nil {
 			return nil, err
 		}
-		if winner, err := l.claim(ctx, run); err != nil {
+		if winner, err := l.claim(ctx, run, true); err != nil {
 			return nil, err
 		} else if winner != nil {
 			if shared, err := l.Shared(winner); err != nil {
@@ -45,17 +46,24 @@ func (l *Log) Publish(ctx context.Context, through uint64, note []byte) (lost *R
 		if err := l.local.Advance(run.Last, cuts); err != nil {
 			return nil, err
 		}
+		l.standOn(run, cuts)
 	}
 	return nil, nil
 }
 
-// nextRun returns the run that follows Published, or nil if there is none up to through.
-func (l *Log) nextRun(through uint64, note []byte) (*Run, error) {
-	held := l.First()
-	first := l.Published() + 1
-	if first < held {
-		digest, err := l.digest(first, held-1)
-		return &Run{First: first, Last: held - 1, Note: note, nonce: NewID(), digest: digest}, err
+// runFrom returns the run that starts at first, or nil if there is none up to
+// through. Dropped commits become one stub, with the hashes that they left.
+func (l *Log) runFrom(first, through uint64, note []byte) (*Run, error) {
+	before, err := l.HashAt(first - 1)
+	if err != nil {
+		return nil, err
+	}
+	if held := l.First(); first < held {
+		stub := &Run{First: first, Last: min(held-1, through), Note: note, before: before, nonce: NewID()}
+		if stub.digest, err = l.digest(first, stub.Last); err == nil {
+			stub.hashes, err = l.history().endingAt(first, stub.Last)
+		}
+		return stub, err
 	}
 	var commits [][]byte
 	size := 0
@@ -71,21 +79,44 @@ func (l *Log) nextRun(through uint64, note []byte) (*Run, error) {
 	if len(commits) == 0 {
 		return nil, nil
 	}
-	return newRun(first, commits, note), nil
+	run := newRun(first, commits, note)
+	run.before = before
+	return run, nil
 }
 
-// claim creates a run at the remote's tip, or returns the run that is there.
-func (l *Log) claim(ctx context.Context, run *Run) (winner *Run, err error) {
-	if rest, err := l.restOfEntry(ctx, run.First); rest != nil || err != nil {
-		return rest, err
+// claim creates a run at the remote's tip, or returns the run that is there. A
+// run counts only once the one before it is seen to be still in place. A careful
+// caller looks beforehand too, and so leaves nothing on a remote that has changed.
+func (l *Log) claim(ctx context.Context, run *Run, careful bool) (winner *Run, err error) {
+	if l.chain.store == nil {
+		return nil, errNoRemote
 	}
-	return l.chain.put(ctx, run, remote.Condition{Absent: true})
+	_, known := l.footing.on(run.First - 1)
+	if careful || !known {
+		if rest, err := l.confirm(ctx); rest != nil || err != nil {
+			return rest, err
+		}
+	}
+	if l.footing.expectation() >= run.First {
+		if winner, err := l.fetchNext(ctx); winner != nil || err != nil {
+			return winner, err
+		}
+	}
+	if winner, err = l.chain.put(ctx, run, remote.Condition{Absent: true}); err != nil {
+		return nil, adriftIfDamaged(err)
+	}
+	if rest, err := l.confirm(ctx); err != nil {
+		return nil, err
+	} else if rest != nil {
+		return nil, fmt.Errorf("%w: %s lies within another run", ErrAdrift, l.chain.key(run.First))
+	}
+	return winner, nil
 }
 
 // AppendRemote puts commits on the remote as one run at Tip()+1, and once it
 // has won, appends them here too. All must be published before. If another
 // writer has that LSN, its run is returned as lost, and not adopted. After an
-// error the commits may be on the remote, or land later; Fetch then finds them.
+// error the commits may be on the remote, or land later; Follow then finds them.
 func (l *Log) AppendRemote(ctx context.Context, commits [][]byte, note []byte) (lost *Run, err error) {
 	if err := checkSizes(commits, note); err != nil || len(commits) == 0 {
 		return nil, err
@@ -100,7 +131,10 @@ func (l *Log) AppendRemote(ctx context.Context, commits [][]byte, note []byte) (
 		return nil, fault.Conflict.Errorf("cannot append on the remote: LSNs %d to %d are not published", published+1, tip)
 	}
 	run := newRun(tip+1, commits, note)
-	if lost, err = l.claim(ctx, run); lost != nil || err != nil {
+	if run.before, err = l.HashAt(tip); err != nil {
+		return nil, err
+	}
+	if lost, err = l.claim(ctx, run, false); lost != nil || err != nil {
 		return lost, err
 	}
 	return nil, l.Adopt(run)
@@ -119,12 +153,12 @@ func (l *Log) Stub(ctx context.Context, after, through uint64) error {
 			return nil
 		}
 		run, version, err := l.chain.get(ctx, links[i].first)
-		if err != nil || run.Last > through {
+		if err != nil || run.Last > through || run.isStub() && len(run.Note) == 0 {
 			return err
 		}
-		stub := &Run{First: run.First, Last: run.Last, nonce: run.nonce, digest: run.digest}
+		stub := &Run{First: run.First, Last: run.Last, before: run.before, nonce: run.nonce, digest: run.digest, hashes: run.hashes}
 		if !run.isStub() {
-			stub.digest = l.chain.id.Digest(run.First, run.Commits...)
+			stub.digest, stub.hashes = l.chain.id.Digest(run.First, run.Commits...), []Hash{run.hashAt(l.chain.id, run.Last)}
 		}
 		winner, err := l.chain.put(ctx, stub, remote.Condition{Version: version})
 		if winner != nil && !winner.isStub() {

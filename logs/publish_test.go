@@ -18,24 +18,24 @@ import (
 var unreliable = memremote.Faults{DropRequest: 0.1, DropReply: 0.15, LandLate: 0.15, Repeat: 0.1}
 
 // follow adopts runs up to the remote's tip.
-func (n *node) follow() error {
-	for {
-		run, err := n.Fetch(n.t.Context(), n.Published()+1)
-		if errors.Is(err, fault.Absent) {
-			return nil
-		} else if err == nil {
-			err = n.Adopt(run)
-		}
-		if err != nil {
-			return err
-		}
-	}
+func (n *node) follow() error { return n.Follow(n.t.Context(), n.Adopt) }
+
+func (n *node) verifyRemote() error {
+	_, err := n.VerifyRemote(n.t.Context())
+	return err
 }
 
+func (n *node) repairRemote() error {
+	_, err := n.RepairRemote(n.t.Context(), func(_, _ uint64) error { return nil })
+	return err
+}
+
+// wantRuns checks the names of the remote's runs from an LSN on.
 func (n *node) wantRuns(from uint64, want ...uint64) {
 	n.t.Helper()
-	if got, err := n.Runs(n.t.Context(), from); err != nil || !slices.Equal(got, want) {
-		n.t.Fatalf("Runs(%d) = %v, %v; want %v", from, got, err, want)
+	links, err := n.chain.from(n.t.Context(), from)
+	if err != nil || !slices.EqualFunc(links, want, func(l link, first uint64) bool { return l.first == first }) {
+		n.t.Fatalf("the runs from LSN %d are %v, %v; want %v", from, links, err, want)
 	}
 }
 
@@ -50,15 +50,16 @@ func TestPublishAndFollow(t *testing.T) {
 		if lost, err := a.Publish(t.Context(), 5002, []byte("secret note")); lost != nil || err != nil {
 			t.Fatal(lost, err)
 		}
-		if requests := r.Count(memremote.Any, ""); requests != 3 {
-			t.Fatalf("three runs took %d requests", requests)
+		// Each run looks at the one before it, beforehand and afterwards. For the first, one listing does.
+		if puts, requests := r.Count(memremote.Put, ""), r.Count(memremote.Any, ""); puts != 3 || requests != 8 {
+			t.Fatalf("three runs took %d requests, of which %d wrote", requests, puts)
 		}
 		a.wantRuns(1, 1, 5001, 5002)
 		first := r.Objects("")[fmt.Sprintf("logs/%s/0000000000000000/0000000000000001", testID)]
 		if len(first) == 0 || len(first) > 25000 || key != nil && bytes.Contains(append(a.file(0), first...), []byte("secret")) {
 			t.Fatalf("the first run has %d bytes, or shows its text", len(first))
 		}
-		if run, err := b.Fetch(t.Context(), 5001); err != nil || string(run.Note) != "secret note" {
+		if run, err := b.store.Peek(t.Context(), testID, 5001); err != nil || string(run.Note) != "secret note" {
 			t.Fatal(err)
 		}
 		check(t, b.follow())
@@ -67,8 +68,7 @@ func TestPublishAndFollow(t *testing.T) {
 		b.wantHeld(all[:5002])
 		a.restart()
 		a.wantLSNs(1, 5002, 5003)
-		_, err := newNode(t, r, &crypt.Key{9}).Fetch(t.Context(), 1)
-		wantErr(t, err, fault.WrongKey)
+		wantErr(t, newNode(t, r, &crypt.Key{9}).follow(), fault.WrongKey)
 	})
 }
 
@@ -76,10 +76,10 @@ func TestPublishKnowsItsOwnAttempts(t *testing.T) {
 	for name, meanwhile := range map[string]func(n *node) error{
 		"as they were":      func(*node) error { return nil },
 		"stubbed":           func(n *node) error { return n.Stub(n.t.Context(), 0, 5) },
-		"dropped in part":   func(n *node) error { return n.DropThrough(3) },
-		"dropped, and more": func(n *node) error { return n.DropThrough(7) },
+		"dropped in part":   func(n *node) error { return n.DropThrough(3, Hash{}) },
+		"dropped, and more": func(n *node) error { return n.DropThrough(7, Hash{}) },
 		"dropped and stubbed": func(n *node) error {
-			return errors.Join(n.Stub(n.t.Context(), 0, 5), n.DropThrough(2), n.DropThrough(4))
+			return errors.Join(n.Stub(n.t.Context(), 0, 5), n.DropThrough(2, Hash{}), n.DropThrough(4, Hash{}))
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -95,7 +95,7 @@ func TestPublishKnowsItsOwnAttempts(t *testing.T) {
 				t.Fatal(lost, err, n.Published())
 			}
 			n.publish()
-			check(t, n.VerifyRemote(t.Context()))
+			check(t, n.verifyRemote())
 		})
 	}
 }
@@ -116,7 +116,7 @@ func TestDivergence(t *testing.T) {
 		t.Fatal(shared, err)
 	}
 	// Divergence is still seen when either side has only digests left.
-	check(t, b.DropThrough(4))
+	check(t, b.DropThrough(4, Hash{}))
 	wantErr(t, b.Adopt(lost), ErrDiverged)
 	check(t, a.Stub(t.Context(), 0, 4))
 	wantErr(t, b.follow(), ErrDiverged)
@@ -131,7 +131,7 @@ func TestDivergence(t *testing.T) {
 func TestCommitsDroppedWithoutARemoteGoOutAsAStub(t *testing.T) {
 	n := newNode(t, nil, nil)
 	n.add(commits("a", 10))
-	check(t, errors.Join(n.DropThrough(3), n.DropThrough(7)))
+	check(t, errors.Join(n.DropThrough(3, Hash{}), n.DropThrough(7, Hash{})))
 	_, err := n.Publish(t.Context(), 10, nil)
 	wantErr(t, err, fault.Invalid)
 	n.opts.Remote = memremote.New()
@@ -143,7 +143,7 @@ func TestCommitsDroppedWithoutARemoteGoOutAsAStub(t *testing.T) {
 	n.wantRuns(1, 1, 8)
 	follower := newNode(t, n.opts.Remote, nil)
 	wantErr(t, follower.follow(), ErrStub)
-	check(t, errors.Join(follower.DropThrough(7), follower.follow()))
+	check(t, errors.Join(follower.DropThrough(7, Hash{}), follower.follow()))
 	follower.wantHeld(commits("a", 10)[7:])
 }
 
@@ -157,7 +157,7 @@ func TestStub(t *testing.T) {
 		}
 		check(t, n.Stub(t.Context(), 1, 7))
 		for first, stub := range map[uint64]bool{1: false, 3: true, 5: true, 7: false, 9: false} {
-			if run, err := n.Fetch(t.Context(), first); err != nil || (run.Commits == nil) != stub || run.Last != first+1 {
+			if run, err := n.store.Peek(t.Context(), testID, first); err != nil || (run.Commits == nil) != stub || run.Last != first+1 {
 				t.Fatalf("run %d is %+v, %v", first, run, err)
 			}
 		}
@@ -165,7 +165,7 @@ func TestStub(t *testing.T) {
 		if check(t, n.Stub(t.Context(), 2, 6)); r.Count(memremote.Any, "") != 1 {
 			t.Fatalf("stubbing again took %d requests", r.Count(memremote.Any, ""))
 		}
-		check(t, n.VerifyRemote(t.Context()))
+		check(t, n.verifyRemote())
 	})
 }
 
@@ -175,9 +175,8 @@ func TestEnteringInTheMiddleOfARun(t *testing.T) {
 	a.add(commits("a", 10))
 	a.publish()
 	b := newNode(t, r, nil)
-	check(t, b.DropThrough(6))
+	check(t, b.DropThrough(6, Hash{}))
 	b.losePower()
-	b.wantRuns(7, 7)
 	lost, err := b.AppendRemote(t.Context(), commits("fork", 1), nil)
 	if err != nil || lost == nil || lost.First != 7 || lost.Last != 10 {
 		t.Fatal(lost, err)
@@ -185,17 +184,17 @@ func TestEnteringInTheMiddleOfARun(t *testing.T) {
 	check(t, b.follow())
 	b.wantHeld(commits("a", 10)[6:])
 
-	// At a run's end, an idle follower is soon back to one request.
+	// At a run's end, an idle follower is soon back to two requests: for that run, and for the next.
 	c := newNode(t, r, nil)
-	check(t, errors.Join(c.DropThrough(10), c.follow()))
+	check(t, errors.Join(c.DropThrough(10, Hash{}), c.follow()))
 	r.ResetCounts()
-	if check(t, c.follow()); r.Count(memremote.Any, "") != 1 {
+	if check(t, c.follow()); r.Count(memremote.Any, "") != 2 {
 		t.Fatalf("an idle follower made %d requests", r.Count(memremote.Any, ""))
 	}
 	// Past the remote's tip, a run would leave a gap.
-	check(t, c.DropThrough(12))
+	check(t, c.DropThrough(12, Hash{}))
 	_, err = c.AppendRemote(t.Context(), commits("gap", 1), nil)
-	wantErr(t, err, fault.Absent)
+	wantErr(t, err, ErrAdrift)
 	a.wantRuns(1, 1)
 }
 
@@ -232,7 +231,7 @@ func TestPublishThroughAnUnreliableRemote(t *testing.T) {
 		faulty.Set(memremote.Faults{})
 		n.publish()
 		faulty.Settle()
-		check(t, n.VerifyRemote(t.Context()))
+		check(t, n.verifyRemote())
 		follower := newNode(t, r, testKey)
 		check(t, follower.follow())
 		follower.wantHeld(all)

@@ -3,20 +3,14 @@ package logs
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
-	"slices"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/logs/internal/journal"
-	"github.com/grove/grove/remote"
 )
-
-// restoreBatch is how many commits RepairRemote holds in memory at once.
-const restoreBatch = 256
 
 // Repair mends a log's damaged and missing local files with published commits
 // from the remote, and returns how many files it wrote. It works on a log in
@@ -118,68 +112,4 @@ func (l *Log) source(ctx context.Context) journal.Source {
 		}
 		return l.chain.commits(ctx, first, last)
 	}
-}
-
-// RepairRemote writes damaged and missing remote runs again from the published
-// commits held here, and returns how many such stretches it mended. What it
-// cannot mend, it reports as VerifyRemote does. It never replaces a sound run.
-func (l *Log) RepairRemote(ctx context.Context) (mended int, err error) {
-	flaws, err := l.auditRemote(ctx)
-	for _, flaw := range flaws {
-		failure := flaw.err
-		if flaw.lost {
-			failure = l.restore(ctx, flaw)
-		}
-		if failure == nil {
-			mended++
-		} else if err = errors.Join(err, failure); !errors.Is(failure, fault.Corrupt) {
-			break
-		}
-	}
-	return mended, err
-}
-
-// restore writes one run for each lost commit. Where the lost runs began is
-// unknown, and a writer that had stopped at one of their names would find it
-// free and fork the log. It works downwards, so that no follower is led to a
-// name that is still free. Commits that were dropped here become one stub.
-func (l *Log) restore(ctx context.Context, lost flaw) error {
-	held := max(lost.first, l.First())
-	// At the entry, the lost run may have gone on with commits that never came here.
-	if entry := l.local.Entry(); lost.last > l.Published() || lost.last == entry && l.Published() == entry && l.aligned.Load() != entry {
-		return fmt.Errorf("%w; this gateway never held all of it, so repair from another", lost.err)
-	}
-	write := func(ctx context.Context, run *Run) error {
-		cond := remote.Condition{Absent: true}
-		if run.First == lost.first && lost.version != "" {
-			cond = remote.Condition{Version: lost.version}
-		}
-		winner, err := l.chain.put(ctx, run, cond)
-		if winner != nil {
-			return l.checkPublished(winner, lost.last)
-		}
-		return err
-	}
-	for last := lost.last; last >= held; {
-		first := last - min(last-held, restoreBatch-1)
-		if first == held && first < last {
-			first++ // The run that leads followers here goes last, and alone.
-		}
-		var runs []*Run
-		for commit, err := range l.local.Read(first, last) {
-			if err != nil {
-				return errors.Join(lost.err, err)
-			}
-			runs = append(runs, newRun(commit.LSN, [][]byte{commit.Data}, nil))
-		}
-		slices.Reverse(runs)
-		if err := inParallel(ctx, len(runs), func(ctx context.Context, i int) error { return write(ctx, runs[i]) }); err != nil {
-			return err
-		}
-		last = first - 1
-	}
-	if lost.first < held {
-		return write(ctx, &Run{First: lost.first, Last: min(held-1, lost.last), nonce: NewID()})
-	}
-	return nil
 }

@@ -22,16 +22,21 @@ type Run struct {
 	Commits     [][]byte // nil in a stub
 	Note        []byte   // the publisher's hint to followers; Stub and RepairRemote drop it
 
+	before Hash            // of the commit that it follows; unknown in format 1
 	nonce  ID              // tells one writer's attempt from every other
 	digest identity.Digest // of a stub's commits
+	hashes []Hash          // of a stub's last commits
+	object object          // that holds it
 }
 
-// The stored form of a run. The CRC covers all that comes before it.
+// The stored form of a run. The CRC covers all that comes before it. Version 1
+// has no before, and no hashes.
 //
-//	"GRVR" 1 | log id:16 | fingerprint:8 | first:8 | payload, sealed | CRC:4
-//	payload:   last:8 | nonce:16 | digest:16 | form:1 | content, as it is or as one zstd frame
+//	"GRVR" 2 | log id:16 | fingerprint:8 | first:8 | payload, sealed | CRC:4
+//	payload:   last:8 | nonce:16 | digest:16 | form:1 | before:16 | content, as it is or as one zstd frame
 //	content:   varint length, note | for each commit: varint length, commit
-var runFormat = codec.Format{Name: "log run", Magic: "GRVR", Version: 1}
+//	a stub's:  varint length, note | for its last commits: hash:16
+var runFormat = codec.Format{Name: "log run", Magic: "GRVR", Version: 2}
 
 const (
 	formStub = iota
@@ -41,9 +46,13 @@ const (
 
 const (
 	runLead     = identity.Size + 8
-	payloadLead = 8 + len(ID{}) + identity.DigestSize + 1
-	// bareStubSize is the length of a plain stub without a note. Every other run is longer.
-	bareStubSize = codec.HeaderSize + runLead + payloadLead + 1 + crc32.Size
+	formAt      = 8 + len(ID{}) + identity.DigestSize
+	payloadLead = formAt + 1 + len(Hash{})
+	// leadSize bytes tell one run from another: they reach the nonce, or that of the sealing.
+	leadSize = 64
+	// bareStubSize is the length of a plain stub with one hash and no note. Stub takes any run
+	// of that length for one, which would have to hold a single commit of 15 bytes, or 31 in version 1.
+	bareStubSize = codec.HeaderSize + runLead + payloadLead + 1 + len(Hash{}) + crc32.Size
 
 	maxRunCommits  = 1 << 16
 	maxContentSize = maxGroupSize + maxNoteSize + binary.MaxVarintLen32
@@ -60,9 +69,26 @@ func newRun(first uint64, commits [][]byte, note []byte) *Run {
 	return &Run{First: first, Last: first + uint64(len(commits)) - 1, Commits: commits, Note: note, nonce: NewID()}
 }
 
+// hashAt returns what the run says of the commit at an LSN, which may be the one before it.
+func (r *Run) hashAt(id *identity.Identity, lsn uint64) Hash {
+	switch {
+	case lsn+1 == r.First:
+		return r.before
+	case lsn < r.First || lsn > r.Last:
+		return Hash{}
+	case !r.isStub():
+		return hashOf(id, lsn, r.Commits[lsn-r.First])
+	case r.Last-lsn < uint64(len(r.hashes)):
+		return r.hashes[len(r.hashes)-1-int(r.Last-lsn)]
+	case r.First == r.Last:
+		return r.digest.Bytes()
+	}
+	return Hash{}
+}
+
 // after returns the part of the run after an LSN within it. Part of a stub has no known digest.
-func (r *Run) after(lsn uint64) *Run {
-	part := &Run{First: lsn + 1, Last: r.Last, Note: r.Note}
+func (r *Run) after(id *identity.Identity, lsn uint64) *Run {
+	part := &Run{First: lsn + 1, Last: r.Last, Note: r.Note, before: r.hashAt(id, lsn), hashes: r.hashes, object: r.object}
 	if !r.isStub() {
 		part.Commits = r.Commits[part.First-r.First:]
 	}
@@ -71,13 +97,16 @@ func (r *Run) after(lsn uint64) *Run {
 
 func (r *Run) encode(id *identity.Identity) []byte {
 	payload := r.digest.Append(append(binary.LittleEndian.AppendUint64(nil, r.Last), r.nonce[:]...))
-	payload = journal.Pack(codec.AppendBytes(append(payload, formRaw), r.Note), r.Commits)
+	payload = journal.Pack(codec.AppendBytes(append(append(payload, formRaw), r.before[:]...), r.Note), r.Commits)
 	if content := payload[payloadLead:]; r.isStub() {
-		payload[payloadLead-1] = formStub
+		payload[formAt] = formStub
+		for _, hash := range r.hashes {
+			payload = append(payload, hash[:]...)
+		}
 	} else if len(content) >= minCompressed {
 		if packed := compressor().EncodeAll(content, bytes.Clone(payload[:payloadLead])); len(packed) < len(payload) {
 			payload = packed
-			payload[payloadLead-1] = formZstd
+			payload[formAt] = formZstd
 		}
 	}
 	b := runFormat.Append(make([]byte, 0, bareStubSize+len(payload)+id.Overhead()))
@@ -86,8 +115,8 @@ func (r *Run) encode(id *identity.Identity) []byte {
 }
 
 // decodeRun decodes the object that is named by first.
-func decodeRun(b []byte, id *identity.Identity, first uint64) (*Run, error) {
-	b, err := runFormat.Unwrap(b)
+func decodeRun(stored []byte, id *identity.Identity, first uint64) (*Run, error) {
+	b, err := runFormat.Unwrap(stored)
 	if err != nil {
 		return nil, err
 	}
@@ -100,11 +129,17 @@ func decodeRun(b []byte, id *identity.Identity, first uint64) (*Run, error) {
 	if b, err = id.Open(b[runLead:], runFormat, first); err != nil {
 		return nil, err
 	}
-	if len(b) < payloadLead {
+	contentAt := payloadLead
+	if stored[codec.HeaderSize-1] == 1 {
+		contentAt = formAt + 1
+	}
+	if len(b) < contentAt {
 		return nil, fault.Corrupt.Errorf("it is cut short")
 	}
 	r := &Run{First: first, Last: binary.LittleEndian.Uint64(b), nonce: ID(b[8:]), digest: identity.ParseDigest(b[24:])}
-	form, content := b[payloadLead-1], b[payloadLead:]
+	r.object = objectOf(first, stored)
+	copy(r.before[:], b[formAt+1:contentAt])
+	form, content := b[formAt], b[contentAt:]
 	if r.Last < first || r.Last >= journal.MaxLSN/2 || form > formZstd || form != formStub && r.Last-first >= maxRunCommits {
 		return nil, fault.Corrupt.Errorf("it claims LSNs %d to %d in form %d", first, r.Last, form)
 	}
@@ -118,6 +153,9 @@ func decodeRun(b []byte, id *identity.Identity, first uint64) (*Run, error) {
 		if r.Commits, err = journal.Unpack(fields.Take(fields.Len()), int(r.Last-first+1)); err != nil {
 			return nil, err
 		}
+	}
+	for form == formStub && fields.Len() >= len(Hash{}) {
+		r.hashes = append(r.hashes, Hash(fields.Take(len(Hash{}))))
 	}
 	if err := fields.Finish("run"); err != nil {
 		return nil, err

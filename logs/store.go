@@ -4,14 +4,18 @@
 //
 // On the remote a log is a chain of runs, each named by its first LSN and
 // created only if that name is free. That is how writers agree on one order.
+// Each run names the hash of the commit before it, which is how they know that
+// they agree.
 //
 // It is for Grove's own volumes. A program that embeds Grove needs only gateway.
 package logs
 
 import (
+	"context"
 	"errors"
 	"io/fs"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -21,6 +25,7 @@ import (
 	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/logs/internal/identity"
 	"github.com/grove/grove/logs/internal/journal"
+	"github.com/grove/grove/logs/internal/trail"
 	"github.com/grove/grove/remote"
 )
 
@@ -85,6 +90,31 @@ func (s *Store) IDs() ([]ID, error) {
 	return ids, err
 }
 
+// RemoteTails lists every run on the remote, and returns for each log the LSN at which its last run starts.
+func (s *Store) RemoteTails(ctx context.Context) (map[ID]uint64, error) {
+	if s.opts.Remote == nil {
+		return nil, errNoRemote
+	}
+	tails := map[ID]uint64{}
+	for entry, err := range s.opts.Remote.List(ctx, keyPrefix) {
+		if err != nil {
+			return nil, err
+		}
+		folder, _, _ := strings.Cut(strings.TrimPrefix(entry.Key, keyPrefix), "/")
+		id, err := ParseID(folder)
+		if first := (chain{prefix: keyPrefix + folder + "/"}).name(entry.Key); first > 0 && err == nil {
+			tails[id] = max(tails[id], first)
+		}
+	}
+	return tails, nil
+}
+
+// Peek reads one run of a log without opening the log.
+func (s *Store) Peek(ctx context.Context, id ID, first uint64) (*Run, error) {
+	run, _, err := s.chain(id).get(ctx, first)
+	return run, err
+}
+
 // Log opens and recovers a log, and returns the same one on each call. A log
 // that does not exist is empty, and touches no disk until it is changed. After
 // fault.Corrupt, try Repair.
@@ -108,7 +138,7 @@ func (s *Store) handle(id ID) (*Log, error) {
 	}
 	if s.logs[id] == nil {
 		c := s.chain(id)
-		s.logs[id] = &Log{chain: c, local: journal.New(s.opts.FS, s.dir(id), c.id, &s.pool, s.opts.OnSync)}
+		s.logs[id] = &Log{chain: c, trail: trail.File{FS: s.opts.FS, Dir: s.dir(id)}, local: journal.New(s.opts.FS, s.dir(id), c.id, &s.pool, s.opts.OnSync)}
 	}
 	return s.logs[id], nil
 }

@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/grove/grove/internal/content"
+	"github.com/grove/grove/segments/internal/catalog"
 	"github.com/grove/grove/segments/internal/collect"
 	"github.com/grove/grove/segments/internal/pack"
 )
@@ -14,6 +15,8 @@ type CollectOptions struct {
 	// Erase rewrites every segment that holds any dead chunk, cache segments too,
 	// and stores whole each delta that has a dead base.
 	Erase bool
+	// OrphansOnly leaves all alone but the segments that Orphans counts.
+	OrphansOnly bool
 }
 
 // A Collection frees the space of content that is not marked, beside running
@@ -32,7 +35,7 @@ func (s *Store) BeginCollection(ctx context.Context, options CollectOptions) (*C
 	if err := s.maintenance.Enter(ctx); err != nil {
 		return nil, err
 	}
-	inner, err := collect.Begin(ctx, s.depot, s.mirror, s.loader, options.Erase)
+	inner, err := collect.Begin(ctx, s.depot, s.mirror, s.loader, collect.Options(options))
 	if err != nil {
 		s.maintenance.Leave()
 		return nil, err
@@ -41,6 +44,15 @@ func (s *Store) BeginCollection(ctx context.Context, options CollectOptions) (*C
 		inner.Close()
 		s.maintenance.Leave()
 	})}, nil
+}
+
+// Orphans counts the segments on this disk that have left the remote. They stay
+// until a collection here has uploaded again whatever of them is alive.
+func (s *Store) Orphans() int {
+	if !s.depot.Catalog.HasDoomed() {
+		return 0
+	}
+	return len(s.depot.Catalog.Select((*catalog.Segment).Orphaned))
 }
 
 // Close ends the collection. It may be called again.

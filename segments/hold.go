@@ -3,6 +3,7 @@ package segments
 import (
 	"context"
 	"io"
+	"sync"
 
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/segments/internal/hold"
@@ -11,7 +12,36 @@ import (
 // A Hold keeps what it wrote, deduplicated against or was told to Keep from
 // eviction and collection. Release it once the commit that refers to that
 // content is visible, or has failed. It is safe for concurrent use.
-type Hold struct{ inner hold.Hold }
+type Hold struct {
+	inner hold.Hold
+
+	mu    sync.Mutex
+	first content.Ref // most holds have no other
+	more  map[content.Ref]bool
+}
+
+// record notes content that the hold now has whole.
+func (h *Hold) record(ref content.Ref, err error) (content.Ref, error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	switch {
+	case err != nil:
+	case h.first.Size == 0:
+		h.first = ref
+	case h.more == nil:
+		h.more = map[content.Ref]bool{ref: true}
+	default:
+		h.more[ref] = true
+	}
+	return ref, err
+}
+
+// Has reports whether the hold has written, composed or kept this very content.
+func (h *Hold) Has(ref content.Ref) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return ref == h.first || h.more[ref]
+}
 
 // NewHold returns an empty hold.
 func (s *Store) NewHold() *Hold {
@@ -40,7 +70,7 @@ type WriteOptions struct {
 // Write stores what r holds up to io.EOF, and returns any other error of r as it
 // is. The content is readable at once, and durable after Sync or Upload.
 func (h *Hold) Write(ctx context.Context, r io.Reader, options WriteOptions) (content.Ref, error) {
-	return h.inner.Write(ctx, r, hold.WriteOptions(options))
+	return h.record(h.inner.Write(ctx, r, hold.WriteOptions(options)))
 }
 
 // Spill lets a series of writes exceed the cache as one large write can: until
@@ -50,18 +80,25 @@ func (h *Hold) Spill() (end func()) { return h.inner.BeginStream() }
 
 // Concat keeps the contents and returns them joined. It writes lists only.
 func (h *Hold) Concat(ctx context.Context, refs []content.Ref) (content.Ref, error) {
-	return h.inner.Concat(ctx, refs)
+	return h.record(h.inner.Concat(ctx, refs))
 }
 
 // Slice returns a range of some content, and keeps the chunks and subtrees that it shares with it.
 func (h *Hold) Slice(ctx context.Context, ref content.Ref, offset, length int64) (content.Ref, error) {
-	return h.inner.Slice(ctx, ref, offset, length)
+	return h.record(h.inner.Slice(ctx, ref, offset, length))
 }
 
 // Keep refers again to stored content, or returns fault.Absent if it is gone. If
 // local is true, every chunk is on this disk and Sync makes it durable here.
 func (h *Hold) Keep(ctx context.Context, ref content.Ref) (local bool, err error) {
-	return h.inner.Keep(ctx, ref)
+	local, err = h.inner.Keep(ctx, ref)
+	_, err = h.record(ref, err)
+	return local, err
+}
+
+// KeepHere keeps content on this disk, or reports that it is not all here. It never waits for the remote.
+func (h *Hold) KeepHere(ctx context.Context, ref content.Ref) (bool, error) {
+	return h.inner.KeepHere(ctx, ref)
 }
 
 // KeepAll keeps, in constant time, all content that a commit refers to at the

@@ -209,5 +209,9 @@ func TestCondemnedSegmentsAreNotReliedOn(t *testing.T) {
 
 	n.SetCondemned(nil)
 	check(t, n.Refresh(t.Context()))
+	if n.Orphans() == 0 {
+		t.Fatal("the deleted segments have left this disk without a marking")
+	}
+	n.sweep(segments.CollectOptions{OrphansOnly: true}, kept, rewritten)
 	eventually(t, "the deleted segments leave this disk", func() bool { return total(n.files(segmentDir)) == total(far.Objects("")) })
 }

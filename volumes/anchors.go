@@ -56,7 +56,7 @@ func (a Anchors) add(ctx context.Context, by model.Author, anchor model.NewAncho
 		if err != nil {
 			return made, err
 		}
-		request.Reuses, request.Run = true, func(tx *ledger.Tx) (err error) {
+		request.Large, request.Run = true, func(tx *ledger.Tx) (err error) {
 			made, err = anchors.PinVersion(tx, anchor, o)
 			return err
 		}

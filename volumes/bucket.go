@@ -105,12 +105,7 @@ func (b *Bucket) LSN() uint64 { return b.lsn }
 // Configure lets change edit a copy of the settings, and commits the result.
 func (b *Bucket) Configure(ctx context.Context, by model.Author, change func(*model.Settings) error) error {
 	err := b.commit(ctx, ledger.Request{By: by, Op: opConfigure, Run: func(tx *ledger.Tx) error {
-		return tx.ChangeSettings(func(settings *model.Settings) error {
-			if err := change(settings); err != nil {
-				return err
-			}
-			return checkSettings(tx.Head.Settings, settings)
-		})
+		return tx.ChangeSettings(change)
 	}})
 	if err == nil {
 		b.settings = b.volume.Head().Settings
@@ -118,21 +113,11 @@ func (b *Bucket) Configure(ctx context.Context, by model.Author, change func(*mo
 	return err
 }
 
-func checkSettings(old, next *model.Settings) error {
-	switch {
-	case old.Versioning != "" && next.Versioning == "":
-		return fault.BucketState.Errorf("versioning can be suspended, but not turned off")
-	case old.ObjectLock.Enabled && !next.ObjectLock.Enabled:
-		return fault.BucketState.Errorf("Object Lock cannot be turned off")
-	case next.ObjectLock.Enabled && next.Versioning != model.Enabled:
-		return fault.BucketState.Errorf("Object Lock needs versioning to be enabled")
-	}
-	return nil
-}
-
 // Delete deletes an empty bucket. Its forks live on.
 func (b *Bucket) Delete(ctx context.Context, by model.Author) error {
-	return b.commit(ctx, ledger.Request{By: by, Op: commit.OpDestroy, Run: (*ledger.Tx).Destroy})
+	r := b.volume.Deletion()
+	r.By = by
+	return b.commit(ctx, r)
 }
 
 // The operations of S3's own writes.

@@ -205,30 +205,12 @@ func divergeAndCrash(t *testing.T, bucket string, step int64) (reached bool) {
 	a.sync()
 	lost, kept := b.put(bucket, "k", "set aside"), b.put(bucket, "own", "replayed")
 
-	var left atomic.Pointer[crashdisk.Disk]
-	var remoteLeft atomic.Pointer[memremote.Store]
-	var syncs atomic.Int64
-	b.halt()
-	disk := b.disk
-	b.startOn(func(op errorfs.Op) error {
-		if (op.Kind == errorfs.OpFileSync || op.Kind == errorfs.OpFileSyncData) && syncs.Add(1) == 0 {
-			left.Store(disk.PowerCut(50, uint64(step)))
-			remoteLeft.Store(shared.Clone())
-		}
-		return nil
-	})
-	syncs.Store(-step - 1)
-	b.sync()
-	if syncs.Swap(1) < 0 {
+	if shared = b.syncAndLosePower(shared, step); shared == nil {
 		return false
 	}
-	b.halt()
-
-	b.disk, b.options.Remote = left.Load(), remoteLeft.Load()
-	b.start()
 	b.expectVersion(bucket, "own", kept.Version(), "replayed")
 	b.sync()
-	c := newNode(t, remoteLeft.Load())
+	c := newNode(t, shared)
 	defer c.halt()
 	for _, n := range []*node{b, c} {
 		n.expect(bucket, "k", "published")
@@ -241,6 +223,33 @@ func divergeAndCrash(t *testing.T, bucket string, step int64) (reached bool) {
 	}
 	expectSameVersions(t, b, c, bucket)
 	return true
+}
+
+// syncAndLosePower starts the gateway again from the disk and the remote as they were at
+// one fsync of a sync. It returns that remote, or nil if the sync has fewer steps.
+func (n *node) syncAndLosePower(shared *memremote.Store, step int64) *memremote.Store {
+	n.t.Helper()
+	var left atomic.Pointer[crashdisk.Disk]
+	var remoteLeft atomic.Pointer[memremote.Store]
+	var syncs atomic.Int64
+	n.halt()
+	disk := n.disk
+	n.startOn(func(op errorfs.Op) error {
+		if (op.Kind == errorfs.OpFileSync || op.Kind == errorfs.OpFileSyncData) && syncs.Add(1) == 0 {
+			left.Store(disk.PowerCut(50, uint64(step)))
+			remoteLeft.Store(shared.Clone())
+		}
+		return nil
+	})
+	syncs.Store(-step - 1)
+	n.sync()
+	if syncs.Swap(1) < 0 {
+		return nil
+	}
+	n.halt()
+	n.disk, n.options.Remote = left.Load(), remoteLeft.Load()
+	n.start()
+	return remoteLeft.Load()
 }
 
 func TestDeletedForksOfASetAsidePointStopNothing(t *testing.T) {

@@ -49,7 +49,7 @@ func (b *Bucket) Rename(ctx context.Context, by model.Author, r model.Renaming) 
 // reuse makes or rehearses an edit that refers to content which the bucket already has.
 func (b *Bucket) reuse(ctx context.Context, by model.Author, op commit.Op, dryRun bool, run func(*rewrite.Editor) error) (model.Outcome, error) {
 	if !dryRun {
-		return b.edit(ctx, ledger.Request{By: by, Op: op, Reuses: true}, run)
+		return b.edit(ctx, ledger.Request{By: by, Op: op, Large: true}, run)
 	}
 	if err := b.checkWritable(); err != nil {
 		return model.Outcome{}, err

@@ -10,6 +10,7 @@ import (
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/volumes/internal/chore"
+	"github.com/grove/grove/volumes/internal/collector"
 	"github.com/grove/grove/volumes/internal/ledger"
 	"github.com/grove/grove/volumes/internal/prune"
 	"github.com/grove/grove/volumes/internal/purge"
@@ -45,16 +46,28 @@ func openLedger(ctx context.Context, o ledger.Options) (l *ledger.Ledger, _ *Spa
 	}); err != nil {
 		return nil, nil, err
 	}
+	s := &Space{ledger: l, reserve: room, chores: chore.NewRunner(l, room, &Records{l}), gauge: prune.NewGauge(l)}
 	if room.Tend(); o.Interval >= 0 {
 		l.Go(room.Keep)
+		l.Repeat("the care of segments that have left the remote", 10*o.Interval, s.rescue)
 	}
-	return l, &Space{ledger: l, reserve: room, chores: chore.NewRunner(l, room, &Records{l}), gauge: prune.NewGauge(l)}, nil
+	return l, s, nil
+}
+
+func (s *Space) rescue(ctx context.Context) error {
+	if s.ledger.CheckRemote() != nil {
+		return nil
+	}
+	return s.reserve.Spend(func() error { return collector.Rescue(ctx, s.ledger) })
 }
 
 // Plan says what Prune would do now, and removes nothing.
 func (s *Space) Plan(ctx context.Context, o model.PruneOptions, progress func(model.ChoreProgress)) (plan model.PrunePlan, err error) {
 	err = s.reserve.Spend(func() (err error) {
 		if err = s.ledger.Settle(ctx); err == nil {
+			err = s.ledger.Account(ctx)
+		}
+		if err == nil {
 			plan, err = prune.Plan(ctx, s.ledger, o, progress)
 		}
 		return err

@@ -18,9 +18,11 @@ import (
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/remote"
+	"github.com/grove/grove/volumes/internal/admission"
 	"github.com/grove/grove/volumes/internal/filetype"
 	"github.com/grove/grove/volumes/internal/ledger"
 	"github.com/grove/grove/volumes/internal/lifecycle"
+	"github.com/grove/grove/volumes/internal/purge"
 	"github.com/grove/grove/volumes/internal/replay"
 	"github.com/grove/grove/volumes/internal/search"
 	"github.com/grove/grove/volumes/internal/sse"
@@ -88,7 +90,8 @@ func Open(ctx context.Context, o Options) (*Store, error) {
 		FS: cmp.Or(o.FS, vfs.Default), Dir: o.Dir, Remote: o.Remote, RemoteDurable: o.Durability == model.DurableRemotely,
 		CacheSize: o.CacheSize, SegmentSize: o.SegmentSize, Key: o.EncryptionKey, OldKey: o.OldEncryptionKey,
 		Grace: cmp.Or(o.Grace, 24*time.Hour), Interval: cmp.Or(o.SyncInterval, time.Second),
-		Now: o.Now, Logger: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), OnSync: o.OnSync, Replayer: replay.Replayer{},
+		Now: o.Now, Logger: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), OnSync: o.OnSync,
+		Replayer: replay.Replayer{}, Admit: admission.Check, Expunge: purge.Expunge,
 	})
 	if err != nil {
 		return nil, err
@@ -124,7 +127,12 @@ func (s *Store) Close(ctx context.Context) error {
 
 // Sync returns once all that was committed here is published, and all that was
 // published elsewhere is here.
-func (s *Store) Sync(ctx context.Context) error { return s.ledger.Sync(ctx) }
+func (s *Store) Sync(ctx context.Context) error {
+	if err := s.ledger.Sync(ctx); err != nil {
+		return err
+	}
+	return s.space.rescue(ctx)
+}
 
 // Status describes the store without asking the remote.
 func (s *Store) Status() model.Status { return s.ledger.Status() }

@@ -73,7 +73,8 @@ func TestBucketThatIsNamedLateKeepsItsContent(t *testing.T) {
 	}})
 	expectKind(t, a.Sync(t.Context()), fault.Unavailable)
 	for range 2 {
-		b.prune()
+		_, err := b.Space().Prune(t.Context(), tester, model.PruneOptions{}, nil)
+		expectKind(t, err, fault.Corrupt)
 		b.clock.advance(48 * time.Hour)
 	}
 	a.link.Set(memremote.Faults{})
@@ -166,7 +167,7 @@ func TestUpkeepForgetsNothingWhileAForkCannotBeRead(t *testing.T) {
 	n.options.SyncInterval, n.options.Logger = time.Millisecond, slog.New(slog.NewTextHandler(&logged, nil))
 	n.start()
 	await.Until(t, "the upkeep has refused or swept", func() bool {
-		return strings.Contains(logged.String(), "nothing is removed while fork") || n.bucket("bucket").volume.Swept() > 0
+		return strings.Contains(logged.String(), "nothing is removed while bucket fork") || n.bucket("bucket").volume.Swept() > 0
 	})
 	n.halt()
 	undo()

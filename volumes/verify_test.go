@@ -127,7 +127,7 @@ func TestVerifyRepairsTheRemoteFromThisDisk(t *testing.T) {
 		}
 	}
 	found := n.verify(checkRemote)
-	for _, want := range []string{"log", "manifest", "segment"} {
+	for _, want := range []string{"log+", "manifest+", "segment"} {
 		if !slices.Contains(found, want) {
 			t.Errorf("%q lacks %q", found, want)
 		}

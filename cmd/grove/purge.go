@@ -51,6 +51,8 @@ func printHolders(app *cli.App, holders []model.Holder) {
 			app.Text("  some %s that your key cannot see", h.Kind)
 		case h.Kind == model.HeldByFork || h.Kind == model.HeldByKey:
 			app.Text("  the %s s3://%s/%s", h.Kind, h.Bucket, h.Name)
+		case h.Kind == model.HeldByDamaged:
+			app.Text("  perhaps the damaged log files in %s", h.Name)
 		case h.Bucket == "":
 			app.Text("  the %s %s", h.Kind, h.Name)
 		default:

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -61,6 +62,8 @@ func printSummary(app *cli.App, s model.Status) {
 	switch {
 	case !s.HasRemote:
 		app.Text("Remote  none: this disk holds the only copy")
+	case s.UnpublishedCommits == 0 && !inSync(s):
+		app.Text("Remote  not known to be in sync; last exchange: %s", human.Ago(s.LastSync))
 	case s.UnpublishedCommits == 0:
 		app.Text("Remote  all is published; last exchange: %s", human.Ago(s.LastSync))
 	default:
@@ -71,6 +74,10 @@ func printSummary(app *cli.App, s model.Status) {
 	if s.RemoteError != "" {
 		app.Text("        failing, and being retried: %s", s.RemoteError)
 	}
+}
+
+func inSync(s model.Status) bool {
+	return s.RemoteError == "" && s.RecordsError == "" && !slices.ContainsFunc(s.Buckets, func(b model.BucketStatus) bool { return b.Error != "" })
 }
 
 func printBuckets(app *cli.App, s model.Status) {
@@ -95,16 +102,36 @@ func printBuckets(app *cli.App, s model.Status) {
 
 // printAttention prints what needs a person.
 func printAttention(app *cli.App, s model.Status) {
+	for _, m := range s.Mended {
+		place := ""
+		if m.Bucket != "" {
+			place = " s3://" + m.Bucket
+		}
+		app.Text("\nMended%s, %s: %s.", place, human.Ago(m.Time), m.What)
+	}
+	if s.RecordsError != "" {
+		app.Text("\nTrouble with the accounts and keys: %s", s.RecordsError)
+	}
 	for _, b := range s.Buckets {
 		if b.Error != "" {
 			app.Text("\nTrouble in s3://%s: %s", b.Name, b.Error)
 		}
 	}
 	for _, c := range s.Conflicts {
-		app.Text("\nConflict in s3://%s, %s: another gateway had published other content for %s.", c.Bucket, human.Ago(c.Time), human.Count(c.Count, "key"))
+		app.Text("\nConflict in s3://%s, %s: %s %s.", c.Bucket, human.Ago(c.Time), describeCause(c.Cause), human.Count(c.Count, "key"))
 		for _, key := range c.Keys {
 			app.Text("  %s", key)
 		}
 		app.Text("The side that was set aside is s3://%s. Copy what you need from it, then delete it.", c.Branch)
 	}
+}
+
+func describeCause(cause model.Cause) string {
+	switch cause {
+	case model.InDoubt:
+		return "writes that may have been published before, and deleted since, were not repeated. They differ in"
+	case model.Displaced:
+		return "the remote held another history than this gateway's, which differs in"
+	}
+	return "another gateway had published other content for"
 }

@@ -14,7 +14,8 @@ func syncCommand(app *cli.App) *cobra.Command {
 		Use:   "sync",
 		Short: "Wait until all is published to the remote and pulled from it",
 		Long: `Wait until every commit made here is on the remote, and every commit that other
-gateways have published is here. It fails if the remote cannot be reached.`,
+gateways have published is here. It publishes again what the remote has lost, and says so.
+It fails if the remote cannot be reached, or has damage that this gateway cannot mend.`,
 		Example: "  aws s3 sync ./out s3://builds && grove sync",
 		Args:    cobra.NoArgs,
 	}, func(ctx context.Context, client *api.Client, _ []string) error {

@@ -27,7 +27,10 @@ damage is left.
 
 A log that is damaged in commits which no remote has cannot be mended, and its bucket may not be
 served. --discard-damaged cuts it at the damage and regains what the index holds. It gives up
-the commits after that, names them, and keeps the damaged files in the data folder.`,
+the commits after that, names them, and keeps the damaged files in the data folder.
+
+With --remote it does the same for a log that the remote has lost a part of. Start every other
+gateway first: one that has the missing commits publishes them again.`,
 		Example: "  grove verify\n  grove verify --repair\n  grove verify --remote --repair",
 		Args:    cobra.NoArgs,
 	}, func(ctx context.Context, client *api.Client, _ []string) error {
@@ -69,7 +72,9 @@ func verify(ctx context.Context, app *cli.App, client *api.Client, options model
 	}
 	advice := "Run it again with --repair to mend that from the other tier."
 	switch hasLog := slices.ContainsFunc(found, func(d *model.Damage) bool { return d.Kind == model.DamagedLog && !d.Repaired }); {
-	case options.Repair && hasLog && !options.Remote && !options.DiscardDamaged:
+	case options.Repair && hasLog && options.Remote && !options.DiscardDamaged:
+		advice = "This gateway has no sound copy. Start one that has, or add --discard-damaged to go on without the commits that the remote has lost."
+	case options.Repair && hasLog && !options.DiscardDamaged:
 		advice = "No sound copy was found. Restore a checkpoint, or add --discard-damaged to go on without the commits that cannot be regained."
 	case options.Repair:
 		advice = "No sound copy was found. Restore a checkpoint, or upload the objects named above again."

@@ -6,7 +6,7 @@ import "time"
 type VerifyOptions struct {
 	Remote bool `json:"remote,omitempty"` // the remote, in place of this disk
 	Repair bool `json:"repair,omitempty"`
-	// DiscardDamaged lets a repair of this disk give up commits of which there is no sound copy.
+	// DiscardDamaged lets a repair give up commits of which there is no sound copy.
 	DiscardDamaged bool `json:"discard_damaged,omitempty"`
 }
 

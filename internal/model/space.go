@@ -136,6 +136,7 @@ const (
 	HeldByKey        HolderKind = "key"
 	HeldByUpload     HolderKind = "upload"
 	HeldByCheckpoint HolderKind = "checkpoint"
+	HeldByDamaged    HolderKind = "damaged" // the name is where damaged logs were put aside
 )
 
 // ChoreProgress says how far a chore is. Total is 0 if it is not known.

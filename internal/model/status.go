@@ -35,6 +35,9 @@ type Status struct {
 
 	Buckets   []BucketStatus `json:"buckets"`
 	Conflicts []Divergence   `json:"conflicts"`
+	// RecordsError says why the system log, which has the accounts and keys, cannot be served or published.
+	RecordsError string    `json:"records_error,omitempty"`
+	Mended       []Mending `json:"mended,omitempty"`
 }
 
 // BucketStatus describes one bucket.
@@ -49,12 +52,31 @@ type BucketStatus struct {
 	Error        string `json:"error,omitempty"` // why it cannot be served or published
 }
 
-// A Divergence reports commits that were set aside because another gateway had
-// changed the same keys. It stands until the branch bucket is deleted.
+// A Mending tells of something missing that this gateway has made good since its start.
+type Mending struct {
+	Bucket string     `json:"bucket,omitempty"`
+	Time   time.Time  `json:"time"`
+	Kind   DamageKind `json:"kind"`
+	What   string     `json:"what"`
+}
+
+// A Cause says why commits are kept as a bucket of their own.
+type Cause string
+
+// The causes.
+const (
+	Clashed   Cause = "clash"     // another gateway had changed the same things
+	InDoubt   Cause = "doubt"     // they may have been published once, and undone since
+	Displaced Cause = "displaced" // the remote holds another history than this gateway's
+)
+
+// A Divergence reports commits that were set aside and could not all be
+// replayed. It stands until the branch bucket is deleted.
 type Divergence struct {
 	Bucket string    `json:"bucket"`
 	Branch string    `json:"branch"`
 	Time   time.Time `json:"time"`
+	Cause  Cause     `json:"cause,omitempty"`
 	Count  int       `json:"count"`
 	Keys   []string  `json:"keys"` // the first of them
 }

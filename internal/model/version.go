@@ -31,6 +31,12 @@ func NewVersionID(depth uint8, lsn uint64, tag uint32) VersionID {
 // LSN returns the LSN under which the version was first acknowledged.
 func (id VersionID) LSN() uint64 { return binary.BigEndian.Uint64(id[1:]) }
 
+// Depth returns how many ancestors the bucket has in which the version was written.
+func (id VersionID) Depth() uint8 { return id[0] }
+
+// Tag returns that of the writer.
+func (id VersionID) Tag() uint32 { return binary.BigEndian.Uint32(id[9:]) }
+
 // String spells the id as clients see it: the LSN, a dash, depth and tag.
 func (id VersionID) String() string {
 	b := hex.AppendEncode(make([]byte, 0, 2*len(id)+1), id[1:9])

@@ -40,6 +40,8 @@ type Faults struct {
 	// Before, if set, runs before each request and may stall it. Its context
 	// ends when the client gives up. A status other than 0 is sent as the answer.
 	Before func(ctx context.Context, method, key string) (status int)
+	// LoseReply, if set, runs once the server has answered. If it returns true, the connection is cut instead.
+	LoseReply func(method, key string, status int) bool
 }
 
 // A Proxy is one client's unreliable path to a Server. Start one for each gateway to partition them apart.
@@ -83,6 +85,22 @@ func (p *Proxy) Set(faults Faults) {
 	defer p.mu.Unlock()
 	close(p.changed)
 	p.faults, p.changed = faults, make(chan struct{})
+}
+
+// FailAfter clears the faults until the server has accepted a write for which last returns true.
+// The reply to that write is lost, the proxy goes down, and the context that is returned ends.
+func (p *Proxy) FailAfter(last func(key string) bool) context.Context {
+	up, fail := context.WithCancel(p.open)
+	p.Set(Faults{LoseReply: func(method, key string, status int) bool {
+		isWrite := method == http.MethodPut || method == http.MethodDelete
+		if up.Err() != nil || !isWrite || status/100 != 2 || !last(key) {
+			return false
+		}
+		p.Set(Faults{Down: true})
+		fail()
+		return true
+	}})
+	return up
 }
 
 // Settle waits for the writes that are still on their way. Turn LandLate off first.
@@ -223,6 +241,9 @@ func (p *Proxy) forward(w http.ResponseWriter, r *http.Request, body []byte, fau
 		return false
 	}
 	defer reply.Body.Close()
+	if method, key := describe(r); faults.LoseReply != nil && faults.LoseReply(method, key, reply.StatusCode) {
+		return false
+	}
 	maps.Copy(w.Header(), reply.Header)
 	w.WriteHeader(reply.StatusCode)
 	_, err = io.Copy(w, reply.Body)

@@ -51,6 +51,35 @@ func Binary(t testing.TB) string {
 	return path
 }
 
+// BinaryAt returns a function that gives the path of grove as of a commit of this repository, and builds it once.
+func BinaryAt(commit string) func(testing.TB) string {
+	buildOnce := sync.OnceValues(func() (string, error) { return buildAt(commit) })
+	return func(t testing.TB) string {
+		t.Helper()
+		path, err := buildOnce()
+		Check(t, err)
+		return path
+	}
+}
+
+func buildAt(commit string) (string, error) {
+	source, err := os.MkdirTemp(binaryDir, "source")
+	if err != nil {
+		return "", err
+	}
+	archive, path := filepath.Join(source, "source.tar"), filepath.Join(source, "grove")
+	if output, err := exec.Command("git", "-C", Root(), "archive", "-o", archive, commit).CombinedOutput(); err != nil {
+		return "", fmt.Errorf("this test needs git, and commit %s in the repository's history; in a shallow clone, run `git fetch --unshallow`: %w\n%s", commit, err, output)
+	}
+	for _, cmd := range []*exec.Cmd{exec.Command("tar", "-xf", archive), exec.Command("go", "build", "-buildvcs=false", "-o", path, "./cmd/grove")} {
+		cmd.Dir = source
+		if output, err := cmd.CombinedOutput(); err != nil {
+			return "", fmt.Errorf("building grove as of %s: %w\n%s", commit, err, output)
+		}
+	}
+	return path, nil
+}
+
 // Check fails the test on an error.
 func Check(t testing.TB, err error) {
 	t.Helper()

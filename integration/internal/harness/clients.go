@@ -64,6 +64,7 @@ func (g *Gateway) Shell() *Shell {
 	shell := NewShell(g.t,
 		"GROVE_ENDPOINT="+g.Endpoint(), "GROVE_ACCESS_KEY="+AccessKey, "GROVE_SECRET_KEY="+SecretKey,
 		"AWS_ENDPOINT_URL="+g.Endpoint(), "AWS_ACCESS_KEY_ID="+AccessKey, "AWS_SECRET_ACCESS_KEY="+SecretKey, "AWS_DEFAULT_REGION=us-east-1")
+	shell.grove = g.Binary
 	if cert := g.tls.CertFile; cert != "" {
 		shell.Env = append(shell.Env, "GROVE_CA_BUNDLE="+cert, "AWS_CA_BUNDLE="+cert)
 	}
@@ -81,6 +82,24 @@ func (g *Gateway) Status() (status model.Status) {
 	g.t.Helper()
 	Check(g.t, json.Unmarshal([]byte(g.Grove("status", "--json")), &status))
 	return status
+}
+
+// NewKey makes an access key with these rights, and returns a function that gives a client of any gateway that key.
+func (g *Gateway) NewKey(rights string) (clientOf func(*Gateway) s3call.Client) {
+	g.t.Helper()
+	var key struct {
+		ID     string `json:"access_key"`
+		Secret string `json:"secret_key"`
+	}
+	Check(g.t, json.Unmarshal([]byte(g.Grove("key", "create", "--rights", rights, "--json")), &key))
+	if key.ID == "" {
+		g.t.Fatal("grove key create printed no key")
+	}
+	return func(other *Gateway) s3call.Client {
+		client := other.Client()
+		client.AccessKey, client.SecretKey = key.ID, key.Secret
+		return client
+	}
 }
 
 // MakeVersioned makes a bucket with versioning enabled.

@@ -48,6 +48,12 @@ func DiskUse(t testing.TB, dir string) (total int64) {
 	return total
 }
 
+// CopyFolder copies a folder to a new path, with the extended attributes in which versitygw keeps ETags.
+func CopyFolder(t testing.TB, from, to string) {
+	t.Helper()
+	NewShell(t).Run("cp", "-a", from, to)
+}
+
 // Spread does jobs 0 to n-1 on some goroutines, and fails the test on the first error.
 func Spread(t testing.TB, workers, n int, job func(i int) error) {
 	t.Helper()

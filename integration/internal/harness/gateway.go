@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"os"
@@ -27,6 +28,8 @@ type Gateway struct {
 	Data string
 	// Flags and Env are added to the defaults at each start, and win over them.
 	Flags, Env []string
+	// Binary, if set, serves and runs the commands in place of the current grove.
+	Binary string
 
 	t       testing.TB
 	logPath string
@@ -79,7 +82,15 @@ func (g *Gateway) Start() *Gateway {
 // TryStart is Start for a gateway that may refuse. The error holds its log.
 func (g *Gateway) TryStart() error {
 	g.t.Helper()
+	_, serves := g.launch()
+	return serves()
+}
+
+// launch starts the process, and returns it with a function that waits until it serves.
+func (g *Gateway) launch() (_ *os.Process, serves func() error) {
+	g.t.Helper()
 	shell := NewShell(g.t, slices.Concat([]string{"GROVE_ACCESS_KEY=" + AccessKey, "GROVE_SECRET_KEY=" + SecretKey}, g.Env)...)
+	shell.grove = g.Binary
 	p := &process{cmd: shell.Command("grove", slices.Concat(
 		[]string{"serve", "--json", "--data", g.Data, "--listen", "127.0.0.1:0", "--console", "127.0.0.1:0"}, g.Flags)...)}
 	before := len(g.Log())
@@ -90,11 +101,31 @@ func (g *Gateway) TryStart() error {
 	greeting, err := p.cmd.StdoutPipe()
 	Check(g.t, err)
 	Check(g.t, p.cmd.Start())
-	if json.NewDecoder(greeting).Decode(p) != nil {
-		return fmt.Errorf("the gateway did not start (%w): %s", p.cmd.Wait(), g.Log()[before:])
+	return p.cmd.Process, func() error {
+		if json.NewDecoder(greeting).Decode(p) != nil {
+			return fmt.Errorf("the gateway did not start (%w): %s", p.cmd.Wait(), g.Log()[before:])
+		}
+		g.process.Store(p)
+		return nil
 	}
-	g.process.Store(p)
-	return nil
+}
+
+// StartAndSyncUntil starts the gateway and has it sync. It kills it when the
+// context ends or the sync does, and reports whether the context came first.
+func (g *Gateway) StartAndSyncUntil(ctx context.Context) (cutShort bool) {
+	g.t.Helper()
+	running, serves := g.launch()
+	defer g.Kill()
+	defer context.AfterFunc(ctx, func() { _ = running.Kill() })() // It may have exited.
+	err := serves()
+	if err == nil {
+		_, err = g.API().Sync(ctx)
+	}
+	if ctx.Err() != nil {
+		return true
+	}
+	Check(g.t, err)
+	return false
 }
 
 // Kill ends the process as `kill -9` does, if it runs.

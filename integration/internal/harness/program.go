@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"cmp"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -15,7 +16,9 @@ import (
 type Shell struct {
 	Home string // also the working folder
 	Env  []string
-	t    testing.TB
+
+	t     testing.TB
+	grove string // what Command runs for "grove", if not the current one
 }
 
 // NewShell returns a shell that has the built grove on its PATH.
@@ -29,7 +32,7 @@ func NewShell(t testing.TB, env ...string) *Shell {
 func (s *Shell) Command(program string, args ...string) *exec.Cmd {
 	s.t.Helper()
 	if program == "grove" {
-		program = Binary(s.t)
+		program = cmp.Or(s.grove, Binary(s.t))
 	}
 	cmd := exec.Command(program, args...)
 	if cmd.Err != nil {
@@ -57,6 +60,16 @@ func (s *Shell) Run(program string, args ...string) (stdout string) {
 		s.t.Fatalf("%s %q: %v\n%.2000s\n%.4000s", program, args, err, stdout, stderr)
 	}
 	return stdout
+}
+
+// Refused is Try for a program that must fail. It returns all that the program printed.
+func (s *Shell) Refused(program string, args ...string) (output string) {
+	s.t.Helper()
+	stdout, stderr, err := s.Try(program, args...)
+	if err == nil {
+		s.t.Fatalf("%s %q did not fail:\n%.2000s\n%.4000s", program, args, stdout, stderr)
+	}
+	return stdout + stderr
 }
 
 // Write makes a file below Home, and returns its path.

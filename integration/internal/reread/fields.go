@@ -11,9 +11,11 @@ import (
 type fields struct {
 	s    *store
 	rest []byte
+
+	version int // of the header that was read
 }
 
-func (s *store) fields(b []byte) *fields { return &fields{s, b} }
+func (s *store) fields(b []byte) *fields { return &fields{s: s, rest: b} }
 
 func (f *fields) more() bool { return len(f.rest) > 0 }
 
@@ -56,8 +58,18 @@ func (f *fields) expect(want []byte) {
 	f.s.want(bytes.Equal(got, want), "%q is not %q", got, want)
 }
 
+// raised has the formats whose version is 2.
+var raised = []string{"GRVM", "GRVR", "GRVD", "GRVI", "GRVN", "commit"}
+
 func (f *fields) header(magic string) *fields {
-	f.expect([]byte(magic + "\x01"))
+	f.expect([]byte(magic))
+	return f.versionOf(magic)
+}
+
+func (f *fields) versionOf(format string) *fields {
+	f.version = f.fixed(1)
+	f.s.want(f.version == 1 || f.version == 2 && slices.Contains(raised, format), "%s has no version %d", format, f.version)
+	f.s.note("%s version %d", format, f.version)
 	return f
 }
 
@@ -67,9 +79,12 @@ func crc(parts ...[]byte) []byte {
 
 func eightBytes(n int) []byte { return binary.LittleEndian.AppendUint64(nil, uint64(n)) }
 
-func (s *store) unwrap(magic string, b []byte) []byte {
+func (s *store) unwrap(magic string, b []byte) []byte { return s.wrapped(magic, b).all() }
+
+func (s *store) wrapped(magic string, b []byte) *fields {
 	f := s.fields(b).header(magic)
 	body := f.take(len(f.rest) - crc32.Size)
 	f.expect(crc(b[:len(b)-crc32.Size]))
-	return body
+	f.rest = body
+	return f
 }

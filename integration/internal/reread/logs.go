@@ -42,7 +42,7 @@ func (s *store) logFile(b []byte) {
 		body := file.take(file.fixed(4))
 		file.expect(crc(id, eightBytes(offset), b[offset:len(b)-len(file.rest)]))
 		if s.note("log frame kind %d", kind); count > 0 {
-			s.commits(id, s.openCommits("GRVL", id, next, body), count)
+			s.commits(id, next, s.openCommits("GRVL", id, next, body), count)
 			next += count
 		}
 	}
@@ -50,40 +50,57 @@ func (s *store) logFile(b []byte) {
 }
 
 func (s *store) run(b []byte) {
-	f := s.fields(s.unwrap("GRVR", b))
-	id, first := s.logID(f), f.fixed(8)
+	f := s.wrapped("GRVR", b)
+	version, id, first := f.version, s.logID(f), f.fixed(8)
 	s.want(s.path == fmt.Sprintf("remote/logs/%x/%016x/%016x", id, (first-1)/commitsPerFile, first), "it starts at LSN %d of %x", first, id)
 	s.noteIf(first > commitsPerFile, "second folder of runs")
 	f = s.openCommits("GRVR", id, first, f.all())
-	count := f.fixed(8) - first + 1
+	last := f.fixed(8)
 	f.take(16 + 16)
 	form := f.fixed(1)
-	switch s.note("run form %d", form); form {
-	case 0:
-		count = 0
-	case 2:
+	if version > 1 {
+		s.agree("run", id, first-1, f.take(16))
+	}
+	if s.note("run form %d", form); form == 2 {
 		f = s.fields(s.decompress(f.all(), nil))
 	}
 	note := f.text()
 	s.want(len(note)%32 == 0, "a note of %d bytes", len(note))
 	s.noteIf(len(note) > 0, "run note")
-	s.commits(id, f, count)
+	if form != 0 {
+		s.commits(id, first, f, last-first+1)
+		return
+	}
+	for lsn := last + 1 - len(f.rest)/16; version > 1 && lsn <= last; lsn++ {
+		s.agree("stub", id, lsn, f.take(16))
+	}
+	f.end()
 }
 
-func (s *store) commits(log []byte, f *fields, count int) {
-	read := []func([]byte){func(b []byte) { s.commit(b, s.row) }, s.image, s.feedNote}[log[15]&3]
-	for range count {
-		read(f.text())
+func (s *store) commits(log []byte, first int, f *fields, count int) {
+	for lsn := first; lsn < first+count; lsn++ {
+		b := f.text()
+		switch s.agree("content", log, lsn, s.hashOf(log, lsn, b)); log[15] & 3 {
+		case 0:
+			s.agree("commit", log, lsn-1, s.commit(b, s.row))
+		case 1:
+			s.image(b)
+		default:
+			s.feedNote(b)
+		}
 	}
 	f.end()
 }
 
 func (s *store) feedNote(b []byte) {
-	f := s.fields(s.unwrap("GRVN", b))
+	f := s.wrapped("GRVN", b)
 	s.noteIf(len(f.take(16*f.number())) > 0, "feed logs")
 	for range f.number() {
 		s.noteIf(len(f.text()) > 0, "feed names")
 	}
 	s.noteIf(len(f.take(32*f.number())) > 0, "feed segments")
+	if f.version > 1 {
+		s.noteIf(len(f.take(16*f.number())) > 0, "feed flaws")
+	}
 	f.end()
 }

@@ -33,6 +33,7 @@ type store struct {
 	dataKey key
 	frames  map[[32]byte]frame
 	rings   map[string]key
+	hashes  map[place]hash
 	later   []func() // what needs every keyring
 	kinds   map[string]bool
 }
@@ -41,7 +42,7 @@ type store struct {
 // data and remote, and returns the kinds of record that it met. A JSON field
 // counts only where it is not zero, and is named by its path after a dot.
 func Kinds(t testing.TB, dir string, secrets Secrets) []string {
-	s := &store{t: t, secrets: secrets, frames: map[[32]byte]frame{}, rings: map[string]key{}, kinds: map[string]bool{}}
+	s := &store{t: t, secrets: secrets, frames: map[[32]byte]frame{}, rings: map[string]key{}, hashes: map[place]hash{}, kinds: map[string]bool{}}
 	unread := map[string][]byte{}
 	s.check(fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() && strings.Contains(name, "/") {
@@ -60,7 +61,9 @@ func Kinds(t testing.TB, dir string, secrets Secrets) []string {
 		{`data/segments/open/[^/]+`, s.openSegment},
 		{`(remote|` + folder + `)/volumes/[^/]+`, s.wrappedJSON("GRVB")},
 		{folder + `/logs/[0-9a-f]{32}/` + number, s.logFile},
+		{folder + `/logs/[0-9a-f]{32}/\.hashes`, s.hashFile},
 		{`remote/logs/[0-9a-f]{32}/` + number + `/` + number, s.run},
+		{`remote/damaged/logs/[0-9a-f]{32}/` + number + `-[0-9a-f]{32}`, func([]byte) { s.note("damaged run") }},
 		{folder + `/secrets/keyring-[a-z2-7]+`, s.keyringCopy},
 		{folder + `/root-key`, s.wrappedJSON("GRRK")},
 		{folder + `/endpoint`, s.wrappedJSON("GREP")},
@@ -115,7 +118,11 @@ func (s *store) noteValue(kind string, value any) {
 	switch value := value.(type) {
 	case map[string]any:
 		for name, field := range value {
-			s.noteValue(kind+"."+name, field)
+			if kind == "image.purged" { // Its names are keys.
+				s.noteValue(kind, field)
+			} else {
+				s.noteValue(kind+"."+name, field)
+			}
 		}
 	case []any:
 		for _, item := range value {

@@ -22,9 +22,9 @@ func (s *store) flags(kind string, f *fields) int {
 	return flags
 }
 
-func (s *store) commit(b []byte, visit func(row)) {
-	f := s.fields(b)
-	f.expect([]byte{1})
+// commit returns the hash of the commit before, which version 1 lacks.
+func (s *store) commit(b []byte, visit func(row)) (before []byte) {
+	f := s.fields(b).versionOf("commit")
 	flags := s.flags("commit", f)
 	f.number()
 	f.take(4)
@@ -39,12 +39,21 @@ func (s *store) commit(b []byte, visit func(row)) {
 			f.number()
 		}
 	}
+	if f.version > 1 {
+		before = f.take(16)
+	}
+	if flags&8 != 0 {
+		f.take(4)
+		f.number()
+		f.take(16)
+	}
 	for range f.number() {
 		table := f.fixed(1)
 		s.noteIf(table&128 != 0, "row at LSN 0")
 		visit(row{table & 127, f.text(), f.text(), f.text()})
 	}
 	f.end()
+	return before
 }
 
 func (s *store) row(r row) {
@@ -77,9 +86,7 @@ func (s *store) row(r row) {
 		s.note("condemned %s", r.name)
 		f.number()
 	case 11:
-		for f.number(); f.more(); f.number() {
-			s.note("purge that spares")
-		}
+		s.purge(f)
 	case 12:
 		s.unhex(string(r.name))
 		f.number()
@@ -94,9 +101,30 @@ func (s *store) row(r row) {
 	f.end()
 }
 
+func (s *store) purge(f *fields) {
+	if f.number() == 0 {
+		s.note("purge with a time")
+		f.number()
+		f.number()
+		f.number()
+	}
+	for ; f.more(); f.number() {
+		s.note("purge that spares")
+	}
+}
+
 func (s *store) image(b []byte) {
-	var descriptor struct{ Rows []byte }
-	s.noteJSON("image", s.unwrap("GRVD", b), &descriptor)
+	var descriptor struct {
+		Of struct {
+			Log string
+			LSN int
+		}
+		Hash string
+		Rows []byte
+	}
+	if s.noteJSON("image", s.unwrap("GRVD", b), &descriptor); descriptor.Hash != "" {
+		s.agree("image", s.unhex(descriptor.Of.Log), descriptor.Of.LSN, s.unhex(descriptor.Hash))
+	}
 	rows, whole := s.content(s.fields(descriptor.Rows))
 	if !whole || rows == nil {
 		return

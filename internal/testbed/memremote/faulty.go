@@ -21,6 +21,7 @@ type Faults struct {
 	DropReply   float64 // the request takes effect and fails
 	LandLate    float64 // a write fails, and takes effect some requests later
 	Repeat      float64 // a write is sent twice and the second reply returned, as after a retry
+	Sever       float64 // a write takes effect and fails, and an outage begins
 
 	Latency time.Duration // added to every request
 	Jitter  time.Duration // up to this much more
@@ -118,6 +119,10 @@ func (f *Faulty) send(ctx context.Context, op Op, key string, request func(conte
 		return injected("the request is late")
 	case isWrite && drawn(faults.Repeat):
 		_ = request(ctx)
+	case isWrite && drawn(faults.Sever):
+		_ = request(ctx)
+		f.SetDown(true)
+		return injected("the link broke before the reply")
 	}
 	return request(ctx)
 }

@@ -97,6 +97,14 @@ func (s *Store) Clone() *Store {
 	return &Store{objects: maps.Clone(s.objects), counts: map[request]int{}}
 }
 
+// Rewind makes the store hold just what an earlier Clone does, as restoring a backup would.
+func (s *Store) Rewind(to *Store) {
+	objects := to.Clone().objects
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.objects = objects
+}
+
 // newObject derives the version from the bytes, as S3 does.
 func newObject(data []byte) object {
 	return object{data, remote.Version(fmt.Sprintf("%x", sha256.Sum256(data)))}

@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math/bits"
-	"slices"
 
 	"lukechampine.com/blake3"
 
@@ -91,7 +90,8 @@ type Digest struct{ low, high uint64 }
 func (i *Identity) Digest(first uint64, commits ...[]byte) (sum Digest) {
 	for n, commit := range commits {
 		inner := blake3.Sum256(commit)
-		outer := blake3.Sum256(binary.LittleEndian.AppendUint64(slices.Concat(i.digestKey[:], i.ID[:], inner[:]), first+uint64(n)))
+		b := append(append(append(make([]byte, 0, 128), i.digestKey[:]...), i.ID[:]...), inner[:]...)
+		outer := blake3.Sum256(binary.LittleEndian.AppendUint64(b, first+uint64(n)))
 		sum = sum.Add(ParseDigest(outer[:]))
 	}
 	return sum
@@ -111,4 +111,10 @@ func (d Digest) Append(b []byte) []byte {
 // ParseDigest reads the first DigestSize bytes of b.
 func ParseDigest(b []byte) Digest {
 	return Digest{binary.LittleEndian.Uint64(b), binary.LittleEndian.Uint64(b[8:])}
+}
+
+// Bytes returns the stored form.
+func (d Digest) Bytes() (b [DigestSize]byte) {
+	d.Append(b[:0])
+	return b
 }

@@ -85,9 +85,6 @@ func (j *Journal) Tip() uint64 { return j.tip.Load() }
 // Published returns the watermark. A crash may set it back to an earlier value.
 func (j *Journal) Published() uint64 { return j.published.Load() }
 
-// Entry returns the LSN to which DropThrough last skipped, or 0.
-func (j *Journal) Entry() uint64 { return j.head.Load().entry }
-
 // Cuts changes whenever commits may have been taken back.
 func (j *Journal) Cuts() uint64 { return j.cuts.Load() }
 

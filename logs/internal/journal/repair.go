@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -166,6 +167,9 @@ func (r *repair) complete(h *header, last uint64, commits map[uint64][]byte, sta
 			first--
 		}
 		fetched, err := r.source(first, last)
+		if err == nil {
+			err = r.checkNeighbours(commits, first-1, last+1)
+		}
 		if err != nil {
 			return err
 		}
@@ -178,6 +182,24 @@ func (r *repair) complete(h *header, last uint64, commits map[uint64][]byte, sta
 				return fault.Corrupt.Errorf("LSN %d is damaged here and pruned on the remote", last)
 			}
 			*h = header{first: last + 1, head: true}
+		}
+	}
+	return nil
+}
+
+// checkNeighbours refuses a source that contradicts a sound, published commit beside a damaged stretch.
+func (r *repair) checkNeighbours(commits map[uint64][]byte, lsns ...uint64) error {
+	for _, lsn := range lsns {
+		ours, held := commits[lsn]
+		if !held || lsn > r.watermark {
+			continue
+		}
+		theirs, err := r.source(lsn, lsn)
+		if err != nil && !errors.Is(err, fault.Corrupt) {
+			return err
+		}
+		if len(theirs) > 0 && !bytes.Equal(theirs[0], ours) {
+			return fault.Corrupt.Errorf("the remote holds another history at LSN %d", lsn)
 		}
 	}
 	return nil

@@ -198,6 +198,14 @@ func (j *Journal) DropThrough(lsn uint64, fine bool) error {
 	})
 }
 
+// Begin atomically starts an empty journal with an unpublished commit.
+func (j *Journal) Begin(first Commit) error {
+	return j.reshape(func() error {
+		_, err := j.replace(header{head: true, first: first.LSN}, func(yield func(Commit, error) bool) { yield(first, nil) })
+		return err
+	})
+}
+
 // remember appends spans for the commits from first to last.
 func (j *Journal) remember(spans []Span, first, last uint64, fine bool) ([]Span, error) {
 	for commit, err := range j.commits(first, last) {

@@ -49,6 +49,14 @@ func partOf(all model.Status, visible map[string]bool) model.Status {
 	if all.RemoteError != "" {
 		part.RemoteError = withheld
 	}
+	if all.RecordsError != "" {
+		part.RecordsError = withheld
+	}
+	for _, mending := range all.Mended {
+		if visible[mending.Bucket] {
+			part.Mended = append(part.Mended, mending)
+		}
+	}
 	for _, bucket := range all.Buckets {
 		if !visible[bucket.Name] {
 			continue

@@ -73,9 +73,9 @@ func (c *Catalog) EndListing(l Listing, listed map[pack.Name]int64) {
 	c.save(changed...)
 }
 
-// Obsolete retires and returns the vanished segments that nothing needs any
-// more. A copy on this disk is among them only if it was seen condemned: without
-// that, the remote may have lost the segment, and this copy can repair it.
+// Obsolete retires and returns the vanished segments that are not on this disk
+// either. One that is may be the last copy, whatever other gateways have judged,
+// so only a collection here gives it up.
 func (c *Catalog) Obsolete() (found []*Segment) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -83,7 +83,7 @@ func (c *Catalog) Obsolete() (found []*Segment) {
 		return nil
 	}
 	for _, s := range c.byID {
-		if s.Is(Vanished) && s.holds == 0 && c.settled(s) && (s.Is(Condemned) || !s.Is(Local)) {
+		if s.Is(Vanished) && s.holds == 0 && c.settled(s) && !s.Is(Local) {
 			c.change(s, Retiring, 0)
 			found = append(found, s)
 		}

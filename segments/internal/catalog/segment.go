@@ -82,5 +82,8 @@ func (s *Segment) Dependable() bool {
 // Unpublished reports whether the segment is still to be uploaded.
 func (s *Segment) Unpublished() bool { return s.Class != pack.Cache && !s.Is(Remote|Doomed|Gone) }
 
+// Orphaned reports whether the remote has lost or deleted a segment that is still on this disk.
+func (s *Segment) Orphaned() bool { return s.Is(Vanished) && s.Is(Local) }
+
 // OnRemote reports whether the remote is believed to hold the segment.
 func (s *Segment) OnRemote() bool { return s.Is(Remote) && !s.Is(Vanished) }

@@ -40,13 +40,19 @@ type Collection struct {
 	failure  error                     // why the marking is incomplete
 }
 
-// Begin starts a collection. With erase, it leaves no dead chunk anywhere.
-func Begin(ctx context.Context, d *depot.Depot, m *mirror.Mirror, l *fetch.Loader, erase bool) (*Collection, error) {
+// Options choose how thorough a collection is.
+type Options struct {
+	Erase       bool // leave no dead chunk anywhere
+	OrphansOnly bool // give up only segments that the remote no longer has
+}
+
+// Begin starts a collection.
+func Begin(ctx context.Context, d *depot.Depot, m *mirror.Mirror, l *fetch.Loader, options Options) (*Collection, error) {
 	if err := d.Catalog.BeginRound(ctx); err != nil {
 		return nil, err
 	}
 	c := &Collection{
-		depot: d, mirror: m, loader: l, erase: erase,
+		depot: d, mirror: m, loader: l, erase: options.Erase,
 		marked: catalog.PlaceSet{}, direct: catalog.PlaceSet{}, missing: make(map[content.Hash]bool),
 		live: make(map[*catalog.Segment]int64), deltas: make(map[*catalog.Segment]bool),
 		salvaged: make(map[*catalog.Segment]bool),
@@ -58,6 +64,9 @@ func Begin(ctx context.Context, d *depot.Depot, m *mirror.Mirror, l *fetch.Loade
 	}
 	c.rebuilds = d.Catalog.Rebuilds()
 	c.candidates = d.Catalog.Select(func(s *catalog.Segment) bool {
+		if options.OrphansOnly && !s.Orphaned() {
+			return false
+		}
 		if s.Is(catalog.Sealed) {
 			return !s.Is(catalog.Unindexed)
 		}

@@ -3,6 +3,7 @@ package hold
 import (
 	"cmp"
 	"context"
+	"errors"
 	"iter"
 
 	"golang.org/x/sync/errgroup"
@@ -171,6 +172,31 @@ func (h *Hold) Keep(ctx context.Context, ref content.Ref) (bool, error) {
 		h.kept[ref.Root] = here
 	}
 	return here, nil
+}
+
+var errNotHere = errors.New("a chunk is not on this disk")
+
+// KeepHere makes the hold depend on the copies of some content that this disk has, and reports whether it has all.
+func (h *Hold) KeepHere(ctx context.Context, root content.Ref) (bool, error) {
+	near, lists := h.resolver(isLocal, true), map[content.Hash]bool{}
+	err := tree.Walk(ctx, h.keeper.loader, root, func(ref content.Ref) (bool, error) {
+		if lists[ref.Root] {
+			return false, nil
+		} else if ref.Height > 0 {
+			lists[ref.Root] = true
+		}
+		p, err := near.Resolve(ref.Root)
+		if p.Segment == nil && err == nil {
+			err = errNotHere
+		}
+		return true, err
+	})
+	if errors.Is(err, errNotHere) {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	return h.Keep(ctx, root) // A copy in the cache is not published, so the place behind it is needed too.
 }
 
 // Pull brings content onto this disk.

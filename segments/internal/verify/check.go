@@ -34,6 +34,8 @@ func (v *Verification) Check(ctx context.Context, ref content.Ref) (repaired boo
 		const lately = time.Second
 		if failure := v.mirror.CatchUp(ctx, time.Now().Add(-lately)); failure == nil {
 			err = v.check(ctx, ref)
+		} else if !v.mirror.Current() {
+			return false, failure // The remote may have it.
 		}
 	}
 	if fetch.IsLoss(err) && v.options.Repair {

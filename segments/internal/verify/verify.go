@@ -73,7 +73,7 @@ func Run(ctx context.Context, d *depot.Depot, m *mirror.Mirror, l *fetch.Loader,
 	if v.IndexRebuilt, err = d.Tidy(ctx); err != nil {
 		return nil, err
 	}
-	if err := m.Refresh(ctx); err != nil && (options.Remote || !m.Current()) {
+	if err := m.Refresh(ctx); err != nil && (options.Remote || !m.Current() && !errors.Is(err, fault.Unavailable)) {
 		return nil, err
 	}
 	segments := d.Catalog.Select(func(s *catalog.Segment) bool { return s.Is(catalog.Sealed) && v.onTier(s) })

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/volumes/internal/ledger"
@@ -61,13 +62,20 @@ func (j *Job) Count(r model.Removal) {
 	}
 }
 
-// OwesErasure reports whether a purge has begun since the last collection that left no dead chunk.
+// OwesErasure reports whether a purge has begun, or purged content has come back,
+// since the last collection that left no dead chunk.
 func (j *Job) OwesErasure() (owes bool, err error) {
+	returned, err := j.Ledger.ErasureOwed()
+	if err != nil {
+		return false, err
+	}
 	chores, err := j.runner.History()
 	for _, c := range chores {
-		owes = !c.Erased && (owes || c.Kind == model.Purging)
+		if owes = !c.Erased && (owes || c.Kind == model.Purging); c.Erased && c.Started.After(returned) {
+			returned = time.Time{}
+		}
 	}
-	return owes, err
+	return owes || !returned.IsZero(), err
 }
 
 // A Runner is safe for concurrent use.
@@ -102,6 +110,9 @@ func (r *Runner) Run(ctx context.Context, by model.Author, c model.Chore, progre
 		job.Tight = tight
 		progress.Report("syncing", 0, 0)
 		if err := r.ledger.Settle(ctx); err != nil {
+			return err
+		}
+		if err := r.ledger.Account(ctx); err != nil {
 			return err
 		}
 		return do(job)

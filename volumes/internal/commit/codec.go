@@ -11,17 +11,20 @@ import (
 // A commit, whose bytes the log's checksums cover:
 //
 //	version(1) flags(1) time writer(4) op account access-key message objects bytes
-//	[source: log(16) lsn] [replayed: log(16) lsn]
+//	[source: log(16) lsn] [replayed: log(16) lsn] before(16) [origin: writer(4) lsn hash(16)]
 //	count, then for each change: table|base(1) name sub value
 //
 // Numbers are varints; texts and values follow their length. An outline is the
-// same with each value that is not empty cut to its first byte.
+// same with each value that is not empty cut to its first byte. Version 1 has
+// no before and no origin.
 const (
-	version = 1
+	version = 2
 
-	hasSource   = 1 << 0
-	hasReplayed = 1 << 1
-	conflicted  = 1 << 2
+	hasSource     = 1 << 0
+	hasReplayed   = 1 << 1
+	conflicted    = 1 << 2
+	hasOrigin     = 1 << 3
+	originFormat1 = 1 << 4
 
 	baseRow = 0x80
 )
@@ -60,7 +63,17 @@ func (h *Header) append(b []byte) []byte {
 	if h.Conflicted {
 		flags |= conflicted
 	}
-	b = binary.LittleEndian.AppendUint32(codec.AppendTime(append(b, version, flags), h.Time), h.Writer)
+	if h.Origin.LSN != 0 {
+		flags |= hasOrigin
+	}
+	if h.Origin.Format1 {
+		flags |= originFormat1
+	}
+	stored := byte(version)
+	if h.Format1 {
+		stored = 1
+	}
+	b = binary.LittleEndian.AppendUint32(codec.AppendTime(append(b, stored, flags), h.Time), h.Writer)
 	for _, text := range [...]string{string(h.Op), h.By.Account, h.By.AccessKey, h.By.Message} {
 		b = codec.AppendBytes(b, text)
 	}
@@ -69,6 +82,12 @@ func (h *Header) append(b []byte) []byte {
 		if p != (Point{}) {
 			b = codec.AppendUint(append(b, p.Log[:]...), p.LSN)
 		}
+	}
+	if !h.Format1 {
+		b = append(b, h.Before[:]...)
+	}
+	if o := &h.Origin; o.LSN != 0 {
+		b = append(codec.AppendUint(binary.LittleEndian.AppendUint32(b, o.Writer), o.LSN), o.Hash[:]...)
 	}
 	return b
 }
@@ -100,17 +119,18 @@ func DecodeHeader(lsn uint64, b []byte) (Header, error) {
 }
 
 func readHeader(lsn uint64, r *codec.Reader) (Header, error) {
-	switch v := r.Byte(); {
+	known := byte(hasSource | hasReplayed | conflicted)
+	v := r.Byte()
+	switch {
 	case v > version:
 		return Header{}, fault.NewerFormat.Errorf("commit format version %d is newer than version %d, which this Grove reads; upgrade Grove", v, version)
 	case v == 0:
 		r.Fail()
+	case v > 1:
+		known |= hasOrigin | originFormat1
 	}
-	flags := r.Flags(hasSource | hasReplayed | conflicted)
-	h := Header{LSN: lsn, Time: r.Time(), Conflicted: flags&conflicted != 0}
-	var writer [4]byte
-	r.Fill(writer[:])
-	h.Writer = binary.LittleEndian.Uint32(writer[:])
+	flags := r.Flags(known)
+	h := Header{LSN: lsn, Time: r.Time(), Writer: readWriter(r), Conflicted: flags&conflicted != 0, Format1: v == 1}
 	h.Op, h.By.Account, h.By.AccessKey, h.By.Message = Op(r.Text()), r.Text(), r.Text(), r.Text()
 	h.Totals = Totals{Objects: int64(r.Uint()), Bytes: int64(r.Uint())}
 	if flags&hasSource != 0 {
@@ -119,7 +139,22 @@ func readHeader(lsn uint64, r *codec.Reader) (Header, error) {
 	if flags&hasReplayed != 0 {
 		h.Replayed = readPoint(r)
 	}
+	if !h.Format1 {
+		r.Fill(h.Before[:])
+	}
+	if flags&hasOrigin != 0 {
+		h.Origin = Origin{Writer: readWriter(r), LSN: r.Uint(), Format1: flags&originFormat1 != 0}
+		if r.Fill(h.Origin.Hash[:]); h.Origin.LSN == 0 {
+			r.Fail()
+		}
+	}
 	return h, r.Err("commit")
+}
+
+func readWriter(r *codec.Reader) uint32 {
+	var writer [4]byte
+	r.Fill(writer[:])
+	return binary.LittleEndian.Uint32(writer[:])
 }
 
 func readPoint(r *codec.Reader) (p Point) {

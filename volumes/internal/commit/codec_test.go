@@ -12,6 +12,7 @@ import (
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/internal/testbed/docpage"
 	"github.com/grove/grove/logs"
 )
 
@@ -20,6 +21,7 @@ var sample = &Commit{
 		LSN: 7, Time: time.UnixMilli(1000).UTC(), Writer: 0x04030201, Op: "put",
 		By: model.Author{Account: "a", AccessKey: "K", Message: "m"}, Totals: Totals{Objects: 1, Bytes: 300},
 		Source: Point{Log: logs.ID{0xaa}, LSN: 5}, Conflicted: true,
+		Before: logs.Hash{0xbb}, Origin: Origin{Writer: 0x08070605, LSN: 6, Hash: logs.Hash{0xcc}, Format1: true},
 	},
 	Changes: []Change{
 		{Key: Key{Table: Objects, Name: "k"}, Value: []byte("value")},
@@ -28,27 +30,41 @@ var sample = &Commit{
 }
 
 func TestStoredBytes(t *testing.T) {
+	_, documented := docpage.Read(t, "../../../docs/format/volumes.md", "hex")
+	encoded := wantStored(t, sample, hex.EncodeToString(documented[0]), 32)
+	encoded[0]++
+	if _, err := Decode(7, encoded); !errors.Is(err, fault.NewerFormat) {
+		t.Fatalf("a newer version gives %v", err)
+	}
+}
+
+// A commit of format 1 must come back byte for byte, or its hash would change.
+func TestStoredBytesOfFormat1(t *testing.T) {
 	const want = "0105d00f01020304" + "03707574" + "0161" + "014b" + "016d" + "01ac02" +
 		"aa00000000000000000000000000000005" + "02" + "03016b000576616c7565" + "85016b010000"
-	encoded := sample.Append(nil)
+	old := *sample
+	old.Format1, old.Before, old.Origin = true, logs.Hash{}, Origin{}
+	wantStored(t, &old, want, 8)
+}
+
+func wantStored(t *testing.T, c *Commit, want string, firstUnknownFlag byte) []byte {
+	t.Helper()
+	encoded := c.Append(nil)
 	if got := hex.EncodeToString(encoded); got != want {
 		t.Fatalf("the commit is\n%s, want\n%s", got, want)
 	}
-	if decoded, err := Decode(7, encoded); err != nil || !reflect.DeepEqual(decoded, sample) {
+	if decoded, err := Decode(7, encoded); err != nil || !reflect.DeepEqual(decoded, c) {
 		t.Fatalf("it decodes as %+v, %v", decoded, err)
 	}
 	unknownFlag, unknownTable := slices.Clone(encoded), slices.Clone(encoded)
-	unknownFlag[1] |= 8
+	unknownFlag[1] |= firstUnknownFlag
 	unknownTable[len(encoded)-6] = byte(lastTable + 1)
 	for _, unknown := range [][]byte{unknownFlag, unknownTable} {
 		if _, err := Decode(7, unknown); !errors.Is(err, fault.Corrupt) {
 			t.Fatalf("%x gives %v", unknown, err)
 		}
 	}
-	encoded[0]++
-	if _, err := Decode(7, encoded); !errors.Is(err, fault.NewerFormat) {
-		t.Fatalf("a newer version gives %v", err)
-	}
+	return encoded
 }
 
 func FuzzDecode(f *testing.F) {

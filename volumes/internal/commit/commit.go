@@ -26,6 +26,10 @@ const (
 	OpSetAside Op = "set-aside"
 	OpDestroy  Op = "delete-bucket"
 	OpDiscard  Op = "discard"
+	OpFormat   Op = "format"
+	OpPurge    Op = "purge"
+	OpAdopt    Op = "adopt"
+	OpRejoin   Op = "rejoin"
 )
 
 // Totals count what S3 calls can show of a volume.
@@ -48,6 +52,30 @@ type Header struct {
 	Replayed Point
 	// Conflicted says that part of the set-aside commit could not be repeated.
 	Conflicted bool
+
+	// Before is the hash of the commit before this one.
+	Before logs.Hash
+	// Format1 says that the commit is stored in format 1, which has no Before and no Origin.
+	Format1 bool
+	// Origin, in a copy or a replay, is the commit as it was first acknowledged.
+	Origin Origin
+}
+
+// An Origin identifies a commit however often it is set aside and replayed. A
+// writer's commits reach any one history in order, and it never uses an LSN twice.
+type Origin struct {
+	Writer  uint32
+	LSN     uint64
+	Hash    logs.Hash
+	Format1 bool
+}
+
+// Identity returns the commit's Origin, or for an original one what the header knows of it.
+func (h *Header) Identity() Origin {
+	if h.Origin.LSN != 0 {
+		return h.Origin
+	}
+	return Origin{Writer: h.Writer, LSN: h.LSN, Format1: h.Format1}
 }
 
 // A Commit is one atomic change of a volume.

@@ -8,9 +8,10 @@ import (
 	"github.com/grove/grove/remote"
 )
 
-// Remote returns the store's remote, or nil. It takes no request until Attach has succeeded.
+// Remote returns the store's remote, or nil if it has none. It takes no request
+// until Attach has succeeded, so one that was not given is always down.
 func (id *Identity) Remote() remote.Store {
-	if id.options.Remote == nil {
+	if id.options.Remote == nil && !id.Published() {
 		return nil
 	}
 	return guarded{id, id.options.Remote}

@@ -38,7 +38,9 @@ type Identity struct {
 	marker    marker
 	published atomic.Bool
 	trusted   atomic.Bool
-	attaching chan struct{}
+	// What the markers say of the system log, here and on the remote.
+	systemLogHere, systemLogThere atomic.Bool
+	attaching                     chan struct{} // held to change a marker
 }
 
 // Establish reads the folder's marker. A folder with no store yet takes the
@@ -51,11 +53,11 @@ func Establish(ctx context.Context, options Options) (*Identity, error) {
 	}
 	missing := errors.Is(err, fs.ErrNotExist)
 	switch {
-	case options.Empty && (missing || err == nil && !id.marker.Attached):
+	case options.Empty && (missing || err == nil && !id.marker.Attached && !id.marker.SystemLog):
 		return id, id.begin(ctx)
 	case (missing || errors.Is(err, fault.Corrupt)) && options.Remote != nil:
 		id.marker, _, err = id.fetch(ctx)
-		id.marker.Attached = true
+		id.marker.Attached, id.marker.SystemLog = true, false
 	case missing:
 		err = fault.Corrupt.Errorf("%s is missing; start with the store's --remote to fetch it again", id.path())
 	}
@@ -82,7 +84,8 @@ func (id *Identity) begin(ctx context.Context) error {
 			return err
 		}
 		id.marker = theirs
-		id.marker.Attached = true
+		id.marker.Attached, id.marker.SystemLog = true, false
+		id.systemLogThere.Store(theirs.SystemLog)
 		id.trusted.Store(true)
 	}
 	rotations := id.marker.Rotations
@@ -100,17 +103,38 @@ func (id *Identity) unlock(ctx context.Context) (err error) {
 	if err != nil && id.marker.Attached && id.options.Remote != nil && id.options.Key != nil {
 		// Another gateway may have changed the key.
 		if theirs, _, fetchErr := id.fetch(ctx); fetchErr == nil && theirs.StoreID == id.marker.StoreID {
-			id.marker, id.marker.Attached = theirs, true
+			id.marker.WrappedKey, id.marker.Rotations = theirs.WrappedKey, theirs.Rotations
 			id.DataKey, err = id.marker.unlock(id.options.Key, id.options.OldKey)
 		}
 	}
 	id.ID = id.marker.StoreID
 	id.published.Store(id.marker.Attached)
+	id.systemLogHere.Store(id.marker.SystemLog)
 	return err
 }
 
+// Missing returns an error if the store has a remote and none was given.
+func (id *Identity) Missing() error {
+	if id.options.Remote == nil && id.published.Load() {
+		return errMissing
+	}
+	return nil
+}
+
+var errMissing = fault.Unavailable.Errorf("this store has a remote, but the gateway was started without --remote")
+
 // Published reports whether a remote has ever held this store.
 func (id *Identity) Published() bool { return id.published.Load() }
+
+func (id *Identity) inTurn(ctx context.Context, do func() error) error {
+	select {
+	case id.attaching <- struct{}{}:
+		defer func() { <-id.attaching }()
+		return do()
+	case <-ctx.Done():
+		return fault.Unavailable.Errorf("the remote has not answered yet: %w", ctx.Err())
+	}
+}
 
 // Attach checks, once it can, that the remote holds this store or none and
 // honours conditional writes. Nothing else may use the remote before it succeeds.
@@ -118,15 +142,34 @@ func (id *Identity) Attach(ctx context.Context) error {
 	if id.trusted.Load() {
 		return nil
 	}
-	select {
-	case id.attaching <- struct{}{}:
-		defer func() { <-id.attaching }()
-	case <-ctx.Done():
-		return fault.Unavailable.Errorf("the remote has not answered yet: %w", ctx.Err())
+	if id.options.Remote == nil {
+		return errMissing
 	}
-	if id.trusted.Load() {
-		return nil
+	return id.inTurn(ctx, func() error {
+		if id.trusted.Load() {
+			return nil
+		}
+		return id.attach(ctx)
+	})
+}
+
+// Recheck is for a remote that has changed under a running gateway. One that is
+// no longer this store's is not used until it is again.
+func (id *Identity) Recheck(ctx context.Context) error {
+	if err := id.Attach(ctx); err != nil {
+		return err
 	}
+	theirs, _, err := id.fetch(ctx)
+	if errors.Is(err, fault.Absent) || err == nil && theirs.StoreID != id.ID {
+		id.trusted.Store(false)
+		return id.Attach(ctx)
+	} else if err == nil {
+		id.systemLogThere.Store(theirs.SystemLog)
+	}
+	return err
+}
+
+func (id *Identity) attach(ctx context.Context) error {
 	theirs, version, err := id.meet(ctx)
 	if err != nil {
 		return err
@@ -136,10 +179,12 @@ func (id *Identity) Attach(ctx context.Context) error {
 			"give an empty prefix as --remote, or an empty folder as --data", theirs.StoreID, id.ID)
 	}
 	if id.marker.Rotations > theirs.Rotations {
-		if _, _, _, err := id.offer(ctx, remote.Condition{Version: version}); err != nil {
+		theirs.WrappedKey, theirs.Rotations = id.marker.WrappedKey, id.marker.Rotations
+		if _, _, _, err := id.offer(ctx, theirs, remote.Condition{Version: version}); err != nil {
 			return err
 		}
 	}
+	id.systemLogThere.Store(theirs.SystemLog)
 	if !id.marker.Attached {
 		id.marker.Attached = true
 		if err := id.save(); err != nil {
@@ -156,28 +201,55 @@ func (id *Identity) Attach(ctx context.Context) error {
 func (id *Identity) meet(ctx context.Context) (marker, remote.Version, error) {
 	theirs, version, err := id.fetch(ctx)
 	vacant := errors.Is(err, fault.Absent)
-	switch {
-	case vacant && id.marker.Attached:
-		return theirs, "", fault.Conflict.Errorf("the remote holds no store, but this folder was published to one that does; " +
-			"give that one as --remote, or copy it here first")
-	case err != nil && !vacant:
+	if vacant {
+		err = id.checkVacancy(ctx)
+	}
+	if err != nil {
 		return theirs, "", err
 	}
 	if err := remote.Probe(ctx, id.options.Remote); err != nil || !vacant {
 		return theirs, version, err
 	}
-	won, current, version, err := id.offer(ctx, remote.Condition{Absent: true})
+	theirs = id.marker
+	theirs.Attached, theirs.SystemLog = false, false
+	won, current, version, err := id.offer(ctx, theirs, remote.Condition{Absent: true})
 	if err != nil || won {
-		return id.marker, version, err
+		return theirs, version, err
 	}
 	theirs, err = decodeMarker(current)
 	return theirs, version, err
 }
 
-func (id *Identity) offer(ctx context.Context, cond remote.Condition) (bool, []byte, remote.Version, error) {
-	ours := id.marker
-	ours.Attached = false
-	return remote.Swap(ctx, id.options.Remote, markerName, ours.encode(), cond, markerLimit)
+// checkVacancy refuses to give a marker to a remote that has lost another store's,
+// or that has nothing of a store which was published.
+func (id *Identity) checkVacancy(ctx context.Context) error {
+	if id.marker.Attached {
+		// The system log and the feed have the store's id, but for its last byte.
+		if found, err := id.anyUnder(ctx, "logs/"+id.ID.String()[:30]); found || err != nil {
+			return err
+		}
+		return fault.Conflict.Errorf("the remote holds no store, but this folder was published to one that does; " +
+			"give that one as --remote, or copy it here first")
+	}
+	found, err := id.anyUnder(ctx, "logs/")
+	if !found {
+		return err
+	}
+	if _, _, err := id.fetch(ctx); !errors.Is(err, fault.Absent) {
+		return err // Another gateway has just begun a store.
+	}
+	return fault.Corrupt.Errorf("the remote has a store's logs, but its object %q is missing; start a gateway that has the store's data folder, which writes it again", markerName)
+}
+
+func (id *Identity) anyUnder(ctx context.Context, prefix string) (bool, error) {
+	for _, err := range id.options.Remote.List(ctx, prefix) {
+		return err == nil, err
+	}
+	return false, nil
+}
+
+func (id *Identity) offer(ctx context.Context, m marker, cond remote.Condition) (bool, []byte, remote.Version, error) {
+	return remote.Swap(ctx, id.options.Remote, markerName, m.encode(), cond, markerLimit)
 }
 
 func (id *Identity) fetch(ctx context.Context) (marker, remote.Version, error) {

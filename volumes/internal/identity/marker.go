@@ -12,7 +12,7 @@ const (
 	markerLimit = 64 << 10
 )
 
-var markerFormat = codec.Format{Name: "store marker", Magic: "GRVM", Version: 1}
+var markerFormat = codec.Format{Name: "store marker", Magic: "GRVM", Version: 2}
 
 // A marker is the file that makes a folder or a remote a store: JSON between a
 // header and a CRC.
@@ -24,6 +24,8 @@ type marker struct {
 	Rotations int `json:"rotations,omitempty"`
 	// Attached, in a folder, says that a remote holds this store.
 	Attached bool `json:"attached,omitempty"`
+	// SystemLog says that the system log lies beside the marker, so an empty one is damage.
+	SystemLog bool `json:"system_log,omitempty"`
 }
 
 func newMarker(key *crypt.Key) marker {

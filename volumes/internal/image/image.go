@@ -7,9 +7,11 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"io"
+	"time"
 
 	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/content"
+	"github.com/grove/grove/logs"
 	"github.com/grove/grove/volumes/internal/commit"
 	"github.com/grove/grove/volumes/internal/index"
 )
@@ -23,8 +25,8 @@ import (
 //
 // A commit of the image log is the Descriptor, as JSON between "GRVD" version and a CRC.
 var (
-	rowsFormat       = codec.Format{Name: "image", Magic: "GRVI", Version: 1}
-	descriptorFormat = codec.Format{Name: "image descriptor", Magic: "GRVD", Version: 1}
+	rowsFormat       = codec.Format{Name: "image", Magic: "GRVI", Version: 2}
+	descriptorFormat = codec.Format{Name: "image descriptor", Magic: "GRVD", Version: 2}
 )
 
 const (
@@ -35,26 +37,31 @@ const (
 // A Descriptor says what an image holds, and where.
 type Descriptor struct {
 	Of     commit.Point  // the provenance
+	Hash   logs.Hash     // of the commit there; unknown in format 1
 	Fork   bool          // the volume has a parent
 	Points commit.Points // the points whose rows it holds
 	Swept  uint64        // the last order to forget that it has carried out
 	Rows   content.Ref
 	// Remains, in place of Rows, is the state row of a deleted volume of which nothing else is kept.
 	Remains json.RawMessage
+	// Purged, beside Remains, is when each key was purged. That still binds what a backup may bring.
+	Purged map[string]time.Time
 }
 
 type storedDescriptor struct {
-	Of      commit.Point    `json:"of"`
-	Fork    bool            `json:"fork,omitempty"`
-	Points  commit.Points   `json:"points"`
-	Swept   uint64          `json:"swept,omitempty"`
-	Rows    []byte          `json:"rows"`
-	Remains json.RawMessage `json:"remains,omitempty"`
+	Of      commit.Point         `json:"of"`
+	Hash    logs.Hash            `json:"hash,omitzero"`
+	Fork    bool                 `json:"fork,omitempty"`
+	Points  commit.Points        `json:"points"`
+	Swept   uint64               `json:"swept,omitempty"`
+	Rows    []byte               `json:"rows"`
+	Remains json.RawMessage      `json:"remains,omitempty"`
+	Purged  map[string]time.Time `json:"purged,omitempty"`
 }
 
 // Encode returns the commit that announces the image.
 func (d Descriptor) Encode() ([]byte, error) {
-	body, err := json.Marshal(storedDescriptor{d.Of, d.Fork, d.Points, d.Swept, d.Rows.Append(nil), d.Remains})
+	body, err := json.Marshal(storedDescriptor{d.Of, d.Hash, d.Fork, d.Points, d.Swept, d.Rows.Append(nil), d.Remains, d.Purged})
 	return descriptorFormat.Wrap(body), err
 }
 
@@ -65,7 +72,7 @@ func DecodeDescriptor(b []byte) (Descriptor, error) {
 		return Descriptor{}, err
 	}
 	r := codec.NewReader(s.Rows)
-	return Descriptor{s.Of, s.Fork, s.Points, s.Swept, content.ReadRef(&r), s.Remains}, r.Finish("image descriptor")
+	return Descriptor{s.Of, s.Hash, s.Fork, s.Points, s.Swept, content.ReadRef(&r), s.Remains, s.Purged}, r.Finish("image descriptor")
 }
 
 // Write writes the rows of a volume up to the point.

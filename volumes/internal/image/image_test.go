@@ -64,7 +64,7 @@ func TestImageHoldsTheRowsUpToItsPoint(t *testing.T) {
 	if want := (items{"k@2=", "k@1=one", "commit 1", "commit 2"}); !slices.Equal(got, want) {
 		t.Fatalf("the image holds %q, want %q", got, want)
 	}
-	if want := "GRVI\x01" + "\x05\x03\x01k\x00\x02" + "\x08\x03\x01k\x00\x01one"; !bytes.HasPrefix(image, []byte(want)) {
+	if want := "GRVI\x02" + "\x05\x03\x01k\x00\x02" + "\x08\x03\x01k\x00\x01one"; !bytes.HasPrefix(image, []byte(want)) {
 		t.Errorf("the image is %q, want it to start with %q", image, want)
 	}
 	for size := range image {

@@ -3,6 +3,7 @@ package index
 import (
 	"iter"
 	"math"
+	"time"
 
 	"github.com/grove/grove/logs"
 	"github.com/grove/grove/volumes/internal/commit"
@@ -19,6 +20,9 @@ type Sieve struct {
 type Purge struct {
 	LSN    uint64
 	Spared []uint64 // ascending
+	// In other histories it erases the versions that were written by Time, at Depth or above.
+	Time  time.Time
+	Depth uint8
 }
 
 // Forever is the Until of a row's newest revision.

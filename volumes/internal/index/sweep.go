@@ -9,14 +9,16 @@ import (
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 	"github.com/cockroachdb/pebble/v2"
 
+	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/logs"
 	"github.com/grove/grove/volumes/internal/commit"
 )
 
 // Sweep removes the revisions that the sieve rejects, and the outlines of
 // commits that are no kept point and of which no revision is left. Outlines that
-// follow a kept point stay, as they say how long it lasted. A cut-off sweep
-// leaves the kept points whole.
+// follow a kept point stay, as they say how long it lasted. So do the headers that
+// show how far each writer's commits have come, without which a gateway could not
+// tell whether its own have landed. A cut-off sweep leaves the kept points whole.
 func (x *Index) Sweep(ctx context.Context, log logs.ID, fork bool, sieve Sieve) error {
 	r, err := x.Read()
 	if err != nil {
@@ -114,16 +116,31 @@ func (s *sweep) endRow() error {
 	return s.commitSome()
 }
 
+// outlines works backwards, so that it meets each writer's last commit first.
 func (s *sweep) outlines(r *Reader) error {
-	for outline, err := range r.Outlines(s.log, 1, math.MaxUint64) {
-		switch lsn := outline.LSN; {
+	type witness struct {
+		writer  uint32
+		clashed bool
+	}
+	seen := map[witness]bool{}
+	for outline, err := range r.OutlinesBackward(s.log, 1, math.MaxUint64) {
+		var header commit.Header
+		if err == nil {
+			header, err = outline.Header()
+		}
+		w, lsn := witness{header.Identity().Writer, header.Conflicted}, outline.LSN
+		shown := lsn == 1 || s.sieve.Points.Overlaps(lsn-1, lsn) || s.writers.Contains(lsn)
+		switch {
 		case err != nil:
-		case lsn > 1 && !s.sieve.Points.Overlaps(lsn-1, lsn) && !s.writers.Contains(lsn):
+		case !shown && seen[w]:
 			err = s.batch.Delete(appendOutline(nil, s.log, lsn), nil)
+		case !shown:
+			header.By = model.Author{}
+			err = s.batch.Set(appendOutline(nil, s.log, lsn), (&commit.Commit{Header: header}).AppendOutline(nil), nil)
 		case len(s.sieve.Purged) > 0:
 			err = s.redact(outline)
 		}
-		if err == nil {
+		if seen[w] = true; err == nil {
 			err = s.commitSome()
 		}
 		if err != nil {

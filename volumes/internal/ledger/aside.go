@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/grove/grove/logs"
@@ -19,6 +20,11 @@ type Aside struct {
 	Last   uint64       `json:"last"`
 	// Copied says that the commits are copies of those that followed Onto.
 	Copied bool `json:"copied,omitempty"`
+
+	// Whole says that the branch is a copy of all of a displaced history, which is not replayed.
+	Whole   bool      `json:"whole,omitempty"`
+	Hash    logs.Hash `json:"hash,omitzero"`     // of that history's last commit
+	Deleted bool      `json:"deleted,omitempty"` // it ended with the bucket deleted
 }
 
 // diverge makes way for another gateway's run: it copies the unpublished commits
@@ -32,6 +38,13 @@ func (v *Volume) diverge(ctx context.Context, run *logs.Run) error {
 		if base, err = v.log().Shared(run); err != nil {
 			return err
 		}
+	}
+	imaged, err := v.localImage()
+	if err != nil {
+		return err
+	}
+	if max(v.Head().State.Forgot, v.log().First()-1, imaged.Of.LSN) > base {
+		return fmt.Errorf("%w: what follows LSN %d here was pruned, and cannot be replayed", logs.ErrDisplaced, base)
 	}
 	defer v.shutGate()()
 	if err := v.detachForks(ctx, func(lsn uint64) bool { return lsn <= base }); err != nil {
@@ -97,6 +110,9 @@ func (v *Volume) branchStart(base uint64) (*commit.Commit, error) {
 	state := State{Depth: min(view.Head.State.Depth, maxDepth-1) + 1}
 	if base > 0 {
 		first.Source, state.Parent = view.Point(), view.Point()
+		if state.ParentHash, err = v.hashAt(base); err != nil {
+			return nil, err
+		}
 	}
 	first.Changes = []commit.Change{{Key: stateKey, Value: encodeState(&state)}}
 	seen := map[commit.Key]bool{stateKey: true}
@@ -128,10 +144,12 @@ func (v *Volume) branchStart(base uint64) (*commit.Commit, error) {
 
 func (v *Volume) copyCommits(ctx context.Context, first *commit.Commit, from *Volume, base uint64) error {
 	group, size := [][]byte{first.Append(nil)}, 0
+	before := v.log().Hash(1, group[0])
 	for c, err := range from.commits(base+1, from.Head().LSN) {
 		if err != nil {
 			return err
 		}
+		c.Origin, c.Before, c.Format1 = from.originOf(c), before, false
 		if len(group) == v.log().Room() || size > replayBatch {
 			if err := v.log().Append(group); err != nil {
 				return err
@@ -141,11 +159,21 @@ func (v *Volume) copyCommits(ctx context.Context, first *commit.Commit, from *Vo
 		c.Changes = slices.DeleteFunc(c.Changes, func(change commit.Change) bool { return change.Base || change.Table == commit.State })
 		group = append(group, c.Append(nil))
 		size += len(group[len(group)-1])
+		before = v.log().Hash(c.LSN-base+1, group[len(group)-1])
 	}
 	if err := v.log().Append(group); err != nil {
 		return err
 	}
 	return v.catchUp(ctx)
+}
+
+// originOf identifies a commit of the volume's log as it was first acknowledged.
+func (v *Volume) originOf(c *commit.Commit) commit.Origin {
+	origin := c.Identity()
+	if c.Origin.LSN == 0 {
+		origin.Hash = v.log().Hash(c.LSN, c.Append(nil))
+	}
+	return origin
 }
 
 // rewind drops the commits after base: from the index first, which must never be ahead of the log.
@@ -197,16 +225,12 @@ func (v *Volume) undo(to uint64) error {
 // yieldName gives way to another gateway's bucket of the same name, and replays
 // this one's commits on it. The caller holds the name's lock.
 func (v *Volume) yieldName(ctx context.Context, name string, rival *Volume) error {
-	return rival.exclusively(ctx, func() error {
-		if err := rival.ready(ctx); err != nil {
+	join := func() error {
+		if err := rival.drain(ctx); err != nil || rival.Head().State.Name != name {
 			return err
 		}
-		theirs := manifest.Manifest{Log: rival.ID, Settled: true}
-		if v.Head().State.Name != name {
-			return v.ledger.catalog.bind(name, theirs) // Only this was left undone.
-		}
 		defer rival.shutGate()()
-		err := v.writing.with(ctx, func() error {
+		err := v.whenReady(ctx, func() error {
 			return v.commitHere(Request{Op: commit.OpSetAside, Run: func(tx *Tx) error {
 				return tx.ChangeState(func(s *State) {
 					s.Name, s.Aside = "", &Aside{Bucket: name, Onto: rival.point(rival.Published()), Last: tx.Head.LSN}
@@ -217,7 +241,10 @@ func (v *Volume) yieldName(ctx context.Context, name string, rival *Volume) erro
 			return err
 		}
 		rival.unreplayed = v
-		err = v.ledger.catalog.bind(name, theirs)
+		err = v.ledger.catalog.bind(name, manifest.Manifest{Log: rival.ID, Settled: true})
 		return errors.Join(err, rival.replayBranch(ctx, true))
+	}
+	return rival.publishing.with(ctx, func() error {
+		return rival.onFooting(ctx, func() error { return rival.whenReady(ctx, join) })
 	})
 }

@@ -20,23 +20,28 @@ func (l *Ledger) startBackground() {
 	if interval < 0 {
 		return
 	}
-	if l.Options.Remote != nil {
+	if l.isConnected() {
 		l.repeat(interval, l.Publish)
 		l.repeat(interval, l.follow)
 	}
-	var upkeep outcome
-	l.repeat(2*interval, func(ctx context.Context) error {
-		err := l.maintain(ctx, false)
-		if ctx.Err() == nil {
-			upkeep.record(l, "upkeep of the logs", err)
-		}
-		return err
-	})
+	l.Repeat("upkeep of the logs", 2*interval, func(ctx context.Context) error { return l.maintain(ctx, false) })
 	l.repeat(checkpointEvery, l.Index.Checkpoint)
 }
 
 // Go runs a job in the background. Close cancels it and waits for it.
 func (l *Ledger) Go(job func(context.Context)) { l.background.Go(func() { job(l.life) }) }
+
+// Repeat runs a job in the background, and logs when it starts to fail and when it recovers.
+func (l *Ledger) Repeat(name string, interval time.Duration, job func(context.Context) error) {
+	var last outcome
+	l.repeat(interval, func(ctx context.Context) error {
+		err := job(ctx)
+		if ctx.Err() == nil {
+			last.record(l, name, err)
+		}
+		return err
+	})
+}
 
 // repeat runs a job now and then once an interval, less often while it fails.
 func (l *Ledger) repeat(interval time.Duration, job func(context.Context) error) {
@@ -77,6 +82,9 @@ func (l *Ledger) mendIndex() {
 // tries again with volumes in passing trouble. Unless eager, it spares a busy
 // volume the cost of an image for as long as it can.
 func (l *Ledger) maintain(ctx context.Context, eager bool) (err error) {
+	if l.CheckRemote() == nil {
+		err = l.BindPurges(ctx)
+	}
 	for _, v := range l.Volumes() {
 		switch trouble := v.Trouble(); {
 		case errors.Is(trouble, fault.Unavailable), errors.Is(trouble, fault.DiskFull):
@@ -85,7 +93,7 @@ func (l *Ledger) maintain(ctx context.Context, eager bool) (err error) {
 			err = errors.Join(err, v.upkeep.with(ctx, func() error { return v.maintain(ctx, eager) }))
 		}
 	}
-	return err
+	return errors.Join(err, l.noteSystemLog(ctx))
 }
 
 func (v *Volume) maintain(ctx context.Context, eager bool) error {
@@ -93,6 +101,10 @@ func (v *Volume) maintain(ctx context.Context, eager bool) error {
 	switch {
 	case head.State.Deleted && head.State.Name == "" && v.Published() == 0:
 		return v.discard(ctx) // A branch that was replayed whole.
+	case head.State.Aside != nil, v.standing.Flaw() != nil:
+		return nil
+	case v.owesDetaching():
+		return v.detach(ctx)
 	case v.owesForgetting():
 		// A volume that cannot be read may be a fork of this one.
 		if err := errors.Join(v.ledger.Survey(ctx), checkWhole(v.ledger.Volumes())); err != nil {

@@ -2,12 +2,14 @@ package ledger
 
 import (
 	"context"
+	"errors"
 	"hash/maphash"
 	"maps"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/logs"
 	"github.com/grove/grove/volumes/internal/manifest"
 )
@@ -100,14 +102,18 @@ func (c *catalog) unsettled(name string, id logs.ID) bool {
 	return v != nil && v.ID == id && !m.Settled
 }
 
-// strangers returns the names that this gateway knows nothing of.
-func (c *catalog) strangers(names []string) []string {
+// isLive reports whether the name leads to a bucket.
+func (c *catalog) isLive(name string) bool {
+	v, _ := c.lookup(name)
+	return v != nil && !v.Head().State.Deleted
+}
+
+// isKnown reports whether this gateway has seen the name, bound or freed.
+func (c *catalog) isKnown(name string) bool {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
-	return slices.DeleteFunc(names, func(name string) bool {
-		_, bound := c.names[name]
-		return bound || c.vacant[name]
-	})
+	_, bound := c.names[name]
+	return bound || c.vacant[name]
 }
 
 func (c *catalog) add(v *Volume) {
@@ -210,7 +216,10 @@ func (l *Ledger) liveVolume(ctx context.Context, name string, staleness time.Dur
 			return nil, err
 		}
 	}
-	if v.Head().State.Deleted {
+	if err := v.Trouble(); err != nil && v.rejoining.Load() != nil {
+		return nil, err
+	}
+	if state := v.Head().State; state.Deleted || state.Name != name && state.Divergence != nil {
 		return nil, nil
 	}
 	return v, v.damage()
@@ -228,10 +237,15 @@ func (v *Volume) damage() error {
 func (l *Ledger) Buckets(ctx context.Context, staleness time.Duration) ([]*Volume, error) {
 	if l.Options.RemoteDurable {
 		began := time.Now()
-		if err := inParallel(l.Volumes(), func(v *Volume) error { return v.follow(ctx, staleness) }); err != nil {
+		if err := inParallel(l.Volumes(), func(v *Volume) error {
+			if v.Head().State.Deleted {
+				return nil
+			}
+			return v.follow(ctx, staleness)
+		}); err != nil {
 			return nil, err
 		}
-		if err := l.resolveNames(ctx); err != nil {
+		if err := l.resolveNames(ctx, l.catalog.isLive); err != nil && !errors.Is(err, fault.Corrupt) {
 			return nil, err
 		}
 		staleness += time.Since(began)
@@ -241,7 +255,7 @@ func (l *Ledger) Buckets(ctx context.Context, staleness time.Duration) ([]*Volum
 		v, err := l.liveVolume(ctx, name, staleness)
 		if err == nil && v != nil {
 			buckets = append(buckets, v)
-		} else if err != nil && v == nil && (l.Options.RemoteDurable || l.RemoteError() == nil) {
+		} else if err != nil && v == nil && !errors.Is(err, fault.Corrupt) && (l.Options.RemoteDurable || l.RemoteError() == nil) {
 			return nil, err
 		}
 	}

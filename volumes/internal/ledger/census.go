@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 
@@ -29,7 +28,7 @@ func (c *Census) Close() { c.Rows.Close() }
 
 // Census refuses unless every volume is loaded and sound.
 func (l *Ledger) Census(ctx context.Context) (*Census, error) {
-	epoch := l.System.Epoch() // A rebuilding changes it before it empties the index.
+	replacements := l.replacements.Load() // It changes before rows are dropped.
 	counted, err := l.countAll(ctx)
 	if err != nil {
 		return nil, err
@@ -38,7 +37,7 @@ func (l *Ledger) Census(ctx context.Context) (*Census, error) {
 	if err != nil {
 		return nil, err
 	}
-	if l.System.Epoch() != epoch {
+	if l.replacements.Load() != replacements {
 		rows.Close()
 		return l.Census(ctx)
 	}
@@ -109,8 +108,8 @@ func (v *Volume) discarded() bool { return v.ledger.Volume(v.ID) != v }
 // checkWhole refuses while what some volume needs is unknown.
 func checkWhole(volumes []*Volume) error {
 	for _, v := range volumes {
-		if err := v.Trouble(); err != nil && fault.KindOf(err) != fault.NoBucket {
-			return fmt.Errorf("nothing is removed while %s cannot be read: %w", cmp.Or(v.Name(), "the log "+v.ID.String()), err)
+		if err := v.Problem(); err != nil && fault.KindOf(err) != fault.NoBucket {
+			return fmt.Errorf("nothing is removed while %s cannot be read: %w", v.Title(), err)
 		}
 	}
 	return nil

@@ -1,8 +1,8 @@
 package ledger
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"iter"
 	"slices"
 	"sync/atomic"
@@ -10,7 +10,6 @@ import (
 
 	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/content"
-	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/segments"
 	"github.com/grove/grove/volumes/internal/commit"
 )
@@ -192,37 +191,86 @@ func (l *Ledger) secureLeased(ctx context.Context, refs iter.Seq[content.Ref]) (
 }
 
 // secure does the same for the volume's commits after one LSN up to another, by
-// what is already known of the condemnations.
-func (v *Volume) secure(ctx context.Context, after, through uint64) (rescued []segments.Name, err error) {
+// what is already known of the condemnations. It passes over content that is past
+// saving: waiting for that would keep all later commits unpublished.
+func (v *Volume) secure(ctx context.Context, after, through uint64) ([]segments.Name, error) {
 	l := v.ledger
-	if v == l.System || !l.Segments.HasDoomed() {
+	if v == l.System || !l.Segments.HasDoomed() || after >= through {
 		return nil, nil
 	}
-	var refs []content.Ref
-	for c, err := range v.commits(max(after+1, v.log().First()), through) {
-		if err != nil {
-			return nil, err
-		}
-		if refs = slices.AppendSeq(refs, commit.Contents(c)); len(refs) >= 1<<16 || c.LSN == through {
-			names, err := l.secureExisting(ctx, refs)
-			if err != nil {
-				return nil, err
-			}
-			rescued, refs = append(rescued, names...), refs[:0]
-		}
+	// The index leaves out what was pruned or purged, but takes as long as the volume is large.
+	rows := v.eachLogged
+	if after+1 < v.log().First() || after < v.Head().State.Forgot {
+		rows = v.eachRetained
 	}
-	return rescued, nil
+	rescued, err := v.secureRows(ctx, after, through, rows)
+	if isLoss(err) {
+		l.Options.Logger.Warn("a commit refers to content that is gone; unless it was pruned, run `grove verify`", "bucket", v.Name(), "error", err)
+		err = nil
+	}
+	return rescued, err
 }
 
-// secureExisting passes over content that is past saving, such as that of commits
-// which were pruned since. Waiting for it would keep all later commits unpublished.
-func (l *Ledger) secureExisting(ctx context.Context, refs []content.Ref) ([]segments.Name, error) {
-	names, err := l.Segments.Secure(ctx, slices.Values(refs))
-	if errors.Is(err, fault.Absent) || errors.Is(err, fault.Corrupt) {
-		l.Options.Logger.Warn("a commit refers to content that is gone; unless it was pruned, run `grove verify`", "error", err)
-		return names, nil
+// A rowSource visits the rows that were written after one LSN up to another.
+type rowSource func(after, through uint64, visit func(commit.Key, []byte) error) error
+
+func (v *Volume) eachLogged(after, through uint64, visit func(commit.Key, []byte) error) error {
+	for c, err := range v.commits(after+1, through) {
+		if err != nil {
+			return err
+		}
+		for _, change := range c.Changes {
+			if err := visit(change.Key, change.Value); err != nil {
+				return err
+			}
+		}
 	}
-	return names, err
+	return nil
+}
+
+// eachRetained includes the copies of inherited rows, which have no LSN.
+func (v *Volume) eachRetained(after, through uint64, visit func(commit.Key, []byte) error) error {
+	tip, err := v.ownRows()
+	if err != nil {
+		return err
+	}
+	defer tip.Close()
+	sieve, err := v.Sieve(tip)
+	if err != nil {
+		return err
+	}
+	for row, err := range tip.Rows.Sift(v.ID, sieve) {
+		if err == nil && row.Keep && (row.LSN == 0 || after < row.LSN && row.LSN <= through) {
+			err = visit(row.Key, row.Value)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// secureRows gives all content of some rows a sound place on the remote. It does what it can before it reports a loss.
+func (v *Volume) secureRows(ctx context.Context, after, through uint64, rows rowSource) (rescued []segments.Name, err error) {
+	var refs []content.Ref
+	var loss error
+	flush := func() error {
+		names, err := v.ledger.Segments.Secure(ctx, slices.Values(refs))
+		if rescued, refs = append(rescued, names...), refs[:0]; isLoss(err) {
+			loss, err = err, nil
+		}
+		return err
+	}
+	err = rows(after, through, func(row commit.Key, value []byte) error {
+		if refs = slices.AppendSeq(refs, row.Table.Contents(value)); len(refs) < 1<<16 {
+			return nil
+		}
+		return flush()
+	})
+	if err == nil {
+		err = flush()
+	}
+	return rescued, cmp.Or(err, loss)
 }
 
 // secureTargets checks published commits against the condemnations made up to now.
@@ -240,14 +288,26 @@ func (l *Ledger) secureTargets(ctx context.Context, targets []target) error {
 	return inParallel(targets, func(t target) error {
 		v := t.volume
 		return v.publishing.with(ctx, func() error {
-			rescued, err := v.secure(ctx, v.secured.Load(), published[v])
-			if err != nil {
+			if v.Trouble() != nil || v.standing.Flaw() != nil {
+				return nil
+			}
+			through := min(published[v], v.Published()) // Another history may have taken its place.
+			if err := v.securePublished(ctx, v.secured.Load(), through); err != nil {
 				return err
 			}
-			l.exchange.news.add(news{Segments: rescued})
-			return v.markSecured(published[v])
+			return v.markSecured(through)
 		})
 	})
+}
+
+// securePublished includes the image, if that stands for some of the commits. The caller holds publishing.
+func (v *Volume) securePublished(ctx context.Context, after, through uint64) error {
+	rescued, err := v.secure(ctx, after, through)
+	v.ledger.exchange.news.add(news{Segments: rescued})
+	if dropped := v.log().First() - 1; err == nil && after < dropped && dropped <= through && v.ledger.Segments.HasDoomed() {
+		err = v.ensureImage(ctx, dropped)
+	}
+	return err
 }
 
 // markSecured needs publishing to be held.

@@ -46,10 +46,23 @@ func (l *Ledger) Create(ctx context.Context, c Creation) (*Volume, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := l.name(ctx, v, l.Options.RemoteDurable || !held); err != nil {
-		return nil, errors.Join(err, v.discard(context.WithoutCancel(ctx)))
+	remoteFirst := l.Options.RemoteDurable || !held
+	if err := l.name(ctx, v, remoteFirst); err != nil {
+		return nil, errors.Join(err, v.withdraw(context.WithoutCancel(ctx)))
 	}
 	return v, nil
+}
+
+// withdraw gives up a new volume that did not get its name. One that may have
+// reached the remote is deleted there too, or no prune could account for it.
+func (v *Volume) withdraw(ctx context.Context) error {
+	if bound, _ := v.ledger.catalog.lookup(v.Name()); bound == v {
+		return nil
+	}
+	if v.ledger.isAlone() {
+		return v.discard(ctx)
+	}
+	return v.whenReady(ctx, func() error { return v.commitHere(Request{Op: commit.OpDestroy, Run: (*Tx).abandon}) })
 }
 
 func bucketExists(name string) error {
@@ -59,7 +72,7 @@ func bucketExists(name string) error {
 // holdInheritance reports whether a new bucket can be acknowledged from this disk
 // alone. Looking at all that a fork inherits is the last resort.
 func (l *Ledger) holdInheritance(ctx context.Context, c Creation, hold *segments.Hold) (held bool, err error) {
-	if c.Parent == nil || l.Options.Remote == nil || hold.KeepAll() {
+	if c.Parent == nil || l.isAlone() || hold.KeepAll() {
 		return true, nil
 	}
 	if l.Options.RemoteDurable || l.RemoteError() == nil {
@@ -73,7 +86,7 @@ func (l *Ledger) holdInheritance(ctx context.Context, c Creation, hold *segments
 	for _, table := range inheritedTables {
 		err := view.Each(table, "", func(_ commit.Key, value []byte) error {
 			for ref := range table.Contents(value) {
-				if local, err := hold.Keep(ctx, ref); err != nil {
+				if local, err := hold.KeepHere(ctx, ref); err != nil {
 					return err
 				} else if !local {
 					return errNotHeld
@@ -125,6 +138,9 @@ func (v *Volume) commitFirst(c Creation) error {
 		if view.Head.State.Depth >= maxDepth-1 {
 			return fault.TooLarge.Errorf("a bucket may be at most %d forks away from its origin; copy it instead", maxDepth-1)
 		}
+		if state.ParentHash, err = parent.hashAt(view.Point().LSN); err != nil {
+			return err
+		}
 		state.Parent, state.Depth, op = view.Point(), view.Head.State.Depth+1, commit.OpFork
 	}
 	return v.commitHere(Request{By: c.By, Op: op, Run: func(tx *Tx) error {
@@ -141,15 +157,21 @@ func (v *Volume) commitFirst(c Creation) error {
 }
 
 // name binds a new volume's name, on the remote first if so asked.
-func (l *Ledger) name(ctx context.Context, v *Volume, remoteFirst bool) error {
+func (l *Ledger) name(ctx context.Context, v *Volume, remoteFirst bool) (err error) {
 	name := v.Head().State.Name
-	if remoteFirst {
-		if err := l.Publish(ctx); err != nil {
+	for unpublished := remoteFirst; unpublished; {
+		if err = l.Publish(ctx); err == nil && v.Published() < v.Head().LSN {
+			err = fault.Unavailable.Errorf("bucket %s cannot be published while the remote is damaged; see `grove status`", name)
+		}
+		if err == nil {
+			unpublished, err = v.vet(ctx, false)
+		}
+		if err != nil {
 			return err
 		}
 	}
-	detaching := false
-	err := l.catalog.nameLock(name).with(ctx, func() error {
+	unpublished := false
+	err = l.catalog.nameLock(name).with(ctx, func() error {
 		if other, _ := l.catalog.lookup(name); other == v {
 			return nil
 		} else if other != nil && !other.Head().State.Deleted {
@@ -161,19 +183,24 @@ func (l *Ledger) name(ctx context.Context, v *Volume, remoteFirst bool) error {
 				err = bucketExists(name)
 			}
 			if err == nil {
-				detaching, err = v.confirmParent(ctx)
+				unpublished, err = v.vet(ctx, false)
 			}
 			if err != nil {
 				return err
 			}
 		}
 		defer l.exchange.dirty.Store(true)
-		return l.catalog.bind(name, manifest.Manifest{Log: v.ID, Settled: remoteFirst && !detaching})
+		return l.catalog.bind(name, manifest.Manifest{Log: v.ID, Settled: remoteFirst && !unpublished})
 	})
-	if err == nil && detaching {
+	if err == nil && unpublished {
 		return l.Publish(ctx)
 	}
 	return err
+}
+
+// Deletion returns the request that deletes the bucket if it is empty. Only the remote can show that a fork is stranded, and so has just its own objects.
+func (v *Volume) Deletion() Request {
+	return Request{Op: commit.OpDestroy, RemoteFirst: v.stranded() != nil, Run: (*Tx).Destroy}
 }
 
 // Destroy marks the volume as deleted. Its log stays for as long as a fork reads through it.
@@ -182,6 +209,14 @@ func (tx *Tx) Destroy() error {
 		return err
 	}
 	return tx.abandon()
+}
+
+// destroyIfEmpty repeats a deletion on another history, where others' objects may keep the bucket.
+func (tx *Tx) destroyIfEmpty() error {
+	if err := tx.Destroy(); !errors.Is(err, fault.BucketNotEmpty) {
+		return err
+	}
+	return nil
 }
 
 // checkEmpty counts releases too: a bucket that bundles were unpacked into has no keys, but may hold the only copy.
@@ -206,7 +241,7 @@ func (tx *Tx) abandon() error {
 			return err
 		}
 	}
-	return tx.ChangeState(func(s *State) { s.Deleted, s.Aside, s.Divergence = true, nil, nil })
+	return tx.ChangeState(func(s *State) { s.Deleted, s.Aside, s.Divergence, s.Origins = true, nil, nil, nil })
 }
 
 // discard removes a volume from this gateway, unless a name or a fork leads to it.
@@ -214,17 +249,24 @@ func (v *Volume) discard(ctx context.Context) error {
 	l := v.ledger
 	return v.exclusively(ctx, func() error {
 		defer v.shutGate()()
-		name := v.Head().State.Name
-		if bound, _ := l.catalog.lookup(name); bound == v || len(v.Forks()) > 0 {
+		name := v.Name()
+		if bound, _ := l.catalog.lookup(name); bound == v || len(v.Forks()) > 0 || v.discarded() {
 			return nil
 		}
 		gone := noBucket(name)
 		v.trouble.Store(&gone)
 		l.catalog.remove(v)
-		// Rows without a log would pass for the log's if it were pulled again.
-		if err := l.Index.Drop(v.ID); err != nil {
-			return err
-		}
-		return errors.Join(l.Logs.Remove(v.ID), l.Logs.Remove(withRole(v.ID, imageRole)))
+		return l.removeFiles(ctx, v.ID)
 	})
+}
+
+// removeFiles removes a volume's rows and logs. Rows without a log would pass for the log's if it were pulled again.
+func (l *Ledger) removeFiles(ctx context.Context, id logs.ID) error {
+	if err := l.Index.Drop(id); err != nil {
+		return err
+	}
+	if err := l.Index.Checkpoint(ctx); err != nil {
+		return err
+	}
+	return errors.Join(l.Logs.Remove(id), l.Logs.Remove(withRole(id, imageRole)))
 }

@@ -6,33 +6,59 @@ import (
 	"errors"
 	"time"
 
-	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/volumes/internal/commit"
 )
 
 var inheritedTables = []commit.Table{commit.Objects, commit.Markers, commit.Noncurrent, commit.Nulls}
 
+// vet readies a published volume for its name: it must not depend on a point that may
+// be forgotten, nor show what was purged before others could know of it. It reports
+// whether that has left commits to publish. known says that it has had its name before.
+func (v *Volume) vet(ctx context.Context, known bool) (unpublished bool, err error) {
+	if state := v.Head().State; state.IsFork() {
+		err = v.confirmParent(ctx, known)
+	}
+	if err == nil && v.Head().State.Divergence != nil {
+		err = errors.Join(v.obeyOrigins(ctx, (*Volume).commitUnnamed), v.dropCollected(ctx))
+	}
+	state := v.Head().State
+	return v.Published() < max(state.Detached, state.Forgot), err
+}
+
 // confirmParent is a fork's half of a handshake with pruning gateways. A pruner
 // publishes what it forgets and then looks for forks; a fork publishes its name
 // and then looks at what was forgotten. So one of them sees the other, and a
-// fork that may have been overlooked stops depending on its parent. It reports
-// whether that is yet to be published.
-func (v *Volume) confirmParent(ctx context.Context) (detaching bool, err error) {
+// fork that may have been overlooked stops depending on its parent. It looks
+// beforehand too, so that a name seldom leads to a fork that is half made.
+func (v *Volume) confirmParent(ctx context.Context, known bool) error {
 	state := v.Head().State
-	if !state.Inherits() {
-		return v.Published() < state.Detached, nil
+	parent := v.ledger.Volume(state.Parent.Log)
+	if parent == nil || !state.Inherits() && parent.Problem() != nil {
+		return nil // A detached fork may outlive it, and reading any other will tell.
 	}
-	parent, err := v.ledger.open(ctx, state.Parent.Log)
-	if err == nil {
-		err = parent.Pull(ctx, 0)
+	if err := parent.Pull(ctx, 0); err != nil {
+		return err
 	}
-	if err != nil {
-		return false, err
+	if !known && state.Divergence == nil {
+		if err := v.obeyParent(ctx, parent); err != nil {
+			return err
+		}
 	}
-	if theirs := parent.Head().State; !theirs.Deleted && theirs.Kept.Contains(state.Parent.LSN) {
-		return false, nil
+	if theirs := parent.Head().State; !theirs.Deleted && theirs.Kept.Contains(state.Parent.LSN) || v.stranded() != nil {
+		return nil
 	}
-	return true, v.detach(ctx)
+	return v.detach(ctx)
+}
+
+// owesDetaching reports whether a named fork can be read here, but perhaps not by
+// a new gateway: its point was forgotten, or the commits that detached it were set aside.
+func (v *Volume) owesDetaching() bool {
+	state := v.Head().State
+	if !state.Inherits() || state.Deleted || state.Name == "" || v.Published() == 0 {
+		return false
+	}
+	parent := v.ledger.Volume(state.Parent.Log)
+	return v.copied.Load() || parent != nil && !parent.Head().State.Kept.Contains(state.Parent.LSN) && v.stranded() == nil
 }
 
 // pullForks pulls the published forks whose points are about to leave the index.
@@ -43,7 +69,7 @@ func (v *Volume) pullForks(ctx context.Context, stays func(lsn uint64) bool) err
 		if stays(fork.Head().State.Parent.LSN) || fork.Published() == 0 || fork.Head().State.Aside != nil {
 			continue
 		}
-		if err := fork.publishing.with(ctx, func() error { return fork.pullOnce(ctx, time.Now(), 0) }); err != nil {
+		if err := fork.publishing.with(ctx, func() error { return fork.pullOnce(ctx, time.Now(), 0) }); unlessFlawed(err) != nil {
 			return err
 		}
 	}
@@ -53,7 +79,7 @@ func (v *Volume) pullForks(ctx context.Context, stays func(lsn uint64) bool) err
 // detachForks detaches the forks whose points are about to leave the index.
 func (v *Volume) detachForks(ctx context.Context, stays func(lsn uint64) bool) error {
 	for _, fork := range v.Forks() {
-		if lsn := fork.Head().State.Parent.LSN; stays(lsn) || !v.holds(lsn) || !fork.Needed() {
+		if lsn := fork.Head().State.Parent.LSN; stays(lsn) || !v.holds(lsn) || !fork.Needed() || fork.stranded() != nil {
 			continue
 		}
 		if err := fork.detach(ctx); err != nil {
@@ -68,43 +94,44 @@ const detachBatch = 8 << 20
 
 // detach copies all that the volume inherits beneath its own rows. It costs as
 // much as the bucket has versions, and moves no content.
-func (v *Volume) detach(ctx context.Context) error {
-	return v.writing.with(ctx, func() error {
-		if err := v.damage(); err != nil {
-			return err
-		}
-		view, err := v.view(Tip)
+func (v *Volume) detach(ctx context.Context) error { return v.writing.with(ctx, v.copyInheritance) }
+
+// copyInheritance needs writing to be held.
+func (v *Volume) copyInheritance() error {
+	if err := v.damage(); err != nil || !v.Head().State.Inherits() {
+		return err
+	}
+	view, err := v.view(Tip)
+	if err != nil {
+		return err
+	}
+	defer view.Close()
+	purged, err := readPurges(view)
+	if err != nil {
+		return err
+	}
+	var copies []commit.Change
+	var size int
+	flush := func(last bool) error {
+		defer func() { copies, size = nil, 0 }()
+		return v.commitHere(Request{Op: commit.OpDetach, Run: func(tx *Tx) error { return tx.inherit(copies, last) }})
+	}
+	for _, table := range inheritedTables {
+		err := view.at(0).Each(table, "", func(key commit.Key, value []byte) error {
+			if _, adopted := purged[key.Name]; adopted {
+				return nil
+			}
+			copies = append(copies, commit.Change{Key: key, Value: bytes.Clone(value), Base: true})
+			if size += len(key.Name) + len(value); size < detachBatch {
+				return nil
+			}
+			return flush(false)
+		})
 		if err != nil {
 			return err
 		}
-		defer view.Close()
-		if !view.Head.State.Inherits() {
-			return nil
-		}
-		inherited := view.at(0) // Without the rows that a purge has masked.
-		var copies []commit.Change
-		var size int
-		flush := func(last bool) error {
-			defer func() { copies, size = nil, 0 }()
-			return v.commitHere(Request{Op: commit.OpDetach, Run: func(tx *Tx) error { return tx.inherit(copies, last) }})
-		}
-		for _, table := range inheritedTables {
-			err := inherited.Each(table, "", func(key commit.Key, value []byte) error {
-				if keep, err := v.worthInheriting(ctx, view, key, value); err != nil || !keep {
-					return err
-				}
-				copies = append(copies, commit.Change{Key: key, Value: bytes.Clone(value), Base: true})
-				if size += len(key.Name) + len(value); size < detachBatch {
-					return nil
-				}
-				return flush(false)
-			})
-			if err != nil {
-				return err
-			}
-		}
-		return flush(true)
-	})
+	}
+	return flush(true)
 }
 
 func (tx *Tx) inherit(copies []commit.Change, last bool) error {
@@ -115,22 +142,4 @@ func (tx *Tx) inherit(copies []commit.Change, last bool) error {
 		return nil
 	}
 	return tx.ChangeState(func(s *State) { s.Detached = tx.Commit.LSN })
-}
-
-// worthInheriting leaves out of a branch of set-aside commits, which was never
-// promised its parent's content, what other gateways have collected.
-func (v *Volume) worthInheriting(ctx context.Context, view *View, key commit.Key, value []byte) (bool, error) {
-	if state := view.Head.State; state.Aside == nil && state.Divergence == nil {
-		return true, nil
-	}
-	hold := v.ledger.Segments.NewHold()
-	defer hold.Release()
-	for ref := range key.Table.Contents(value) {
-		if _, err := hold.Keep(ctx, ref); errors.Is(err, fault.Absent) {
-			return false, nil
-		} else if err != nil {
-			return false, err
-		}
-	}
-	return true, nil
 }

@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"io/fs"
+	"slices"
+	"strings"
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/logs"
@@ -30,6 +33,9 @@ func (v *Volume) DiscardDamaged(ctx context.Context) (loss Loss, err error) {
 		if err == nil && loss.wholeBucket {
 			return nil
 		}
+		if err == nil && loss.tip == 0 && v.isMissingSystemLog() {
+			loss.wholeBucket, err = true, l.Identity.NoteSystemLogHere(ctx, false)
+		}
 		if err = cmp.Or(err, v.reload(ctx)); err != nil || !loss.Any() {
 			return err
 		}
@@ -38,7 +44,7 @@ func (v *Volume) DiscardDamaged(ctx context.Context) (loss Loss, err error) {
 	switch {
 	case err != nil:
 		return loss, err
-	case loss.wholeBucket:
+	case loss.wholeBucket && !loss.records:
 		return loss, v.giveUp(ctx, name)
 	}
 	return loss, errors.Join(l.catalog.nameLock(v.Name()).with(ctx, func() error { return v.mendName(ctx) }), v.renewImage(ctx))
@@ -58,7 +64,7 @@ func (v *Volume) cutLogs(ctx context.Context, loss *Loss) error {
 		return err
 	}
 	defer rows.Close()
-	keep := l.path("damaged", l.Now().Format("20060102t150405.000z")+"-"+v.ID.String())
+	keep := v.damagedFolder()
 	defer func() {
 		if _, err := files.Stat(keep); err == nil {
 			loss.kept = keep
@@ -103,16 +109,38 @@ func (v *Volume) cutLogs(ctx context.Context, loss *Loss) error {
 	return v.acceptLoss(log.Tip(), log.Tip(), known, loss)
 }
 
-// cutImages returns the newest sound image. With a remote, none is given up.
-func (v *Volume) cutImages(ctx context.Context, keep string) (_ knownImage, err error) {
-	l, id := v.ledger, withRole(v.ID, imageRole)
-	if l.isAlone() {
-		end := func(logs.Commit, uint64) ([]byte, error) { return nil, nil }
-		err = l.Logs.Cut(ctx, id, logs.CutTerms{Keep: keep, NewestOnly: true, Approve: end})
-	} else {
-		_, err = l.Logs.Repair(ctx, id)
+// damagedFolder returns a new place for the volume's damaged files.
+func (v *Volume) damagedFolder() string {
+	return v.ledger.path("damaged", v.ledger.Now().Format("20060102t150405.000z")+"-"+v.ID.String())
+}
+
+// KeptDamaged returns the places, here and on the remote, in which damaged parts of the volume's log were put aside.
+func (v *Volume) KeptDamaged(ctx context.Context) (places []string, err error) {
+	l := v.ledger
+	folders, err := l.Options.FS.List(l.path("damaged"))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
 	}
-	if err != nil {
+	for _, folder := range slices.Sorted(slices.Values(folders)) {
+		if strings.HasSuffix(folder, "-"+v.ID.String()) {
+			places = append(places, "damaged/"+folder)
+		}
+	}
+	if l.isAlone() {
+		return places, nil
+	}
+	prefix, err := l.Logs.KeepsDamaged(ctx, v.ID)
+	if prefix != "" {
+		places = append(places, prefix+" on the remote")
+	}
+	return places, err
+}
+
+// cutImages returns the newest sound image.
+func (v *Volume) cutImages(ctx context.Context, keep string) (knownImage, error) {
+	l, id := v.ledger, withRole(v.ID, imageRole)
+	end := func(logs.Commit, uint64) ([]byte, error) { return nil, nil }
+	if err := l.Logs.Cut(ctx, id, logs.CutTerms{Keep: keep, NewestOnly: true, Approve: end}); err != nil {
 		return knownImage{}, err
 	}
 	images, err := l.Logs.Log(id)
@@ -172,6 +200,7 @@ func (v *Volume) emptyCommitAfter(ctx context.Context, tip logs.Commit, indexed 
 		err = fault.Corrupt.Errorf("log %s has nothing sound to go on from at LSN %d; restore a checkpoint", v.ID, tip.LSN)
 	}
 	v.tag = newTag()
+	// It names no predecessor, as it fills several places.
 	empty := commit.Commit{Header: commit.Header{Time: last.Time, Writer: v.tag, Op: commit.OpDiscard, Totals: last.Totals}}
 	return empty.Append(nil), err
 }
@@ -189,6 +218,7 @@ func (h *lastHeader) Outline(o index.Outline) (err error) {
 // recountHeirs corrects the totals of the forks that inherited from commits after an LSN.
 func (v *Volume) recountHeirs(ctx context.Context, lsn uint64) error {
 	recount := Request{Op: commit.OpDiscard, Run: func(tx *Tx) (err error) {
+		tx.always = true
 		tx.Commit.Totals, err = tx.recount(nil)
 		return err
 	}}

@@ -3,29 +3,93 @@ package ledger
 import (
 	"bytes"
 	"slices"
+	"time"
 
 	"github.com/grove/grove/internal/codec"
+	"github.com/grove/grove/internal/content"
+	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/volumes/internal/commit"
 	"github.com/grove/grove/volumes/internal/index"
 )
 
-// A purge is a row named by its key. Its value is varints:
+// A purge is a row named by its key. Its value is varints, of which format 1 has only the last two:
 //
-//	lsn  spared-lsn…
+//	0  time  depth  lsn  spared-lsn…
 func purgeKey(key string) commit.Key { return commit.Key{Table: commit.Purges, Name: key} }
 
-// Erase orders that a key's versions before this commit be dropped at every point
-// but the spared ones. The commit must remove those at the tip, and be RemoteFirst.
-// Forks lose what they inherit of the key, unless they Adopt it first.
-func (tx *Tx) Erase(key string, spared []uint64) error {
-	if err := tx.Adopt(key); err != nil {
-		return err
-	}
-	value := codec.AppendUint(nil, tx.Commit.LSN)
-	for _, lsn := range slices.Compact(slices.Sorted(slices.Values(spared))) {
+func encodePurge(p index.Purge) []byte {
+	value := codec.AppendUint(codec.AppendUint(codec.AppendTime([]byte{0}, p.Time), int(p.Depth)), p.LSN)
+	for _, lsn := range p.Spared {
 		value = codec.AppendUint(value, lsn)
 	}
-	tx.Put(purgeKey(key), value)
+	return value
+}
+
+func (w *View) decodePurge(value []byte) (index.Purge, error) {
+	r := codec.NewReader(value)
+	p := index.Purge{LSN: r.Uint(), Depth: maxDepth}
+	format1 := p.LSN != 0
+	if !format1 {
+		p.Time, p.Depth, p.LSN = r.Time(), uint8(r.Uint()), r.Uint()
+	}
+	for r.Len() > 0 && r.Err("purge") == nil {
+		p.Spared = append(p.Spared, r.Uint())
+	}
+	if err := r.Finish("purge"); err != nil || !format1 {
+		return p, err
+	}
+	// Format 1 let the next commit share the purge's millisecond.
+	header, err := w.Rows.Header(commit.Point{Log: w.Point().Log, LSN: p.LSN})
+	p.Time = header.Time.Add(-time.Millisecond)
+	return p, err
+}
+
+// An Erasure says which versions of a key are to go.
+type Erasure struct {
+	Key string
+	// Those go that were written by Time, at Depth or nearer to the first ancestor.
+	Time  time.Time
+	Depth uint8
+	// So do those whose content other gateways have collected.
+	Gone map[content.Ref]bool
+}
+
+// Covers reports whether a version is to go.
+func (e Erasure) Covers(o *model.Object) bool {
+	return e.Gone[o.Content] || !o.Modified.After(e.Time) && o.ID.Depth() <= e.Depth
+}
+
+// Erasure returns what the purges of a key cover, which may be nothing.
+func (w *View) Erasure(key string) (Erasure, error) {
+	value, err := w.Get(purgeKey(key))
+	if value == nil {
+		return Erasure{Key: key}, err
+	}
+	p, err := w.decodePurge(value)
+	return Erasure{Key: key, Time: p.Time, Depth: p.Depth}, err
+}
+
+// Erase orders that a key's rows before this commit be dropped at every point but the
+// spared ones. The commit must have removed the versions that go, and be RemoteFirst.
+// Forks lose what they inherit of the key, unless they Adopt it first.
+func (tx *Tx) Erase(e Erasure, spared []uint64) error {
+	earlier, err := tx.Erasure(e.Key)
+	if err == nil {
+		err = tx.Adopt(e.Key)
+	}
+	for _, table := range inheritedTables {
+		if err == nil { // What stays is written again, above the rows that are dropped.
+			err = tx.Each(table, e.Key+"\x00", func(row commit.Key, value []byte) error {
+				tx.Put(row, bytes.Clone(value))
+				return nil
+			})
+		}
+	}
+	if err != nil {
+		return err
+	}
+	spared = slices.Compact(slices.Sorted(slices.Values(spared)))
+	tx.Put(purgeKey(e.Key), encodePurge(index.Purge{LSN: tx.Commit.LSN, Spared: spared, Time: later(e.Time, earlier.Time), Depth: max(e.Depth, earlier.Depth)}))
 	return tx.Forget(commit.Points{})
 }
 
@@ -37,15 +101,35 @@ func (w *View) Erased(key string) (bool, error) {
 
 func readPurges(tip *View) (map[string]index.Purge, error) {
 	purged := map[string]index.Purge{}
-	return purged, tip.Each(commit.Purges, "", func(key commit.Key, value []byte) error {
-		r := codec.NewReader(value)
-		purge := index.Purge{LSN: r.Uint()}
-		for r.Len() > 0 && r.Err("purge") == nil {
-			purge.Spared = append(purge.Spared, r.Uint())
-		}
-		purged[key.Name] = purge
-		return r.Finish("purge")
+	return purged, tip.Each(commit.Purges, "", func(key commit.Key, value []byte) (err error) {
+		purged[key.Name], err = tip.decodePurge(value)
+		return err
 	})
+}
+
+// purges returns the volume's, whether or not it can read what it inherits.
+func (v *Volume) purges() (map[string]index.Purge, error) {
+	tip, err := v.ownRows()
+	if err != nil {
+		return nil, err
+	}
+	defer tip.Close()
+	return readPurges(tip)
+}
+
+// Traces visits every row of a key that the volume has had or inherited, and that it still holds.
+func (w *View) Traces(key string, visit func(commit.Key, []byte) error) error {
+	for _, table := range []commit.Table{commit.Objects, commit.Markers, commit.Noncurrent, commit.Uploads} {
+		for revision, err := range w.Rows.Revisions(w.Point().Log, table, key+"\x00") {
+			if err == nil {
+				err = visit(revision.Key, revision.Value)
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return w.Inheritance(key, visit)
 }
 
 // Inheritance visits the rows of a key that a fork began with, whatever it has done to them since.

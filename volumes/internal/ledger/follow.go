@@ -1,8 +1,11 @@
 package ledger
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"maps"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -35,8 +38,8 @@ type exchange struct {
 // join makes first contact with the remote. A gateway that has its data starts
 // without it; one that has none must at least learn the buckets' names.
 func (l *Ledger) join(ctx context.Context) error {
-	if l.Options.Remote == nil {
-		if l.Identity.Published() {
+	if !l.isConnected() {
+		if !l.isAlone() {
 			l.Options.Logger.Warn("this store has a remote, but none was given: nothing is published, and content held only there cannot be read")
 		}
 		return nil
@@ -57,29 +60,42 @@ func (l *Ledger) join(ctx context.Context) error {
 	if err := l.Identity.Attach(brief); err != nil && brief.Err() == nil && !errors.Is(err, fault.Unavailable) {
 		return err
 	}
+	if l.System.isMissingSystemLog() {
+		_ = l.System.Pull(brief, 0) // Following the remote tries again, and reports a failure.
+	}
 	return nil
 }
 
 // discover learns the remote's names and the system volume, but loads no bucket.
+// Damage is left for the status to show, as only a running gateway can deal with it.
 func (l *Ledger) discover(ctx context.Context) error {
-	if err := l.System.Pull(ctx, 0); err != nil {
+	if err := unlessFlawed(l.System.Pull(ctx, 0)); err != nil {
 		return err
 	}
-	return l.resolveNames(ctx)
+	if err := l.resolveNames(ctx, l.catalog.isLive); !errors.Is(err, fault.Corrupt) {
+		return err
+	}
+	return nil
 }
 
-// resolveNames binds every name that the remote has and this gateway lacks or has seen deleted.
-func (l *Ledger) resolveNames(ctx context.Context) error {
-	names, err := manifest.Names(ctx, l.Options.Remote)
+// resolveNames binds names as the remote does, but for those that it lists and that are known.
+func (l *Ledger) resolveNames(ctx context.Context, known func(name string) bool) error {
+	names, err := l.doubtfulNames(ctx, known)
 	if err != nil {
 		return err
 	}
-	return inParallel(names, func(name string) error {
-		if v, _ := l.catalog.lookup(name); v != nil && !v.Head().State.Deleted {
-			return nil
-		}
-		return l.resolve(ctx, name)
-	})
+	return inParallel(names, func(name string) error { return l.resolve(ctx, name) })
+}
+
+// doubtfulNames returns the remote's names that are not known, and those that it should have and lacks.
+func (l *Ledger) doubtfulNames(ctx context.Context, known func(name string) bool) ([]string, error) {
+	bound := l.catalog.bindings()
+	names, err := manifest.Names(ctx, l.Options.Remote)
+	for _, name := range names {
+		delete(bound, name)
+	}
+	maps.DeleteFunc(bound, func(_ string, m manifest.Manifest) bool { return !m.Settled })
+	return append(slices.DeleteFunc(names, known), slices.Sorted(maps.Keys(bound))...), err
 }
 
 // Survey pulls all that the remote had when it was called.
@@ -97,10 +113,10 @@ func (l *Ledger) Survey(ctx context.Context) error {
 			return v.follow(ctx, time.Since(began))
 		})
 	}
-	// Deletions come first, as they free names.
-	err := errors.Join(pullAll(), l.resolveNames(ctx))
-	if err == nil {
-		err = pullAll()
+	// Deletions come first, as they free names. Damage to one name must not hide the others.
+	err := errors.Join(pullAll(), l.resolveNames(ctx, func(string) bool { return false }))
+	if err == nil || errors.Is(err, fault.Corrupt) {
+		err = cmp.Or(pullAll(), err)
 	}
 	if err == nil {
 		_, err = l.learnCondemned(ctx, time.Since(began))
@@ -111,32 +127,69 @@ func (l *Ledger) Survey(ctx context.Context) error {
 	return err
 }
 
-// follow pulls a volume that can still change in a way that matters.
+// follow pulls a volume that the remote may have.
 func (v *Volume) follow(ctx context.Context, staleness time.Duration) error {
-	if v.Trouble() != nil || v.Head().State.Deleted {
+	if v.Trouble() != nil && v.rejoining.Load() == nil || v.Head().State.Deleted && v.Published() == 0 {
 		return nil
 	}
-	return v.pullBound(ctx, staleness)
+	return unlessDiscarded(v, unlessFlawed(v.pullBound(ctx, staleness)))
 }
 
-// Sync returns once all is published and pulled.
+// Sync returns once all is published and pulled, or says what keeps it from that.
 func (l *Ledger) Sync(ctx context.Context) error {
-	if l.Options.Remote == nil {
-		return nil
+	if !l.isConnected() {
+		return l.Identity.Missing()
 	}
-	for _, step := range []func(context.Context) error{l.Publish, l.Survey, l.Publish} {
-		if err := step(ctx); err != nil {
-			return err
-		}
+	if err := l.exchangeAll(ctx); err != nil {
+		return err
 	}
-	l.exchange.following.record(l, followingJob, nil)
+	if err := l.problem(); err != nil {
+		return err
+	}
 	l.exchange.lastSync.Store(l.Now().UnixMilli())
+	return errors.Join(l.maintain(ctx, true), l.Publish(ctx))
+}
+
+// exchangeAll publishes and pulls all that it can, and trusts nothing that it knew of the remote.
+func (l *Ledger) exchangeAll(ctx context.Context) (err error) {
+	defer func() {
+		if ctx.Err() == nil {
+			l.exchange.following.record(l, followingJob, err)
+		}
+	}()
 	for _, v := range l.Volumes() {
-		if err := v.Trouble(); err != nil {
+		v.standing.Hurry()
+		v.relocate()
+	}
+	if err := l.checkFeed(ctx); err != nil {
+		return err
+	}
+	if err := l.listen(ctx); err != nil && !errors.Is(err, fault.Corrupt) { // Another gateway may have called for help.
+		return err
+	}
+	if err := l.Segments.Refresh(ctx); err != nil {
+		return err
+	}
+	// What keeps one volume from being published may be mended by the survey.
+	if err := l.Publish(ctx); err != nil && !errors.Is(err, fault.Corrupt) {
+		return err
+	}
+	// Forks are looked for only after orders to forget are published: see confirmParent.
+	err = l.Survey(ctx)
+	if err == nil || errors.Is(err, fault.Corrupt) {
+		err = cmp.Or(l.Publish(ctx), err)
+	}
+	return err
+}
+
+// problem returns the first of any volume's.
+func (l *Ledger) problem() error {
+	for _, v := range l.Volumes() {
+		if err := v.Problem(); err != nil && !v.discarded() {
 			return err
 		}
 	}
-	return l.maintain(ctx, true)
+	return nil
 }
 
 // patrolEvery is how many polls of the feed pass between looks at one volume.
@@ -149,7 +202,7 @@ func (l *Ledger) follow(ctx context.Context) (err error) {
 		if ctx.Err() == nil {
 			x.following.record(l, followingJob, err)
 		}
-		if err == nil && x.publishing.last() == nil {
+		if err == nil && x.publishing.last() == nil && l.problem() == nil {
 			x.lastSync.Store(l.Now().UnixMilli())
 		}
 	}()
@@ -179,10 +232,24 @@ func (l *Ledger) listen(ctx context.Context) error {
 			if err != nil {
 				l.exchange.surveyed.Store(false)
 			}
-			l.exchange.heard.add(n)
+			l.heed(n)
 		}
 		return err
 	})
+}
+
+// heed has the logs audited that another gateway found flawed, and the flawed ones that it has written.
+func (l *Ledger) heed(n news) {
+	n.Logs = append(n.Logs, n.Flawed...)
+	for _, id := range n.Logs {
+		if v := l.Volume(id); v != nil && v.standing.Flaw() == nil && slices.Contains(n.Flawed, id) {
+			v.standing.Doubt()
+		} else if v != nil {
+			v.standing.Hurry()
+			v.heardOf.Store(true)
+		}
+	}
+	l.exchange.heard.add(n)
 }
 
 func (l *Ledger) actOn(ctx context.Context, n news) error {
@@ -209,16 +276,22 @@ func (l *Ledger) actOn(ctx context.Context, n news) error {
 	}))
 }
 
-// patrol looks at one volume, or at the names, in case a gateway died before it told its news.
+// patrol looks at one volume, or at the names, in case the remote has lost something or a gateway died before it told its news.
 func (l *Ledger) patrol(ctx context.Context, turn int) error {
+	if err := l.checkFeed(ctx); err != nil {
+		return err
+	}
 	volumes := l.Volumes()
 	turn %= len(volumes) + 1
 	if turn < len(volumes) {
+		if volumes[turn].heardOf.Load() {
+			volumes[turn].relocate()
+		}
 		return l.actOn(ctx, news{Logs: []logs.ID{volumes[turn].ID}})
 	}
-	names, err := manifest.Names(ctx, l.Options.Remote)
+	names, err := l.doubtfulNames(ctx, l.catalog.isKnown)
 	if err != nil {
 		return err
 	}
-	return l.actOn(ctx, news{Names: l.catalog.strangers(names)})
+	return l.actOn(ctx, news{Names: names})
 }

@@ -25,14 +25,11 @@ func (tx *Tx) Forget(kept commit.Points) error {
 
 // CheckRemote refuses to decide what is kept without the remote that the store has.
 func (l *Ledger) CheckRemote() error {
-	if l.Options.Remote == nil && l.Identity.Published() {
+	if l.Identity.Missing() != nil {
 		return fault.Conflict.Errorf("this store has a remote; start the gateway with its --remote to change what is kept")
 	}
 	return nil
 }
-
-// isAlone reports whether the store has no remote and never had one.
-func (l *Ledger) isAlone() bool { return l.Options.Remote == nil && !l.Identity.Published() }
 
 // Sieve says which rows the volume needs by the orders in a view of its tip. The
 // points of its forks stay whatever was ordered, as one may have been overlooked.
@@ -57,11 +54,11 @@ func (l *Ledger) Settle(ctx context.Context) error {
 	if err := l.CheckRemote(); err != nil {
 		return err
 	}
-	// Forks are looked for only after orders to forget are published: see confirmParent.
-	for _, step := range []func(context.Context) error{l.Publish, l.Survey, l.Publish} {
-		if err := step(ctx); err != nil {
-			return fmt.Errorf("nothing is removed without the remote, where other gateways may need it: %w", err)
-		}
+	if l.isAlone() {
+		return checkWhole(l.Volumes())
+	}
+	if err := l.exchangeAll(ctx); err != nil {
+		return fmt.Errorf("nothing is removed without the remote, where other gateways may need it: %w", err)
 	}
 	return checkWhole(l.Volumes())
 }
@@ -88,6 +85,9 @@ func (v *Volume) MayForget() bool {
 // the deleted volumes that have had one and have no fork.
 func (l *Ledger) CarryOut(ctx context.Context) error {
 	if err := l.Settle(ctx); err != nil {
+		return err
+	}
+	if err := l.BindPurges(ctx); err != nil {
 		return err
 	}
 	for _, v := range l.ForksFirst() {
@@ -141,7 +141,8 @@ func (v *Volume) forgetWholly(ctx context.Context) error {
 // owesForgetting reports whether the index or the local log holds what was ordered forgotten.
 func (v *Volume) owesForgetting() bool {
 	forgot := v.Head().State.Forgot
-	return forgot > 0 && v.ledger.CheckRemote() == nil && (v.extent.Load().Swept < forgot || v.log().First() <= forgot)
+	binding := v.ledger.isAlone() || v.ledger.isConnected() && v.Published() >= forgot
+	return forgot > 0 && binding && (v.extent.Load().Swept < forgot || v.log().First() <= forgot)
 }
 
 // forget sweeps the index and replaces the local commits by an image. The caller holds upkeep.
@@ -161,14 +162,14 @@ func (v *Volume) forget(ctx context.Context) error {
 		return err
 	}
 	return v.exclusively(ctx, func() error {
-		if v.ledger.Options.Remote != nil && known.Of.LSN > v.secured.Load() {
+		if known.files != v.files.Load() || !v.ledger.isAlone() && known.Of.LSN > v.secured.Load() {
 			return nil // Later, when those commits are in and need no more care.
 		}
 		// With the rows flushed, a start has no need of the image.
 		if err := errors.Join(v.noteImage(known), v.ledger.Index.Checkpoint(ctx)); err != nil {
 			return err
 		}
-		return v.log().DropThrough(known.Of.LSN)
+		return v.log().DropThrough(known.Of.LSN, known.Hash)
 	})
 }
 
@@ -227,7 +228,11 @@ func (v *Volume) stubRuns(ctx context.Context) error {
 	if forgot := v.Head().State.Forgot; err != nil || stubbed >= forgot || known.Swept < forgot {
 		return err
 	}
-	if err := v.log().Stub(ctx, stubbed, known.Of.LSN); err != nil {
+	covered := func() error { return v.ensureImage(ctx, known.Of.LSN) }
+	if err := v.publishing.with(ctx, func() error { return v.onFooting(ctx, covered) }); err != nil || known.files != v.files.Load() {
+		return err
+	}
+	if err := known.files.main.Stub(ctx, stubbed, known.Of.LSN); err != nil {
 		return err
 	}
 	return v.writeNote(stubbedNote, known.Of.LSN)

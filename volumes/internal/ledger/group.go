@@ -1,11 +1,16 @@
 package ledger
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"runtime/debug"
+	"time"
 
+	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/logs"
 	"github.com/grove/grove/segments"
 	"github.com/grove/grove/volumes/internal/commit"
 	"github.com/grove/grove/volumes/internal/index"
@@ -15,32 +20,30 @@ import (
 // it. Nothing shows it until it is applied. It must be closed.
 type draft struct {
 	volume  *Volume
+	remote  bool // it is for the remote's log
 	batch   *index.Batch
-	head    *Head // after the commits so far
+	head    *Head     // after the commits so far
+	hash    logs.Hash // of the last of them
 	commits []*commit.Commit
-	holds   []*segments.Hold // of reused content
+	encoded [][]byte
+
+	kept    *segments.Hold // has the content that the requests did not bring
+	keptAll bool
 }
 
 // draft runs the requests. One that fails is left out, with its error.
-func (v *Volume) draft(group []*pending, local bool) (*draft, error) {
-	d := &draft{volume: v, head: v.Head(), commits: make([]*commit.Commit, 0, len(group))}
-	err := d.restart()
+func (v *Volume) draft(group []*pending, remote bool) (_ *draft, err error) {
+	d := &draft{volume: v, remote: remote, head: v.Head()}
+	if d.hash, err = v.log().HashAt(d.head.LSN); err == nil {
+		err = d.restart()
+	}
 	for _, p := range group {
-		if err != nil {
-			d.close()
-			return nil, err
+		if err == nil {
+			err = d.try(p, p.Run)
 		}
-		tx := &Tx{View: View{Head: d.head, Rows: &d.batch.Reader}, batch: d.batch}
-		if p.err = d.run(tx, p); p.err == nil && local && p.Reuses {
-			p.err = d.keepReused(p.ctx, &tx.Commit)
+		if err == nil && p.instead != nil && isRefusal(p.err) {
+			err = d.try(p, p.instead)
 		}
-		switch changed := len(tx.Commit.Changes) > 0; {
-		case p.err == nil && (changed || p.always):
-			err = d.add(&tx.Commit)
-		case changed:
-			err = d.restart()
-		}
-		p.lsn = d.head.LSN
 	}
 	if err != nil {
 		d.close()
@@ -49,30 +52,65 @@ func (v *Volume) draft(group []*pending, local bool) (*draft, error) {
 	return d, nil
 }
 
-func (d *draft) run(tx *Tx, p *pending) (err error) {
+// isRefusal reports whether an error is a verdict of the admission check.
+func isRefusal(err error) bool {
+	return errors.Is(err, fault.Locked) || errors.Is(err, fault.BucketState) || errors.Is(err, errNotHeld) || errors.Is(err, errGone)
+}
+
+// try adds one commit if it is admitted. The request gets its own error; the one returned ends the draft.
+func (d *draft) try(p *pending, run func(*Tx) error) (err error) {
+	tx := &Tx{View: View{Head: d.head, Rows: &d.batch.Reader}, draft: d, request: p, batch: d.batch}
+	p.err = d.run(tx, run)
+	switch changed := len(tx.Commit.Changes) > 0; {
+	case p.err == nil && (changed || tx.always):
+		err = d.add(&tx.Commit)
+	case changed:
+		err = d.restart()
+	}
+	p.lsn = d.head.LSN
+	return err
+}
+
+func (d *draft) run(tx *Tx, run func(*Tx) error) (err error) {
 	defer func() {
 		if r := recover(); r != nil {
 			err = fmt.Errorf("bug: %v\n%s", r, debug.Stack())
 		}
 	}()
-	if err := p.ctx.Err(); err != nil {
+	v, p := d.volume, tx.request
+	if err := cmp.Or(p.ctx.Err(), d.head.CheckLive(p.Bucket)); err != nil {
 		return err
 	}
-	if err := d.head.CheckLive(p.Bucket); err != nil {
+	tx.Commit.Header = commit.Header{LSN: d.head.LSN + 1, Time: d.nextTime(), Writer: v.tag, Op: p.Op, By: p.By, Totals: d.head.Totals, Before: d.hash}
+	own := append(tx.near[:0], v.point(tx.Commit.LSN))
+	tx.Layers, err = v.layers(own, d.head.State)
+	if errors.Is(err, errStranded) && d.remote && (p.Op == commit.OpDestroy || p.Op == commit.OpDiscard) {
+		tx.Layers, err = own, nil // These give up what it inherited.
+	}
+	if err != nil {
 		return err
 	}
-	v := d.volume
-	tx.Commit.Header = commit.Header{LSN: d.head.LSN + 1, Time: v.ledger.Now(), Writer: v.tag, Op: p.Op, By: p.By, Totals: d.head.Totals}
-	if tx.Commit.Time.Before(d.head.Time) {
-		tx.Commit.Time = d.head.Time // Times never fall, so that a time names one point.
-	}
-	if tx.Layers, err = v.layers(append(tx.near[:0], v.point(tx.Commit.LSN)), d.head.State); err != nil {
+	if err := cmp.Or(run(tx), tx.err); err != nil {
 		return err
 	}
-	if err := p.Run(tx); err != nil {
-		return err
+	return v.ledger.Options.Admit(tx)
+}
+
+// nextTime never falls, so that a time names one point. After a purge it rises,
+// so that the purge's time divides the versions before it from those after.
+func (d *draft) nextTime() time.Time {
+	earliest := d.head.Time
+	if d.head.LSN > 0 && d.head.State.Forgot == d.head.LSN {
+		earliest = earliest.Add(time.Millisecond)
 	}
-	return tx.err
+	return later(d.volume.ledger.Now(), earliest)
+}
+
+func later(a, b time.Time) time.Time {
+	if a.Before(b) {
+		return b
+	}
+	return a
 }
 
 // CheckLive refuses a volume that is no longer the bucket of this name. "" checks nothing.
@@ -89,28 +127,37 @@ func (h *Head) CheckLive(bucket string) error {
 
 func noBucket(name string) error { return fault.NoBucket.Errorf("the bucket %s does not exist", name) }
 
-// keepReused makes sure that all content of a commit is on this disk until it is published.
-func (d *draft) keepReused(ctx context.Context, c *commit.Commit) error {
-	l := d.volume.ledger
-	if l.Options.Remote == nil {
+var errGone = fault.Corrupt.Errorf("the commit refers to content that is gone; run `grove verify`")
+
+// keep holds content until the commits are published: on this disk, unless they go to the remote first.
+func (d *draft) keep(ctx context.Context, ref content.Ref) error {
+	if d.kept == nil {
+		d.kept = d.volume.ledger.Segments.NewHold()
+		d.keptAll = d.kept.KeepAll()
+	}
+	if d.keptAll {
 		return nil
 	}
-	hold := l.Segments.NewHold()
-	d.holds = append(d.holds, hold)
-	if !hold.KeepAll() {
-		for ref := range commit.Contents(c) {
-			if local, err := hold.Keep(ctx, ref); err != nil {
-				return err
-			} else if !local {
-				return errNotHeld
-			}
+	if d.remote {
+		_, err := d.kept.Keep(ctx, ref)
+		if isLoss(err) {
+			return errGone
 		}
+		return err
 	}
-	return l.Segments.Sync(hold)
+	if here, err := d.kept.KeepHere(ctx, ref); !here && (err == nil || isLoss(err)) {
+		return errNotHeld
+	} else if err != nil {
+		return err
+	}
+	return nil
 }
 
+func isLoss(err error) bool { return errors.Is(err, fault.Absent) || errors.Is(err, fault.Corrupt) }
+
 func (d *draft) add(c *commit.Commit) error {
-	d.commits = append(d.commits, c)
+	data := c.Append(make([]byte, 0, 256))
+	d.commits, d.encoded, d.hash = append(d.commits, c), append(d.encoded, data), d.volume.log().Hash(c.LSN, data)
 	head := *d.head
 	head.LSN, head.Time, head.Totals = c.LSN, c.Time, c.Totals
 	d.head = &head
@@ -136,17 +183,6 @@ func (d *draft) restart() (err error) {
 	return err
 }
 
-func (d *draft) encode() [][]byte {
-	encoded := make([][]byte, len(d.commits))
-	buffer := make([]byte, 0, 256*len(d.commits))
-	for i, c := range d.commits {
-		start := len(buffer)
-		buffer = c.Append(buffer)
-		encoded[i] = buffer[start:len(buffer):len(buffer)]
-	}
-	return encoded
-}
-
 // apply shows the commits, which the log now has.
 func (d *draft) apply() error {
 	if err := d.batch.Apply(d.head.LSN); err != nil {
@@ -167,8 +203,8 @@ func (d *draft) close() {
 	if d.batch != nil {
 		d.batch.Close()
 	}
-	for _, hold := range d.holds {
-		hold.Release()
+	if d.kept != nil {
+		d.kept.Release()
 	}
 }
 
@@ -189,7 +225,7 @@ func (v *Volume) commitLocally(group []*pending, contentDurable func() error) {
 }
 
 func (v *Volume) appendLocally(group []*pending, contentDurable func() error) error {
-	d, err := v.draft(group, true)
+	d, err := v.draft(group, false)
 	if err != nil {
 		return err
 	}
@@ -197,11 +233,13 @@ func (v *Volume) appendLocally(group []*pending, contentDurable func() error) er
 	if len(d.commits) == 0 {
 		return nil
 	}
-	encoded := d.encode()
-	if err := contentDurable(); err != nil {
+	if err = contentDurable(); err == nil && d.kept != nil {
+		err = v.ledger.Segments.Sync(d.kept)
+	}
+	if err != nil {
 		return err
 	}
-	if err := v.log().Append(encoded); err != nil {
+	if err := v.log().Append(d.encoded); err != nil {
 		return err
 	}
 	return d.apply()
@@ -211,7 +249,7 @@ func alreadyDurable() error { return nil }
 
 // commitHere makes one commit of the ledger's own, on this disk. The caller holds writing.
 func (v *Volume) commitHere(r Request) error {
-	p := &pending{Request: r, ctx: context.Background(), always: true}
+	p := &pending{Request: r, ctx: context.Background()}
 	if err := v.appendLocally([]*pending{p}, alreadyDurable); err != nil {
 		return err
 	}

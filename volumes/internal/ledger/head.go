@@ -18,7 +18,9 @@ type State struct {
 	Deleted bool   `json:"deleted,omitempty"`
 
 	Parent commit.Point `json:"parent,omitzero"`
-	Depth  uint8        `json:"depth,omitempty"` // the number of its ancestors
+	// ParentHash is that of the parent's commit there. It is unknown in format 1.
+	ParentHash logs.Hash `json:"parent_hash,omitzero"`
+	Depth      uint8     `json:"depth,omitempty"` // the number of its ancestors
 	// Detached is the LSN since which the volume holds a copy of all that it inherited.
 	Detached uint64 `json:"detached,omitempty"`
 
@@ -31,6 +33,10 @@ type State struct {
 	Aside *Aside `json:"aside,omitempty"`
 	// Divergence is set once they were, if some of them clashed.
 	Divergence *model.Divergence `json:"divergence,omitempty"`
+	// Origins are the volumes that it was set aside from. Their purges bind it.
+	Origins []logs.ID `json:"origins,omitempty"`
+	// Lent is the last commit whose purges bind the last of its origins in turn, which had lost them.
+	Lent uint64 `json:"lent,omitempty"`
 }
 
 // IsFork reports whether the volume began as a layer over another.

@@ -4,6 +4,9 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
+	"maps"
+	"slices"
 
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/fault"
@@ -12,16 +15,29 @@ import (
 	"github.com/grove/grove/volumes/internal/index"
 )
 
-// A knownImage is a commit of the image log. Its Of.LSN is 0 if there is none.
+// A gateway notes the images that it relies on in a log of its own, and offers them
+// to others in a register on the remote. Both have the id of the image role.
+
+// A knownImage is an image and where it was found. Its Of.LSN is 0 if there is none.
 type knownImage struct {
 	image.Descriptor
-	run *logs.Run // if only the remote has the commit
+	files *volumeLogs // of the history that it belongs to
+	next  uint64      // the register's next place, if that was looked at
 }
 
-func (v *Volume) imageLog() *logs.Log { return v.files.Load().images }
+func (k knownImage) outdates(other knownImage) bool {
+	return k.Of.LSN > other.Of.LSN || k.Of.LSN == other.Of.LSN && k.Swept > other.Swept
+}
+
+func (v *Volume) register() logs.Register { return v.ledger.Logs.Register(withRole(v.ID, imageRole)) }
 
 // localImage returns the newest image that this gateway has taken note of.
-func (v *Volume) localImage() (knownImage, error) { return lastImage(v.imageLog()) }
+func (v *Volume) localImage() (knownImage, error) {
+	files := v.files.Load()
+	known, err := lastImage(files.images)
+	known.files = files
+	return known, err
+}
 
 func lastImage(log *logs.Log) (known knownImage, err error) {
 	if log.Tip() < log.First() {
@@ -38,57 +54,92 @@ func lastImage(log *logs.Log) (known knownImage, err error) {
 	return known, nil
 }
 
-// newestImage returns the newest image here or on the remote.
-func (v *Volume) newestImage(ctx context.Context) (known knownImage, err error) {
-	log := v.imageLog()
-	if v.ledger.Options.Remote == nil || log.Published() < log.Tip() {
-		return v.localImage()
+// publishedImage returns the remote's newest image of this history that reaches an LSN.
+func (v *Volume) publishedImage(ctx context.Context, past uint64) (knownImage, error) {
+	known := knownImage{files: v.files.Load()}
+	if v.ledger.isAlone() {
+		return known, nil
 	}
-	firsts, err := log.Runs(ctx, log.Tip()+1)
-	if err != nil {
-		return known, err
+	for entry, err := range v.register().Newest(ctx) {
+		if err != nil {
+			return known, err
+		}
+		known.next = entry.Next
+		d, err := image.DecodeDescriptor(entry.Data)
+		if entry.Damage != nil || errors.Is(err, fault.Corrupt) || err == nil && d.Of.LSN < max(past, d.Swept) {
+			continue
+		} else if err != nil {
+			return known, err
+		}
+		if belongs, err := isImageOf(ctx, known.files.main, d); err != nil {
+			return known, err
+		} else if belongs {
+			v.ledger.Segments.Learn(decodeHints(entry.Note)...)
+			known.Descriptor = d
+			break
+		}
 	}
-	if len(firsts) == 0 {
-		return v.localImage()
-	}
-	if known.run, err = log.Fetch(ctx, firsts[len(firsts)-1]); err != nil {
-		return known, err
-	}
-	if len(known.run.Commits) == 0 {
-		return known, fault.Corrupt.Errorf("the newest image of log %s is a stub", v.ID)
-	}
-	v.ledger.Segments.Learn(decodeHints(known.run.Note)...)
-	known.Descriptor, err = image.DecodeDescriptor(known.run.Commits[len(known.run.Commits)-1])
-	return known, err
+	return known, nil
 }
 
-// noteImage makes an image the one that a lost index is restored from.
+// isImageOf reports whether the commit that an image shows is in the log, here or on the remote.
+func isImageOf(ctx context.Context, log *logs.Log, d image.Descriptor) (bool, error) {
+	ours, err := log.HashAt(d.Of.LSN)
+	if err != nil || ours.Confirms(d.Hash) || ours.Contradicts(d.Hash) && d.Of.LSN <= log.Published() {
+		return ours.Confirms(d.Hash), err
+	}
+	held, err := log.Holds(ctx, d.Of.LSN, d.Hash)
+	if errors.Is(err, logs.ErrAdrift) {
+		return false, nil
+	}
+	return held, err
+}
+
+// newestImage returns the newest image here or on the remote.
+func (v *Volume) newestImage(ctx context.Context) (knownImage, error) {
+	published, err := v.publishedImage(ctx, 0)
+	if err != nil {
+		return published, err
+	}
+	local, err := v.localImage()
+	if local.next = published.next; local.outdates(published) {
+		return local, err
+	}
+	return published, err
+}
+
+// hasImageAhead reports whether the remote has a whole image of commits that this gateway lacks.
+func (v *Volume) hasImageAhead(ctx context.Context) bool {
+	known, err := v.publishedImage(ctx, max(v.Published(), v.log().First()-1)+1)
+	return err == nil && known.Of.LSN > 0 && v.readImage(ctx, known.Descriptor, new(lastHeader)) == nil
+}
+
+// noteImage makes an image the one that a lost index is restored from, unless a newer one is.
 func (v *Volume) noteImage(known knownImage) error {
 	v.imaging.Lock()
 	defer v.imaging.Unlock()
-	log := v.imageLog()
-	if known.run == nil || known.run.Last <= log.Tip() {
-		return nil
+	last, err := lastImage(known.files.images)
+	if err != nil || last.outdates(known) || !known.outdates(last) && known.Rows == last.Rows {
+		return err
 	}
-	if known.run.First-1 > log.Tip() {
-		if err := log.DropThrough(known.run.First - 1); err != nil {
-			return err
-		}
+	encoded, err := known.Encode()
+	if err != nil {
+		return err
 	}
-	return log.Adopt(known.run)
+	return known.files.images.Append([][]byte{encoded})
 }
 
 // ImageContent returns the content of the images that must be kept.
 func (v *Volume) ImageContent(ctx context.Context) ([]content.Ref, error) {
-	newest, err := v.newestImage(ctx)
+	published, err := v.publishedImage(ctx, 0)
+	if err == nil && published.Of.LSN <= v.Published() {
+		err = v.noteImage(published)
+	}
 	if err != nil {
 		return nil, err
 	}
-	if newest.Of.LSN <= v.Published() {
-		return []content.Ref{newest.Rows}, v.noteImage(newest)
-	}
 	local, err := v.localImage()
-	return []content.Ref{newest.Rows, local.Rows}, err
+	return []content.Ref{published.Rows, local.Rows}, err
 }
 
 // startFromImage spares a gateway that has nothing of the volume the commits up to the newest image.
@@ -96,22 +147,25 @@ func (v *Volume) startFromImage(ctx context.Context) error {
 	if v.log().Tip() > 0 {
 		return nil
 	}
-	known, err := v.newestImage(ctx)
+	known, err := v.publishedImage(ctx, 0)
 	if err != nil || known.Of.LSN == 0 {
 		return err
 	}
-	return v.loadImage(ctx, known)
+	if err := v.loadImage(ctx, known); !isLoss(err) {
+		return err
+	}
+	return nil // The log may do without it.
 }
 
 // jumpToImage passes commits that the remote no longer has. Forks of points that
 // the image lacks keep what they inherited.
 func (v *Volume) jumpToImage(ctx context.Context, past uint64) error {
-	known, err := v.newestImage(ctx)
+	known, err := v.publishedImage(ctx, past)
 	if err != nil {
 		return err
 	}
 	if known.Of.LSN < past {
-		return fault.Corrupt.Errorf("the remote has only a stub for LSN %d of log %s, and no image that covers it", past, v.ID)
+		return fmt.Errorf("%w: %w", logs.ErrAdrift, v.errOnlyStub(past))
 	}
 	if err := v.pullForks(ctx, known.Points.Contains); err != nil {
 		return err
@@ -120,7 +174,14 @@ func (v *Volume) jumpToImage(ctx context.Context, past uint64) error {
 	if err := v.detachForks(ctx, known.Points.Contains); err != nil {
 		return err
 	}
-	return v.loadImage(ctx, known)
+	if err = v.loadImage(ctx, known); isLoss(err) {
+		err = fmt.Errorf("%w: its image cannot be read: %w", logs.ErrAdrift, err)
+	}
+	return err
+}
+
+func (v *Volume) errOnlyStub(lsn uint64) error {
+	return fault.Corrupt.Errorf("the remote has only a stub for LSN %d of log %s, and no image that covers it", lsn, v.ID)
 }
 
 // restoreImage fills an index that lacks commits which the local log has dropped.
@@ -131,11 +192,11 @@ func (v *Volume) restoreImage(ctx context.Context) error {
 	}
 	known, err := v.localImage()
 	if err == nil && usable(known) {
-		if err = v.loadImage(ctx, known); !errors.Is(err, fault.Absent) {
+		if err = v.loadImage(ctx, known); !isLoss(err) || v.ledger.isAlone() {
 			return err
 		}
 	}
-	if known, err = v.newestImage(ctx); err != nil {
+	if known, err = v.publishedImage(ctx, v.log().First()-1); err != nil {
 		return err
 	}
 	if !usable(known) {
@@ -171,7 +232,7 @@ func (v *Volume) loadImage(ctx context.Context, known knownImage) error {
 	defer v.sweeping.Unlock()
 	jumps := known.Of.LSN > v.log().Tip()
 	if jumps {
-		if err := v.log().DropThrough(known.Of.LSN); err != nil {
+		if err := v.log().DropThrough(known.Of.LSN, known.Hash); err != nil {
 			return err
 		}
 	}
@@ -190,7 +251,7 @@ func (v *Volume) loadImage(ctx context.Context, known knownImage) error {
 
 func (v *Volume) readImage(ctx context.Context, d image.Descriptor, sink image.Sink) error {
 	if d.Remains != nil {
-		return sink.Revision(index.Revision{Key: stateKey, LSN: d.Of.LSN, Value: d.Remains})
+		return readRemains(d, sink)
 	}
 	rows, err := v.ledger.Segments.Open(ctx, d.Rows, 0, d.Rows.Size)
 	if err != nil {
@@ -198,4 +259,15 @@ func (v *Volume) readImage(ctx context.Context, d image.Descriptor, sink image.S
 	}
 	defer rows.Close()
 	return image.Read(rows, sink)
+}
+
+func readRemains(d image.Descriptor, sink image.Sink) error {
+	err := sink.Revision(index.Revision{Key: stateKey, LSN: d.Of.LSN, Value: d.Remains})
+	for _, key := range slices.Sorted(maps.Keys(d.Purged)) {
+		if err == nil {
+			purge := index.Purge{LSN: d.Of.LSN, Time: d.Purged[key], Depth: maxDepth}
+			err = sink.Revision(index.Revision{Key: purgeKey(key), LSN: d.Of.LSN, Value: encodePurge(purge)})
+		}
+	}
+	return err
 }

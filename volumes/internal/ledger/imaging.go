@@ -2,12 +2,12 @@ package ledger
 
 import (
 	"context"
-	"errors"
 	"io"
+	"iter"
 	"time"
 
 	"github.com/grove/grove/internal/content"
-	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/logs"
 	"github.com/grove/grove/segments"
 	"github.com/grove/grove/volumes/internal/commit"
 	"github.com/grove/grove/volumes/internal/image"
@@ -24,7 +24,7 @@ const (
 // imageIfDue writes an image if this gateway's commits would cost a new one much to replay.
 func (v *Volume) imageIfDue(ctx context.Context, eager bool) error {
 	l, head := v.ledger, v.Head()
-	if l.Options.Remote == nil || v.unimaged.Load() == 0 || head.State.Deleted || v.Published() == 0 {
+	if !l.isConnected() || v.unimaged.Load() == 0 || head.State.Deleted || v.Published() == 0 {
 		return nil
 	}
 	size := max(head.LSN, uint64(head.Totals.Objects))
@@ -56,122 +56,185 @@ func (v *Volume) imageIfDue(ctx context.Context, eager bool) error {
 // has, and returns the image that is then the newest.
 func (v *Volume) writeImage(ctx context.Context, newest knownImage) (knownImage, error) {
 	l := v.ledger
-	view, d, err := v.describeImage()
+	v.gate.RLock()
+	lsn := v.Published()
+	if l.isAlone() {
+		lsn = v.Head().LSN
+	}
+	view, known, err := v.describeImage(lsn)
+	v.gate.RUnlock()
 	if err != nil {
 		return newest, err
 	}
 	defer view.Close()
-	if d.Of.LSN > view.Head.LSN || d.Of.LSN < newest.Of.LSN || d.Of.LSN == newest.Of.LSN && d.Swept <= newest.Swept {
-		return newest, nil
+	if lsn > view.Head.LSN || lsn < known.Swept || !known.outdates(newest) {
+		return newest, nil // A run is being taken in, or there is nothing new.
 	}
 	unimaged := v.unimaged.Load()
 	hold := l.Segments.NewHold()
 	defer hold.Release()
-	if d.Swept > newest.Swept {
+	if known.Swept > newest.Swept {
 		hold.Urge() // It is what lets the forgotten commits go.
 	}
-	if d.Remains == nil {
-		if d.Rows, err = storeImage(ctx, hold, view, d.Of); err != nil {
+	if err := l.storeImage(ctx, hold, view, &known.Descriptor); err != nil {
+		return newest, err
+	}
+	if !l.isAlone() {
+		if won, err := v.publishImage(ctx, hold, known.Descriptor, newest.next, l.secureAnew); err != nil {
 			return newest, err
+		} else if !won {
+			return v.newestImage(ctx)
 		}
 	}
-	if won, err := v.appendImage(ctx, hold, d, newest); err != nil {
-		return newest, err
-	} else if !won {
-		return v.newestImage(ctx)
-	}
 	v.unimaged.Add(-unimaged)
-	return knownImage{Descriptor: d}, nil
+	return known, v.noteImage(known)
 }
 
-func (v *Volume) describeImage() (*View, image.Descriptor, error) {
-	v.gate.RLock()
-	defer v.gate.RUnlock()
+// describeImage opens the rows for an image of an LSN. The caller holds the gate or publishing.
+func (v *Volume) describeImage(lsn uint64) (_ *View, known knownImage, err error) {
 	v.sweeping.Lock()
 	defer v.sweeping.Unlock()
-	published := v.Published()
-	rows, err := v.ledger.Index.Read()
+	view, err := v.ownRows()
 	if err != nil {
-		return nil, image.Descriptor{}, err
+		return nil, known, err
 	}
-	head, held := v.Head(), v.extent.Load()
-	d := image.Descriptor{Of: v.point(published), Fork: head.State.IsFork(), Points: held.Points, Swept: held.Swept}
-	if v.ledger.Options.Remote == nil {
-		d.Of.LSN, err = rows.Applied(v.ID)
-	} else if applied, appliedErr := rows.Applied(v.ID); applied < published {
-		d.Of.LSN, err = 0, appliedErr // A run is being taken in.
+	state, held := view.Head.State, v.extent.Load()
+	known = knownImage{files: v.files.Load(), Descriptor: image.Descriptor{Of: v.point(lsn), Fork: state.IsFork(), Points: held.Points, Swept: held.Swept}}
+	known.Hash, err = v.log().HashAt(lsn)
+	if err == nil && state.Deleted && lsn == view.Head.LSN && len(v.Forks()) == 0 {
+		err = describeRemains(view, &known.Descriptor)
 	}
 	if err != nil {
-		rows.Close()
-		return nil, d, err
+		view.Close()
+		return nil, known, err
 	}
-	if head.State.Deleted && len(v.Forks()) == 0 {
-		d.Points = commit.Points{Horizon: d.Of.LSN}
-		d.Remains = encodeState(&State{Name: head.State.Name, Deleted: true, Kept: d.Points, Forgot: head.State.Forgot})
-	}
-	return &View{Head: head, Rows: rows}, d, nil
+	return view, known, nil
 }
 
-func storeImage(ctx context.Context, hold *segments.Hold, view *View, of commit.Point) (content.Ref, error) {
+func describeRemains(tip *View, d *image.Descriptor) error {
+	state := tip.Head.State
+	d.Points, d.Purged = commit.Points{Horizon: d.Of.LSN}, map[string]time.Time{}
+	d.Remains = encodeState(&State{Name: state.Name, Deleted: true, Kept: d.Points, Forgot: state.Forgot})
+	purged, err := readPurges(tip)
+	for key, purge := range purged {
+		d.Purged[key] = purge.Time
+	}
+	return err
+}
+
+// storeImage makes the rows of an image durable on this disk.
+func (l *Ledger) storeImage(ctx context.Context, hold *segments.Hold, view *View, d *image.Descriptor) (err error) {
+	if d.Remains != nil {
+		return nil
+	}
 	r, w := io.Pipe()
-	written := make(chan struct{})
+	written, of := make(chan struct{}), d.Of
 	go func() {
 		defer close(written)
 		w.CloseWithError(image.Write(w, view.Rows, of))
 	}()
-	ref, err := hold.Write(ctx, r, segments.WriteOptions{Size: -1})
+	d.Rows, err = hold.Write(ctx, r, segments.WriteOptions{Size: -1})
 	r.CloseWithError(err)
-	<-written
-	return ref, err
+	if <-written; err != nil {
+		return err
+	}
+	return l.Segments.Sync(hold)
 }
 
-func (v *Volume) appendImage(ctx context.Context, hold *segments.Hold, d image.Descriptor, after knownImage) (won bool, err error) {
-	l, log := v.ledger, v.imageLog()
+// A securing uploads again whatever of some content lies only in condemned segments.
+type securing func(context.Context, iter.Seq[content.Ref]) ([]segments.Name, error)
+
+// secureAnew first learns of all condemnations up to now.
+func (l *Ledger) secureAnew(ctx context.Context, refs iter.Seq[content.Ref]) ([]segments.Name, error) {
+	if _, err := l.learnCondemned(ctx, 0); err != nil || !l.Segments.HasDoomed() {
+		return nil, err
+	}
+	return l.Segments.Secure(ctx, refs)
+}
+
+func rowsOf(d image.Descriptor) iter.Seq[content.Ref] {
+	return func(yield func(content.Ref) bool) { _ = d.Rows.Size == 0 || yield(d.Rows) }
+}
+
+// publishImage offers an image that the hold has, at a place in the register.
+func (v *Volume) publishImage(ctx context.Context, hold *segments.Hold, d image.Descriptor, place uint64, secure securing) (won bool, err error) {
 	encoded, err := d.Encode()
-	if err == nil {
-		err = errors.Join(l.Segments.Sync(hold), v.noteImage(after), v.publishImages(ctx))
-	}
 	if err != nil {
 		return false, err
 	}
-	if l.Options.Remote == nil {
-		v.imaging.Lock()
-		defer v.imaging.Unlock()
-		return true, log.Append([][]byte{encoded})
-	}
-	hints, err := l.Segments.Upload(ctx, hold)
+	hints, err := v.ledger.Segments.Upload(ctx, hold)
 	if err != nil {
 		return false, err
 	}
-	rows := func(yield func(content.Ref) bool) { _ = d.Rows.Size == 0 || yield(d.Rows) }
-	rescued, _, err := l.secureLeased(ctx, rows)
+	rescued, err := secure(ctx, rowsOf(d))
 	if err != nil {
 		return false, err
 	}
-	v.imaging.Lock()
-	lost, err := log.AppendRemote(ctx, [][]byte{encoded}, encodeHints(append(hints, rescued...)))
-	v.imaging.Unlock()
-	if err != nil || lost != nil {
-		return false, err
+	if won, err = v.register().Add(ctx, logs.Entry{Data: encoded, Note: encodeHints(append(hints, rescued...)), Next: place}); won {
+		_, err = secure(ctx, rowsOf(d))
 	}
-	if _, err = l.learnCondemned(ctx, 0); err == nil {
-		_, _, err = l.secureLeased(ctx, rows)
-	}
-	return true, err
+	return won, err
 }
 
-// publishImages publishes the images that were made before the store had a remote.
-// Their content is uploaded by then, and they must precede the main log's stub.
-func (v *Volume) publishImages(ctx context.Context) error {
-	log := v.imageLog()
-	if v.ledger.Options.Remote == nil || log.Published() == log.Tip() {
-		return nil
+// ensureImage makes sure that the remote has a whole image that reaches an LSN, as
+// a stub there needs one. The caller holds publishing.
+func (v *Volume) ensureImage(ctx context.Context, past uint64) error {
+	secure := v.ledger.secureAnew
+	if v == v.ledger.System { // It cannot be pulled under its own lock.
+		secure = v.ledger.Segments.Secure
 	}
-	v.imaging.Lock()
-	defer v.imaging.Unlock()
-	lost, err := log.Publish(ctx, log.Tip(), nil)
-	if lost != nil {
-		return fault.Conflict.Errorf("the remote has other images of log %s than this folder", v.ID)
+	for {
+		published, err := v.publishedImage(ctx, past)
+		if err != nil {
+			return err
+		}
+		if published.Of.LSN >= past {
+			if _, err := v.ledger.Segments.Secure(ctx, rowsOf(published.Descriptor)); !isLoss(err) {
+				return err
+			}
+		}
+		if won, err := v.offerImage(ctx, past, published.next, secure); won || err != nil {
+			return err
+		}
 	}
-	return err
+}
+
+// offerImage publishes this gateway's image, or a new one if that will not do.
+func (v *Volume) offerImage(ctx context.Context, past, place uint64, secure securing) (won bool, err error) {
+	hold := v.ledger.Segments.NewHold()
+	defer hold.Release()
+	known, err := v.localImage()
+	if err == nil && known.Of.LSN >= past && known.Rows.Size > 0 {
+		_, err = hold.Keep(ctx, known.Rows)
+	}
+	if err == nil && known.Of.LSN >= past {
+		if won, err = v.publishImage(ctx, hold, known.Descriptor, place, secure); !isLoss(err) {
+			return won, err
+		}
+	} else if err != nil && !isLoss(err) {
+		return false, err
+	}
+	lsn := max(v.Published(), v.log().First()-1, v.Swept(), known.Of.LSN)
+	if lsn < past || lsn > v.Head().LSN {
+		return false, v.errOnlyStub(past)
+	}
+	if known, err = v.makeImage(ctx, hold, lsn); err != nil {
+		return false, err
+	}
+	if won, err = v.publishImage(ctx, hold, known.Descriptor, place, secure); won && err == nil {
+		err = v.noteImage(known)
+	}
+	return won, err
+}
+
+// makeImage stores an image of an LSN on this disk. The caller holds publishing.
+func (v *Volume) makeImage(ctx context.Context, hold *segments.Hold, lsn uint64) (knownImage, error) {
+	view, known, err := v.describeImage(lsn)
+	if err != nil {
+		return known, err
+	}
+	defer view.Close()
+	hold.Urge()
+	err = v.ledger.storeImage(ctx, hold, view, &known.Descriptor)
+	return known, err
 }

@@ -15,6 +15,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -28,9 +29,11 @@ import (
 	"github.com/grove/grove/volumes/internal/identity"
 	"github.com/grove/grove/volumes/internal/index"
 	"github.com/grove/grove/volumes/internal/manifest"
+	"github.com/grove/grove/volumes/internal/replica"
 )
 
-// Options configure a Ledger. Only Remote, the keys and OnSync may be nil.
+// Options configure a Ledger. Only Remote, the keys and OnSync may be nil. A
+// store that has a remote and is opened without it gets one that is always down.
 type Options struct {
 	FS            vfs.FS
 	Dir           string
@@ -48,6 +51,10 @@ type Options struct {
 	Logger   *slog.Logger
 	OnSync   func(time.Duration)
 	Replayer Replayer
+	// Admit is the check that every commit passes, after its request has run.
+	Admit func(*Tx) error
+	// Expunge removes from a volume the versions that a purge covers.
+	Expunge func(*Tx, Erasure) error
 }
 
 // A Ledger is an open store.
@@ -60,12 +67,15 @@ type Ledger struct {
 	// System is the volume of store-wide rows.
 	System *Volume
 
-	catalog    catalog
-	exchange   exchange
-	condemned  condemnations
-	referring  sync.RWMutex
-	damaged    chan struct{}
-	folderLock io.Closer
+	catalog      catalog
+	exchange     exchange
+	condemned    condemnations
+	mendings     replica.Mendings
+	strays       strays
+	replacements atomic.Uint64 // how often a volume's rows were dropped to be loaded anew
+	referring    sync.RWMutex
+	damaged      chan struct{}
+	folderLock   io.Closer
 
 	life       context.Context
 	stop       context.CancelFunc
@@ -77,6 +87,7 @@ func Open(ctx context.Context, options Options) (_ *Ledger, err error) {
 	l := &Ledger{Options: options, damaged: make(chan struct{}, 1)}
 	l.life, l.stop = context.WithCancel(context.WithoutCancel(ctx))
 	l.exchange.cycle, l.exchange.feeding, l.condemned.learning = newLock(), newLock(), newLock()
+	l.strays = strays{loading: newLock(), deleted: map[logs.ID]uint64{}}
 	l.exchange.dirty.Store(true)
 	defer func() {
 		if err != nil {
@@ -91,6 +102,9 @@ func Open(ctx context.Context, options Options) (_ *Ledger, err error) {
 		return nil, err
 	}
 	if err := l.join(ctx); err != nil {
+		return nil, err
+	}
+	if err := l.noteSystemLog(ctx); err != nil && !errors.Is(err, fault.DiskFull) {
 		return nil, err
 	}
 	l.startBackground()
@@ -151,7 +165,7 @@ func (l *Ledger) establish(ctx context.Context) (err error) {
 // Close publishes what is left until ctx ends, and closes the store. What it
 // could not publish stays in the folder for the next start.
 func (l *Ledger) Close(ctx context.Context) error {
-	if l.Options.Remote != nil {
+	if l.isConnected() {
 		if err := l.Publish(ctx); err != nil {
 			l.Options.Logger.Warn("stopping with unpublished commits; the next start publishes them", "error", err)
 		}
@@ -195,3 +209,9 @@ func (l *Ledger) AwaitReferrers() {
 	l.referring.Lock()
 	defer l.referring.Unlock()
 }
+
+// isAlone reports whether the store has no remote and never had one.
+func (l *Ledger) isAlone() bool { return l.Options.Remote == nil }
+
+// isConnected reports whether the gateway was given a remote.
+func (l *Ledger) isConnected() bool { return !l.isAlone() && l.Identity.Missing() == nil }

@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/logs"
 	"github.com/grove/grove/volumes/internal/index"
 )
 
@@ -26,22 +27,32 @@ func (v *Volume) checkPresent() error {
 	if v.Head().LSN > 0 {
 		return nil
 	}
-	if name, m := v.ledger.catalog.nameOf(v.ID); name != "" && !m.Settled && !m.Loading {
+	if v.isMissingSystemLog() && v.ledger.isAlone() {
+		return errNoSystemLog
+	}
+	if name, m := v.ledger.catalog.nameOf(v.ID); name != "" && !m.Settled && !m.Lost && !m.Loading {
 		return fault.Corrupt.Errorf("the log %s of bucket %s is missing from the data folder", v.ID, name)
 	}
 	return nil
 }
 
+func (l *Ledger) openFiles(id logs.ID) (*volumeLogs, error) {
+	main, err := l.Logs.Log(id)
+	if err != nil {
+		return nil, err
+	}
+	images, err := l.Logs.Log(withRole(id, imageRole))
+	return &volumeLogs{main, images}, err
+}
+
 func (v *Volume) openLogs(ctx context.Context) error {
-	main, err := v.ledger.Logs.Log(v.ID)
+	files, err := v.ledger.openFiles(v.ID)
 	if err != nil {
 		return err
 	}
-	images, err := v.ledger.Logs.Log(withRole(v.ID, imageRole))
-	if err != nil {
-		return err
+	if open := v.files.Load(); open == nil || *open != *files {
+		v.files.Store(files)
 	}
-	v.files.Store(&volumeLogs{main, images})
 	var held extent
 	var secured uint64
 	var copied bool
@@ -50,7 +61,7 @@ func (v *Volume) openLogs(ctx context.Context) error {
 	}
 	v.copied.Store(copied)
 	v.extent.Store(&held)
-	v.secured.Store(min(secured, main.Published()))
+	v.secured.Store(min(secured, files.main.Published()))
 	return v.replayLog(ctx)
 }
 

@@ -7,7 +7,7 @@ import (
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/logs"
-	"github.com/grove/grove/volumes/internal/manifest"
+	"github.com/grove/grove/volumes/internal/commit"
 )
 
 // CheckLocal reads and decodes all of the volume's commits on this disk.
@@ -15,35 +15,66 @@ func (v *Volume) CheckLocal() error {
 	v.gate.RLock() // A rebuild of the index that is under way may end the trouble.
 	files, trouble := v.files.Load(), v.Trouble()
 	v.gate.RUnlock()
+	if trouble == nil && v.isMissingSystemLog() {
+		trouble = errNoSystemLog
+	}
 	if files == nil {
 		return trouble
 	}
 	if err := errors.Join(files.main.Verify(), files.images.Verify(), trouble); err != nil {
 		return err
 	}
-	for _, err := range v.commits(files.main.First(), files.main.Tip()) {
-		if errors.Is(err, fault.Pruned) || errors.Is(err, fault.Conflict) {
-			break // The log was cut meanwhile.
-		} else if err != nil {
-			return err
-		}
+	if err := v.checkChain(files.main); err != nil {
+		return err
 	}
 	_, err := v.checkImage()
 	return err
 }
 
+// checkChain decodes each commit, which must name the one before it.
+func (v *Volume) checkChain(log *logs.Log) error {
+	var before logs.Hash
+	for raw, err := range log.Read(log.First()) {
+		if errors.Is(err, fault.Pruned) || errors.Is(err, fault.Conflict) {
+			break // The log was cut meanwhile.
+		} else if err != nil {
+			return err
+		}
+		c, err := commit.Decode(raw.LSN, raw.Data)
+		if err != nil {
+			return err
+		}
+		if c.Before.Contradicts(before) {
+			return fault.Corrupt.Errorf("the commit at LSN %d of log %s continues another history than the one before it", raw.LSN, v.ID)
+		}
+		before = log.Hash(raw.LSN, raw.Data)
+	}
+	return nil
+}
+
 // MendLocal writes the volume's damaged log files again from the remote and the
 // index, and serves it again. It gives up no commit.
 func (v *Volume) MendLocal(ctx context.Context) error {
-	for _, id := range []logs.ID{v.ID, withRole(v.ID, imageRole)} {
-		if _, err := v.ledger.Logs.Repair(ctx, id); err != nil {
-			return err
-		}
+	l := v.ledger
+	if _, err := l.Logs.Repair(ctx, v.ID); err != nil {
+		return err
+	}
+	var err error
+	if l.isAlone() {
+		_, err = l.Logs.Repair(ctx, withRole(v.ID, imageRole))
+	} else { // The remote has every image that is needed.
+		_, err = v.cutImages(ctx, l.Options.FS.PathJoin(v.damagedFolder(), "images"))
+	}
+	if err == nil && v.isMissingSystemLog() {
+		err = v.Pull(ctx, 0)
+	}
+	if err != nil {
+		return err
 	}
 	if v.Trouble() == nil {
 		return v.renewImage(ctx)
 	}
-	err := v.exclusively(ctx, func() error {
+	err = v.exclusively(ctx, func() error {
 		tip, err := v.regainTail(ctx)
 		if err != nil {
 			return err
@@ -78,53 +109,6 @@ func (v *Volume) renewImage(ctx context.Context) error {
 		}
 		return err
 	})
-}
-
-// CheckPublished reads all of the volume's runs on the remote.
-func (v *Volume) CheckPublished(ctx context.Context) error {
-	files := v.files.Load()
-	if files == nil {
-		return v.Trouble()
-	}
-	return errors.Join(files.main.VerifyRemote(ctx), files.images.VerifyRemote(ctx))
-}
-
-// MendPublished writes the volume's damaged and missing runs again from this disk.
-func (v *Volume) MendPublished(ctx context.Context) error {
-	files := v.files.Load()
-	if files == nil {
-		return v.Trouble()
-	}
-	_, mainErr := files.main.RepairRemote(ctx)
-	_, imagesErr := files.images.RepairRemote(ctx)
-	return errors.Join(mainErr, imagesErr)
-}
-
-// CheckManifest reads the remote's manifest of a bucket that it has bound.
-func (v *Volume) CheckManifest(ctx context.Context) error {
-	_, err := v.publishedManifest(ctx)
-	return err
-}
-
-// MendManifest writes a damaged or missing manifest again.
-func (v *Volume) MendManifest(ctx context.Context) error {
-	theirs, err := v.publishedManifest(ctx)
-	if errors.Is(err, fault.Corrupt) {
-		_, err = theirs.Replace(ctx, v.ledger.Options.Remote, v.Head().State.Name, manifest.Manifest{Log: v.ID})
-	}
-	return err
-}
-
-func (v *Volume) publishedManifest(ctx context.Context) (theirs manifest.Published, err error) {
-	state := v.Head().State
-	if bound, ours := v.ledger.catalog.lookup(state.Name); bound != v || !ours.Settled || state.Deleted {
-		return theirs, nil
-	}
-	theirs, err = manifest.Fetch(ctx, v.ledger.Options.Remote, state.Name)
-	if err == nil && theirs == (manifest.Published{}) {
-		err = fault.Corrupt.Errorf("the remote has no manifest of bucket %s", state.Name)
-	}
-	return theirs, err
 }
 
 // RestoringImage returns the content that a lost index would be restored from, if any.

@@ -2,33 +2,44 @@ package ledger
 
 import (
 	"context"
+	"errors"
 	"sync/atomic"
 	"time"
 
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/logs"
 	"github.com/grove/grove/volumes/internal/manifest"
 )
 
 // resolve binds a name as the remote does. A name bound here that the remote has
-// not seen yet is left to the publisher.
+// not seen yet, or has lost, is left to the publisher.
 func (l *Ledger) resolve(ctx context.Context, name string) error {
 	return l.catalog.nameLock(name).with(ctx, func() error {
-		theirs, err := manifest.Fetch(ctx, l.Options.Remote, name)
-		if err != nil {
-			return err
-		}
 		v, ours := l.catalog.lookup(name)
+		if v != nil && !ours.Settled {
+			return nil
+		}
+		theirs, err := manifest.Fetch(ctx, l.Options.Remote, name)
+		live := err == nil && theirs.Live()
 		switch {
+		case err != nil && (v == nil || !errors.Is(err, fault.Corrupt)):
+			return err
 		case v == nil && theirs.Deleted:
 			l.catalog.markVacant(name)
+		case v == nil:
+		case live && theirs.Log == v.ID:
 			return nil
-		case !theirs.Live(), v != nil && (!ours.Settled || ours.Log == theirs.Log):
-			return nil
-		case v != nil && v.Trouble() == nil:
-			// The bucket was deleted and made again. Commits to the old one become a branch.
-			if err := v.Pull(ctx, 0); err != nil {
+		default:
+			if keeps, err := v.keepsName(ctx, name); keeps || err != nil {
 				return err
 			}
+			if theirs.Deleted && v.Head().LSN == 0 && v.Trouble() == nil {
+				return errors.Join(l.catalog.unbind(name), v.discard(ctx))
+			}
+		}
+		if !live {
+			return nil
 		}
 		if _, err := l.open(ctx, theirs.Log); err != nil {
 			return err
@@ -37,12 +48,25 @@ func (l *Ledger) resolve(ctx context.Context, name string) error {
 	})
 }
 
+// keepsName is for a volume that the remote no longer binds its name to. Only its
+// own log can show that it was deleted. The caller holds the name's lock.
+func (v *Volume) keepsName(ctx context.Context, name string) (bool, error) {
+	if v.Trouble() != nil {
+		return v.rejoining.Load() != nil, nil
+	}
+	if err := v.Pull(ctx, 0); err != nil {
+		return v.Head().LSN > 0 && !v.Head().State.Deleted, unlessFlawed(err)
+	}
+	if state := v.Head().State; state.Deleted || state.Name != name {
+		return false, v.mendName(ctx)
+	}
+	defer v.ledger.exchange.dirty.Store(true)
+	return true, v.ledger.catalog.bind(name, manifest.Manifest{Log: v.ID, Lost: true})
+}
+
 // pullBound pulls a volume, and notes that it has been loaded.
 func (v *Volume) pullBound(ctx context.Context, staleness time.Duration) error {
 	l := v.ledger
-	if l.Options.Remote == nil {
-		return fault.Unavailable.Errorf("a bucket is not yet loaded from the remote, and no --remote was given")
-	}
 	if err := v.Pull(ctx, staleness); err != nil {
 		return err
 	}
@@ -66,7 +90,7 @@ func (v *Volume) pullBound(ctx context.Context, staleness time.Duration) error {
 func (l *Ledger) publishNames(ctx context.Context) (bool, error) {
 	var names []string
 	for name, m := range l.catalog.bindings() {
-		if v := l.Volume(m.Log); v != nil && (!m.Settled || v.Head().State.Deleted) {
+		if v := l.Volume(m.Log); v != nil && (!m.Settled || v.hasLeft(name)) {
 			names = append(names, name)
 		}
 	}
@@ -74,72 +98,109 @@ func (l *Ledger) publishNames(ctx context.Context) (bool, error) {
 	err := inParallel(names, func(name string) error {
 		return l.catalog.nameLock(name).with(ctx, func() error {
 			changed, err := l.publishName(ctx, name)
-			if changed {
+			if changed && err == nil {
 				again.Store(true)
 			}
-			return err
+			return unlessFlawed(err)
 		})
 	})
 	return again.Load(), err
 }
 
+// hasLeft reports whether the volume was deleted or has come to have another name.
+func (v *Volume) hasLeft(name string) bool {
+	head := v.Head()
+	return head.State.Deleted || head.LSN > 0 && head.State.Name != name
+}
+
 func (l *Ledger) publishName(ctx context.Context, name string) (changed bool, err error) {
 	v, ours := l.catalog.lookup(name)
-	if v == nil || v.Published() == 0 || v.Trouble() != nil || ours.Loading && !v.Head().State.Deleted {
+	if v == nil || v.Published() == 0 || v.Trouble() != nil || v.standing.Flaw() != nil {
 		return false, nil
 	}
-	if head := v.Head(); head.State.Deleted {
-		if v.Published() < head.LSN {
-			return false, nil
+	if !ours.Settled && !v.hasLeft(name) {
+		// A folder that was restored may not know that the bucket was named, and deleted.
+		if err := v.Pull(ctx, 0); err != nil {
+			return false, err
 		}
-		return false, l.freeName(ctx, name, v)
-	} else if ours.Settled {
+	}
+	switch head := v.Head(); {
+	case head.State.Deleted && v.Published() < head.LSN:
 		return false, nil
+	case v.hasLeft(name):
+		return !head.State.Deleted, errors.Join(l.freeName(ctx, name, v), v.mendName(ctx))
+	case ours.Settled:
+		return false, nil
+	}
+	if unpublished, err := v.vet(ctx, ours.Lost); unpublished || err != nil {
+		return unpublished, err
 	}
 	rival, err := l.claimName(ctx, name, v)
 	switch {
+	case errors.Is(err, errNameFreed):
+		return true, v.keepApart(ctx, name, nil)
 	case err != nil:
 		return false, err
-	case rival != nil && rival.Head().State.Deleted:
+	case rival == nil:
+	case rival.hasLeft(name):
 		return true, nil // Its deletion must be published first.
-	case rival != nil:
+	case ours.Lost || v.Head().State.Forgot > 0 || v.log().First() > 1:
+		return true, v.keepApart(ctx, name, rival)
+	default:
 		return true, v.yieldName(ctx, name, rival)
 	}
-	if detaching, err := v.confirmParent(ctx); err != nil || detaching {
-		return detaching, err
+	if unpublished, err := v.vet(ctx, ours.Lost); unpublished || err != nil {
+		return unpublished, err
 	}
 	return false, l.catalog.bind(name, manifest.Manifest{Log: v.ID, Settled: true})
 }
 
+var errNameFreed = fault.Conflict.Errorf("the remote says that the bucket was deleted, and its log does not")
+
 // claimName makes the remote bind the name to a published volume, or returns the volume that has it.
 func (l *Ledger) claimName(ctx context.Context, name string, v *Volume) (rival *Volume, err error) {
-	for {
+	bound, ours := l.catalog.lookup(name)
+	lost := bound == v && ours.Lost
+	for won := false; !won; {
 		theirs, err := manifest.Fetch(ctx, l.Options.Remote, name)
-		if err != nil {
+		switch {
+		case lost && errors.Is(err, fault.Corrupt):
+		case err != nil:
 			return nil, err
-		}
-		if theirs.Live() && theirs.Log == v.ID {
-			break
-		}
-		if theirs.Live() {
-			if rival, err = l.open(ctx, theirs.Log); err == nil {
-				err = rival.Pull(ctx, 0)
-			}
-			if err != nil {
-				return nil, err
-			}
-			if head := rival.Head(); !head.State.Deleted || rival.Published() < head.LSN {
-				return rival, nil
+		case theirs.Log == v.ID && theirs.Deleted:
+			return nil, errNameFreed
+		case theirs.Log == v.ID:
+			won = true
+			continue
+		case theirs.Live():
+			if rival, err := l.rival(ctx, name, theirs.Log); rival != nil || err != nil {
+				return rival, err
 			}
 		}
-		if won, err := theirs.Replace(ctx, l.Options.Remote, name, manifest.Manifest{Log: v.ID}); err != nil {
+		if won, err = theirs.Replace(ctx, l.Options.Remote, name, manifest.Manifest{Log: v.ID}); err != nil {
 			return nil, err
-		} else if won {
-			break
+		} else if won && lost {
+			v.tellMended(model.DamagedManifest, "the remote had no sound manifest that names the bucket's log, so one was published")
 		}
 	}
 	l.exchange.news.add(news{Names: []string{name}})
 	return nil, v.secureNamed(ctx)
+}
+
+// rival returns the volume that the remote binds a name to, unless its published commits have given the name up.
+func (l *Ledger) rival(ctx context.Context, name string, id logs.ID) (*Volume, error) {
+	rival, err := l.open(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	rival.standing.List(name)
+	if err := rival.Pull(ctx, 0); err != nil {
+		return nil, err
+	}
+	if head := rival.Head(); rival.hasLeft(name) && (!head.State.Deleted || rival.Published() == head.LSN) {
+		return nil, nil
+	}
+	return rival, nil
 }
 
 // secureNamed checks all published commits against the condemnations again.
@@ -148,11 +209,7 @@ func (v *Volume) secureNamed(ctx context.Context) error {
 	if _, err := v.ledger.learnCondemned(ctx, 0); err != nil {
 		return err
 	}
-	return v.publishing.with(ctx, func() error {
-		rescued, err := v.secure(ctx, 0, v.Published())
-		v.ledger.exchange.news.add(news{Segments: rescued})
-		return err
-	})
+	return v.publishing.with(ctx, func() error { return v.securePublished(ctx, 0, v.Published()) })
 }
 
 // unbindLocally frees a name that the remote has no record of, if it still leads to the volume.
@@ -166,10 +223,10 @@ func (v *Volume) unbindLocally(ctx context.Context, name string) error {
 	})
 }
 
-// freeName marks a deleted volume's manifest, so that new gateways need not read its log.
+// freeName marks the manifest of a volume that has left its name, so that new gateways need not read its log.
 func (l *Ledger) freeName(ctx context.Context, name string, v *Volume) error {
 	theirs, err := manifest.Fetch(ctx, l.Options.Remote, name)
-	if err == nil && theirs.Live() && theirs.Log == v.ID {
+	if errors.Is(err, fault.Corrupt) || err == nil && theirs.Live() && theirs.Log == v.ID {
 		_, err = theirs.Replace(ctx, l.Options.Remote, name, manifest.Manifest{Log: v.ID, Deleted: true})
 	}
 	if err != nil {

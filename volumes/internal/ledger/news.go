@@ -16,26 +16,40 @@ import (
 // and not every bucket. It is only a hint: what is never announced is found by
 // the slow patrol, or by Sync.
 //
-//	"GRVN" version, then three counted lists: log ids(16), bucket names, segment names(32); CRC
+//	"GRVN" version, then counted lists: log ids(16), bucket names, segment names(32), and since version 2 flawed log ids(16); CRC
 type news struct {
 	Logs     []logs.ID
 	Names    []string
 	Segments []segments.Name
+	Flawed   []logs.ID // which the sender found damaged on the remote, and cannot mend
 }
 
-var newsFormat = codec.Format{Name: "feed note", Magic: "GRVN", Version: 1}
+var newsFormat = codec.Format{Name: "feed note", Magic: "GRVN", Version: 2}
 
 func (n news) encode() []byte {
-	b := codec.AppendUint(nil, len(n.Logs))
-	for _, id := range n.Logs {
-		b = append(b, id[:]...)
-	}
-	b = codec.AppendUint(b, len(n.Names))
+	b := codec.AppendUint(appendIDs(nil, n.Logs), len(n.Names))
 	for _, name := range n.Names {
 		b = codec.AppendBytes(b, name)
 	}
 	b = codec.AppendUint(b, len(n.Segments))
-	return newsFormat.Wrap(append(b, encodeHints(n.Segments)...))
+	return newsFormat.Wrap(appendIDs(append(b, encodeHints(n.Segments)...), n.Flawed))
+}
+
+func appendIDs(b []byte, ids []logs.ID) []byte {
+	b = codec.AppendUint(b, len(ids))
+	for _, id := range ids {
+		b = append(b, id[:]...)
+	}
+	return b
+}
+
+func readIDs(r *codec.Reader) (ids []logs.ID) {
+	for range r.Count(len(logs.ID{})) {
+		var id logs.ID
+		r.Fill(id[:])
+		ids = append(ids, id)
+	}
+	return ids
 }
 
 func decodeNews(b []byte) (n news, err error) {
@@ -44,16 +58,16 @@ func decodeNews(b []byte) (n news, err error) {
 		return n, err
 	}
 	r := codec.NewReader(body)
-	n.Logs = make([]logs.ID, r.Count(len(logs.ID{})))
-	for i := range n.Logs {
-		r.Fill(n.Logs[i][:])
-	}
+	n.Logs = readIDs(&r)
 	for range r.Count(1) {
 		if name := r.Text(); model.CheckBucketName(name) == nil {
 			n.Names = append(n.Names, name)
 		}
 	}
 	n.Segments = decodeHints(r.Take(r.Count(hintSize) * hintSize))
+	if r.Len() > 0 {
+		n.Flawed = readIDs(&r)
+	}
 	return n, r.Finish(newsFormat.Name)
 }
 
@@ -96,6 +110,7 @@ func (r *newsroom) add(more news) {
 	defer r.mu.Unlock()
 	n := &r.news
 	n.Logs = slices.Compact(slices.SortedFunc(slices.Values(append(n.Logs, more.Logs...)), compareIDs))
+	n.Flawed = slices.Compact(slices.SortedFunc(slices.Values(append(n.Flawed, more.Flawed...)), compareIDs))
 	n.Names = slices.Compact(slices.Sorted(slices.Values(append(n.Names, more.Names...))))
 	n.Segments = distinctSegments(append(n.Segments, more.Segments...))
 }
@@ -103,7 +118,7 @@ func (r *newsroom) add(more news) {
 func (r *newsroom) take() (n news, ok bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if len(r.news.Logs)+len(r.news.Names) == 0 {
+	if len(r.news.Logs)+len(r.news.Names)+len(r.news.Flawed) == 0 {
 		return n, false // Segments alone can wait for the commits that need them.
 	}
 	n, r.news = r.news, news{}
@@ -117,7 +132,10 @@ func (l *Ledger) announce(ctx context.Context) error {
 	if !ok {
 		return nil
 	}
-	err := l.withFeed(ctx, func(feed *logs.Feed) error { return feed.Post(ctx, n.encode()) })
+	err := l.checkFeed(ctx)
+	if err == nil {
+		err = l.withFeed(ctx, func(feed *logs.Feed) error { return feed.Post(ctx, n.encode()) })
+	}
 	if err != nil {
 		x.news.add(n)
 	}
@@ -136,5 +154,22 @@ func (l *Ledger) withFeed(ctx context.Context, do func(*logs.Feed) error) error 
 			x.feed = feed
 		}
 		return do(x.feed)
+	})
+}
+
+// checkFeed notices a remote that has gone back in time, and has all of it looked at anew.
+func (l *Ledger) checkFeed(ctx context.Context) error {
+	x := &l.exchange
+	return l.withFeed(ctx, func(feed *logs.Feed) error {
+		if intact, err := feed.Intact(ctx); intact || err != nil {
+			return err
+		}
+		if err := l.reviewRemote(ctx); err != nil {
+			return err
+		}
+		x.feed = nil
+		x.surveyed.Store(false)
+		x.dirty.Store(true)
+		return nil
 	})
 }

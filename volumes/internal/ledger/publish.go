@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -57,6 +58,9 @@ func (l *Ledger) publishRound(ctx context.Context) (again bool, err error) {
 	if err := l.Identity.Attach(ctx); err != nil {
 		return false, err
 	}
+	if err := l.markFormat(ctx); err != nil {
+		return false, err
+	}
 	targets := l.targets()
 	if len(targets) > 0 {
 		if _, err := l.learnCondemned(ctx, l.lease()); err != nil {
@@ -69,8 +73,8 @@ func (l *Ledger) publishRound(ctx context.Context) (again bool, err error) {
 	}
 	x.news.add(news{Segments: batch.Names})
 	again, err = l.publishTargets(ctx, targets, batch.Names)
-	if err == nil {
-		err = l.secureTargets(ctx, targets)
+	if !errors.Is(err, fault.Unavailable) {
+		err = cmp.Or(err, l.secureTargets(ctx, targets))
 	}
 	renamed, nameErr := l.publishNames(ctx)
 	if err = errors.Join(err, nameErr); again || renamed || err != nil {
@@ -85,7 +89,10 @@ func (l *Ledger) publishRound(ctx context.Context) (again bool, err error) {
 // published, so then the batch must wait for the next round.
 func (l *Ledger) releaseContent(batch segments.Batch) {
 	x := &l.exchange
-	if slices.ContainsFunc(l.Volumes(), func(v *Volume) bool { return v.Trouble() != nil }) {
+	stuck := func(v *Volume) bool {
+		return v.Trouble() != nil || v.Head().State.Aside != nil || v.standing.Flaw() != nil && v.secured.Load() < v.Head().LSN
+	}
+	if slices.ContainsFunc(l.Volumes(), stuck) {
 		return // Its unpublished commits may need anything.
 	}
 	if len(l.targets()) == 0 {
@@ -104,7 +111,7 @@ func (l *Ledger) targets() (targets []target) {
 	for _, v := range l.Volumes() {
 		epoch, head := v.Epoch(), v.Head()
 		behind := min(v.Published(), v.secured.Load()) < head.LSN
-		if behind && v.Trouble() == nil && head.isPublishable(v) {
+		if sound := v.standing.Flaw() == nil || v.standing.Due(); behind && sound && v.Trouble() == nil && head.isPublishable(v) {
 			targets = append(targets, target{v, head.LSN, epoch})
 		}
 	}
@@ -113,7 +120,7 @@ func (l *Ledger) targets() (targets []target) {
 
 // isPublishable leaves out a branch until it is known to be wanted.
 func (h *Head) isPublishable(v *Volume) bool {
-	return v == v.ledger.System || h.State.Name != "" || v.Published() > 0
+	return v == v.ledger.System || h.State.Name != "" || v.Published() > 0 && h.State.Aside == nil
 }
 
 // publishTargets publishes parents before their forks.
@@ -128,11 +135,15 @@ func (l *Ledger) publishTargets(ctx context.Context, targets []target, hints []s
 	for _, depth := range slices.Sorted(maps.Keys(byDepth)) {
 		errs = append(errs, inParallel(byDepth[depth], func(t target) error {
 			return t.volume.publishing.with(ctx, func() error {
-				done, err := t.publish(ctx, hints)
-				if !done {
+				done := false
+				err := t.volume.onFooting(ctx, func() (err error) {
+					done, err = t.publish(ctx, hints)
+					return err
+				})
+				if !done && err == nil {
 					again.Store(true)
 				}
-				return err
+				return unlessFlawed(err)
 			})
 		}))
 	}
@@ -151,7 +162,7 @@ func (t target) publish(ctx context.Context, hints []segments.Name) (done bool, 
 	if lost == nil {
 		return true, err
 	}
-	return false, v.writing.with(ctx, func() error { return v.absorb(ctx, lost) })
+	return false, v.whenReady(ctx, func() error { return v.absorb(ctx, lost) })
 }
 
 // awaitsParent reports whether the volume is a fork of a point that is yet to be published.
@@ -163,6 +174,9 @@ func (v *Volume) awaitsParent(ctx context.Context) (bool, error) {
 	parent, err := v.ledger.open(ctx, state.Parent.Log)
 	if err == nil {
 		err = parent.Trouble()
+	}
+	if err == nil && parent.Published() < state.Parent.LSN {
+		err = parent.standing.Flaw()
 	}
 	switch {
 	case err != nil:
@@ -185,8 +199,10 @@ func (v *Volume) publishThrough(ctx context.Context, through uint64, hints []seg
 	if err != nil {
 		return nil, err
 	}
-	if err := v.publishImages(ctx); err != nil {
-		return nil, err
+	if dropped := v.log().First() - 1; v.Published() < dropped { // They go out as a stub.
+		if err := v.ensureImage(ctx, dropped); err != nil {
+			return nil, err
+		}
 	}
 	v.ledger.exchange.news.add(news{Logs: []logs.ID{v.ID}, Segments: rescued})
 	return v.log().Publish(ctx, through, encodeHints(slices.Concat(hints, rescued)))

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/logs"
 )
 
@@ -63,19 +64,20 @@ func (v *Volume) pullOnce(ctx context.Context, came time.Time, staleness time.Du
 	if settled, err := v.fresh.since(came, staleness); settled {
 		return err
 	}
-	locking := func(do func() error) error {
-		return v.writing.with(ctx, func() error {
-			if err := v.ready(ctx); err != nil {
-				return err
-			}
-			return do()
-		})
+	if v.Head().State.Aside != nil {
+		return nil // Its replay must end first.
 	}
-	err := locking(func() error { return v.startFromImage(ctx) })
-	if err == nil {
-		err = v.pull(ctx, func(ctx context.Context, run *logs.Run) error {
-			return locking(func() error { return v.absorb(ctx, run) })
+	wasMissing := v.isMissingSystemLog()
+	err := v.onFooting(ctx, func() error {
+		if err := v.whenReady(ctx, func() error { return v.startFromImage(ctx) }); err != nil {
+			return err
+		}
+		return v.pull(ctx, func(ctx context.Context, run *logs.Run) error {
+			return v.whenReady(ctx, func() error { return v.absorb(ctx, run) })
 		})
+	})
+	if wasMissing && !v.isMissingSystemLog() {
+		v.tellMended(model.DamagedLog, "which was missing from the data folder, all that was published was loaded again")
 	}
 	if err != nil && ctx.Err() == nil {
 		v.fresh.fail(err)
@@ -95,7 +97,9 @@ func (v *Volume) pullAncestors(ctx context.Context) error {
 	if parent.descendsFrom(v) {
 		return fault.Corrupt.Errorf("log %s claims to be a fork of itself", v.ID)
 	}
-	if parent.Published() < state.Parent.LSN {
+	if stands, err := v.standsOn(parent, state); err != nil {
+		return err
+	} else if !stands || parent.Published() < state.Parent.LSN {
 		return parent.Pull(ctx, 0)
 	}
 	return parent.pullAncestors(ctx)
@@ -104,77 +108,28 @@ func (v *Volume) pullAncestors(ctx context.Context) error {
 // fetchNext returns the run after the last published one, or nil at the remote's tip.
 func (v *Volume) fetchNext(ctx context.Context) (*logs.Run, error) {
 	began := time.Now()
-	run, err := v.log().Fetch(ctx, v.Published()+1)
-	if errors.Is(err, fault.Absent) {
+	run, err := v.log().Next(ctx)
+	if run == nil && err == nil {
 		v.fresh.confirm(began)
-		return nil, nil
 	}
 	return run, err
 }
 
-// farBehind is how many runs in a row make a listing worth its cost.
-const farBehind = 8
-
 // pull hands runs to absorb until the remote has no more. The caller holds publishing.
 func (v *Volume) pull(ctx context.Context, absorb func(context.Context, *logs.Run) error) error {
-	for runs := 1; ; runs++ {
-		run, err := v.fetchNext(ctx)
-		if run == nil {
-			return err
-		}
-		if err := absorb(ctx, run); err != nil {
-			return err
-		}
-		if runs == farBehind {
-			if err := v.pullListed(ctx, absorb); err != nil {
-				return err
-			}
-		}
+	began := time.Now()
+	err := v.log().Follow(ctx, func(run *logs.Run) error { return absorb(ctx, run) })
+	if err == nil {
+		v.fresh.confirm(began)
 	}
-}
-
-// pullListed fetches several runs at once, whose names only a listing can tell.
-func (v *Volume) pullListed(ctx context.Context, absorb func(context.Context, *logs.Run) error) error {
-	const window = 16
-	firsts, err := v.log().Runs(ctx, v.Published()+1)
-	if err != nil {
-		return err
-	}
-	ctx, cancel := context.WithCancel(ctx)
-	var fetchers sync.WaitGroup
-	defer fetchers.Wait()
-	defer cancel()
-	type fetched struct {
-		run *logs.Run
-		err error
-	}
-	var ahead []chan fetched
-	for len(firsts)+len(ahead) > 0 {
-		for ; len(firsts) > 0 && len(ahead) < window; firsts = firsts[1:] {
-			first, result := firsts[0], make(chan fetched, 1)
-			ahead = append(ahead, result)
-			fetchers.Go(func() {
-				run, err := v.log().Fetch(ctx, first)
-				result <- fetched{run, err}
-			})
-		}
-		next := <-ahead[0]
-		ahead = ahead[1:]
-		if next.err != nil || next.run.First != v.Published()+1 {
-			return next.err // An image or a replay has moved on.
-		}
-		if err := absorb(ctx, next.run); err != nil {
-			return err
-		}
-	}
-	return nil
+	return err
 }
 
 // absorb takes in the remote's next run. The caller holds publishing and writing.
 func (v *Volume) absorb(ctx context.Context, run *logs.Run) error {
 	log := v.log()
 	v.ledger.Segments.Learn(decodeHints(run.Note)...)
-	foreign := v.secured.Load() == log.Tip()
+	foreign, name := v.secured.Load() == log.Tip(), v.Head().State.Name
 	err := log.Adopt(run)
 	switch stub := errors.Is(err, logs.ErrStub); {
 	case errors.Is(err, logs.ErrDiverged), stub && log.Tip() > log.Published():
@@ -187,7 +142,7 @@ func (v *Volume) absorb(ctx context.Context, run *logs.Run) error {
 	if err := v.catchUp(ctx); err != nil {
 		return err
 	}
-	if v.Head().State.Deleted {
+	if state := v.Head().State; state.Deleted || state.Name != name {
 		v.ledger.exchange.dirty.Store(true) // Its name is to be freed.
 	}
 	if !foreign {

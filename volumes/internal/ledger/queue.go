@@ -21,9 +21,8 @@ type Request struct {
 	Bucket string
 	// Hold has the content that the commit refers to. It may be nil.
 	Hold *segments.Hold
-	// Reuses says that the commit refers to content outside Hold, which other
-	// rows keep but which may not be on this disk.
-	Reuses bool
+	// Large says that the commit may have many rows, and so gets a group of its own.
+	Large bool
 	// RemoteFirst has the commit acknowledged only once the remote, if there is one, has it.
 	RemoteFirst bool
 	// Run makes the changes. It runs again whenever another gateway commits first.
@@ -35,7 +34,7 @@ type pending struct {
 	Request
 	ctx      context.Context
 	segments []segments.Name // that it had uploaded
-	always   bool            // a commit is made even if nothing changes
+	instead  func(*Tx) error // runs in place of Run if that is not admitted
 	wake     chan bool       // true makes it the leader
 
 	lsn uint64
@@ -52,7 +51,7 @@ var errNotHeld = errors.New("the commit refers to content that is not on this di
 // remote write.
 func (v *Volume) Commit(ctx context.Context, r Request) (uint64, error) {
 	o := &v.ledger.Options
-	r.RemoteFirst = o.Remote != nil && (r.RemoteFirst || o.RemoteDurable || r.Hold != nil && !r.Hold.Local())
+	r.RemoteFirst = o.Remote != nil && (r.RemoteFirst || o.RemoteDurable || r.Hold != nil && !r.Hold.Local() || v.isMissingSystemLog())
 	p := &pending{Request: r, ctx: ctx}
 	if r.RemoteFirst {
 		if p.err = v.prepareRemote(ctx, p); p.err != nil {
@@ -63,6 +62,9 @@ func (v *Volume) Commit(ctx context.Context, r Request) (uint64, error) {
 	if errors.Is(p.err, errNotHeld) {
 		r.RemoteFirst = true
 		return v.Commit(ctx, r)
+	}
+	if p.err == nil && v == v.ledger.System {
+		_ = v.ledger.noteSystemLog(ctx) // The commit stands, and the upkeep tries again.
 	}
 	return p.lsn, p.err
 }
@@ -139,7 +141,7 @@ func (q *queue) take(limit int) []*pending {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	first, n := q.waiting[0], 1
-	for !first.Reuses && n < min(limit, len(q.waiting)) && !q.waiting[n].Reuses && q.waiting[n].RemoteFirst == first.RemoteFirst {
+	for !first.Large && n < min(limit, len(q.waiting)) && !q.waiting[n].Large && q.waiting[n].RemoteFirst == first.RemoteFirst {
 		n++
 	}
 	group := slices.Clone(q.waiting[:n])
@@ -169,12 +171,7 @@ func (v *Volume) commitGroup(group []*pending) error {
 	if group[0].RemoteFirst {
 		ctx, cancel := context.WithTimeout(l.life, groupTimeout)
 		defer cancel()
-		return v.exclusively(ctx, func() error {
-			if err := v.ready(ctx); err != nil {
-				return err
-			}
-			return v.commitRemotely(ctx, group)
-		})
+		return v.publishing.with(ctx, func() error { return v.commitOnFooting(ctx, group) })
 	}
 	contentDurable := l.syncContent(group)
 	defer contentDurable() //nolint:errcheck // Only waits: a commit has seen the error.

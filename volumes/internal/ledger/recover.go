@@ -3,10 +3,9 @@ package ledger
 import (
 	"context"
 	"errors"
-	"slices"
 
 	"github.com/grove/grove/internal/fault"
-	"github.com/grove/grove/logs"
+	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/volumes/internal/manifest"
 )
 
@@ -22,18 +21,18 @@ func (l *Ledger) recover(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	ids = append(slices.DeleteFunc(ids, func(id logs.ID) bool { return !isMainLog(id) }), withRole(l.Identity.ID, 0))
+	ids = append(ids, l.Identity.ID)
 	for _, m := range c.names {
 		ids = append(ids, m.Log)
 	}
 	for _, id := range ids {
-		c.add(l.newVolume(id))
+		c.add(l.newVolume(withRole(id, 0)))
 	}
 	l.System = l.Volume(withRole(l.Identity.ID, 0))
 	if err := l.loadAll(ctx, l.Volumes()); err != nil {
 		return err
 	}
-	for _, mend := range []func(*Volume, context.Context) error{(*Volume).resumeReplay, (*Volume).mendName} {
+	for _, mend := range []func(*Volume, context.Context) error{(*Volume).resumeReplay, (*Volume).dropUnfinished, (*Volume).mendName} {
 		for _, v := range l.Volumes() {
 			if v.Trouble() == nil && v != l.System {
 				if err := mend(v, ctx); err != nil {
@@ -54,7 +53,7 @@ func (l *Ledger) loadAll(ctx context.Context, volumes []*Volume) error {
 		if errors.Is(err, fault.NewerFormat) {
 			return err
 		}
-		if v.unreplayed == nil || err != nil {
+		if v.unreplayed == nil && v.rejoining.Load() == nil || err != nil {
 			v.setTrouble(err)
 		}
 		return nil
@@ -69,20 +68,28 @@ func (l *Ledger) loadAll(ctx context.Context, volumes []*Volume) error {
 	return err
 }
 
-// resumeReplay goes on with a branch. One that was never finished is dropped:
-// its commits are still in the log that they were copied from.
+// dropUnfinished drops a branch that was never finished, whose commits are still in the log that they were copied from.
+func (v *Volume) dropUnfinished(ctx context.Context) error {
+	if head := v.Head(); head.State.Aside != nil || head.isPublishable(v) {
+		return nil
+	}
+	return v.discard(ctx)
+}
+
+// resumeReplay goes on with a branch.
 func (v *Volume) resumeReplay(ctx context.Context) error {
-	l, head := v.ledger, v.Head()
-	aside := head.State.Aside
+	l, aside := v.ledger, v.Head().State.Aside
 	if aside == nil {
-		if head.LSN > 0 && !head.isPublishable(v) {
-			return v.discard(ctx)
-		}
 		return nil
 	}
 	target, err := l.open(ctx, aside.Onto.Log)
 	if err != nil {
 		return err
+	}
+	if aside.Whole {
+		target.rejoining.Store(v)
+		target.setTrouble(errRejoining(target, "the gateway has only just started"))
+		return nil
 	}
 	if bound, _ := l.catalog.lookup(aside.Bucket); bound == v {
 		if err := l.catalog.bind(aside.Bucket, manifest.Manifest{Log: target.ID, Settled: true}); err != nil {
@@ -101,20 +108,27 @@ func (v *Volume) resumeReplay(ctx context.Context) error {
 func (v *Volume) mendName(ctx context.Context) error {
 	l, head := v.ledger, v.Head()
 	if head.LSN == 0 {
-		if name, m := l.catalog.nameOf(v.ID); m.Settled && !m.Loading {
-			m.Loading = true
-			return l.catalog.bind(name, m)
+		if name, m := l.catalog.nameOf(v.ID); (m.Settled || m.Lost) && !m.Loading {
+			v.tellMended(model.DamagedLog, "the bucket's log was missing from the data folder, and is loaded from the remote")
+			return l.catalog.bind(name, manifest.Manifest{Log: v.ID, Settled: true, Loading: true})
 		}
 		return nil
 	}
 	if head.State.Deleted || head.State.Name == "" {
 		return nil
 	}
+	published := v.Published() > 0
 	switch bound, _ := l.catalog.lookup(head.State.Name); {
-	case bound == nil || bound.Head().State.Deleted:
-		return l.catalog.bind(head.State.Name, manifest.Manifest{Log: v.ID, Loading: v.Published() > 0})
-	case bound != v && head.LSN == 1:
-		return v.discard(ctx)
+	case bound == v:
+	case bound != nil && !bound.hasLeft(head.State.Name):
+		if head.LSN == 1 {
+			return v.withdraw(ctx)
+		}
+	case head.State.Divergence != nil && !published:
+		return v.bindConflict(ctx)
+	default:
+		defer l.exchange.dirty.Store(true)
+		return l.catalog.bind(head.State.Name, manifest.Manifest{Log: v.ID, Loading: published, Lost: published})
 	}
 	return nil
 }
@@ -122,7 +136,10 @@ func (v *Volume) mendName(ctx context.Context) error {
 // retry tries again to load a volume in trouble.
 func (v *Volume) retry(ctx context.Context) error {
 	return v.exclusively(ctx, func() error {
-		if v.unreplayed != nil {
+		switch {
+		case v.rejoining.Load() != nil:
+			return v.rejoin(ctx)
+		case v.unreplayed != nil:
 			return v.ready(ctx)
 		}
 		return v.reload(ctx)
@@ -144,6 +161,7 @@ func (v *Volume) reload(ctx context.Context) error {
 func (l *Ledger) Rebuild(ctx context.Context) error {
 	return l.Pause(ctx, func() error {
 		volumes := l.Volumes()
+		l.replacements.Add(1)
 		for _, v := range volumes {
 			defer v.shutGate()()
 			v.sweeping.Lock()

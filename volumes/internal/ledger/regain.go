@@ -52,14 +52,17 @@ func (h *Head) swept() uint64 { return max(h.State.Forgot, 1) - 1 }
 
 func (v *Volume) regainPublished(ctx context.Context, log *logs.Log, through uint64) error {
 	for log.Tip() < through {
-		run, err := log.Fetch(ctx, log.Published()+1)
-		if v.ledger.Options.Remote == nil || errors.Is(err, fault.Absent) {
+		if v.ledger.isAlone() {
+			return v.errPastRegaining(log.Tip())
+		}
+		run, err := log.Next(ctx)
+		if run == nil && (err == nil || errors.Is(err, logs.ErrAdrift)) {
 			return v.errPastRegaining(log.Tip())
 		} else if err != nil {
 			return err
 		}
 		if err = log.Adopt(run); errors.Is(err, logs.ErrStub) {
-			err = log.DropThrough(run.Last)
+			err = log.DropThrough(run.Last, logs.Hash{})
 		}
 		if err != nil {
 			return err

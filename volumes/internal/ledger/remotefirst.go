@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/logs"
 	"github.com/grove/grove/segments"
 	"github.com/grove/grove/volumes/internal/commit"
@@ -31,6 +32,38 @@ func (v *Volume) prepareRemote(ctx context.Context, p *pending) (err error) {
 		p.segments, err = l.Segments.Upload(ctx, p.Hold)
 	}
 	return err
+}
+
+// commitOnFooting commits a group on a remote log that is as it was seen. A group
+// that met a changed log is not run again, since mending may bring its run into the
+// log. The caller holds publishing.
+func (v *Volume) commitOnFooting(ctx context.Context, group []*pending) error {
+	tried := false
+	return v.onFooting(ctx, func() error {
+		if tried {
+			return fault.Unavailable.Errorf("the remote's log of %s had changed, and the write may or may not have been made; try again", v.Title())
+		}
+		tried = true
+		return v.whenReady(ctx, func() error { return v.commitRemotely(ctx, group) })
+	})
+}
+
+// commitOnRemote makes one commit of the ledger's own, past the queue and the publisher.
+func (v *Volume) commitOnRemote(ctx context.Context, r Request) error {
+	p := &pending{Request: r, ctx: ctx}
+	if err := v.publishing.with(ctx, func() error { return v.commitOnFooting(ctx, []*pending{p}) }); err != nil {
+		return err
+	}
+	return p.err
+}
+
+// commitThere makes one commit of the ledger's own, on the remote. The caller holds publishing and writing.
+func (v *Volume) commitThere(ctx context.Context, r Request) error {
+	p := &pending{Request: r, ctx: ctx}
+	if err := v.commitRemotely(ctx, []*pending{p}); err != nil {
+		return err
+	}
+	return p.err
 }
 
 // commitRemotely appends a group to the remote log, judging it again each time
@@ -64,7 +97,7 @@ func (v *Volume) commitRemotely(ctx context.Context, group []*pending) error {
 // appendRemotely makes one attempt. It returns the run that outdates the verdicts, if there is one.
 func (v *Volume) appendRemotely(ctx context.Context, group []*pending, hints []segments.Name) (*logs.Run, error) {
 	l := v.ledger
-	d, err := v.draft(group, false)
+	d, err := v.draft(group, true)
 	if err != nil {
 		return nil, err
 	}
@@ -72,12 +105,19 @@ func (v *Volume) appendRemotely(ctx context.Context, group []*pending, hints []s
 	if len(d.commits) == 0 {
 		return v.fetchNext(ctx) // A refusal too must hold against the newest state.
 	}
+	if d.kept != nil && !d.keptAll {
+		uploaded, err := l.Segments.Upload(ctx, d.kept)
+		if err != nil {
+			return nil, err
+		}
+		hints = slices.Concat(hints, uploaded)
+	}
 	rescued, checked, err := l.secureLeased(ctx, commit.Contents(d.commits...))
 	if err != nil {
 		return nil, err
 	}
 	began, secured := time.Now(), v.secured.Load() == v.Published()
-	lost, err := v.log().AppendRemote(ctx, d.encode(), encodeHints(slices.Concat(hints, rescued)))
+	lost, err := v.log().AppendRemote(ctx, d.encoded, encodeHints(slices.Concat(hints, rescued)))
 	if err != nil {
 		v.tag = newTag() // The run may have landed, so the next commit must not share its version ids.
 	}

@@ -1,18 +1,17 @@
 package ledger
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
-	"github.com/grove/grove/logs"
 	"github.com/grove/grove/segments"
 	"github.com/grove/grove/volumes/internal/commit"
-	"github.com/grove/grove/volumes/internal/manifest"
+	"github.com/grove/grove/volumes/internal/lineage"
 )
 
 // A Replayer knows what rows mean, and so how to repeat a commit on another history.
@@ -20,6 +19,8 @@ type Replayer interface {
 	// Replay repeats as much of a commit as does not clash with what tx shows.
 	// It reports whether anything did.
 	Replay(tx *Tx, s SetAside) (clashed bool, err error)
+	// Withdraw takes from what tx shows all that a displaced history had deleted.
+	Withdraw(tx *Tx, d Displaced) error
 	// Differ reports whether a key's current content differs between two views.
 	Differ(a, b *View, key string) (bool, error)
 }
@@ -30,20 +31,18 @@ type SetAside struct {
 	Before *View // the branch just before the commit
 	// Moved returns the LSN that an acknowledged one has become.
 	Moved func(lsn uint64) uint64
+	// Doubtful says that the commit may have landed, and been undone since. Only its removals are repeated.
+	Doubtful bool
 }
 
 // A replay is the progress of one branch on its target.
 type replay struct {
 	target, branch *Volume
 	aside          *Aside
-	// done maps the commits of any branch that the target has replayed to their headers there.
-	done    map[commit.Point]replayed
-	scanned uint64
-}
-
-type replayed struct {
-	lsn     uint64
-	clashed bool
+	suspects       []lineage.Suspect // the branch's commits from the second on
+	evidence       *lineage.Evidence
+	placed         map[uint64]uint64 // where on the target its commits were last drafted
+	doubted        bool
 }
 
 // replayBranch replays v.unreplayed, then names or deletes it. While online it
@@ -57,14 +56,13 @@ func (v *Volume) replayBranch(ctx context.Context, online bool) (err error) {
 		}
 		v.setTrouble(err)
 	}()
-	r := &replay{target: v, branch: v.unreplayed, aside: v.unreplayed.Head().State.Aside, done: map[commit.Point]replayed{}}
+	r := &replay{target: v, branch: v.unreplayed, aside: v.unreplayed.Head().State.Aside, placed: map[uint64]uint64{}}
 	if r.aside != nil {
-		r.scanned = r.aside.Onto.LSN
 		if err := r.run(ctx, online); err != nil {
 			return err
 		}
 	}
-	if err := r.publishBranch(); err != nil {
+	if err := r.branch.bindConflict(ctx); err != nil {
 		return err
 	}
 	v.unreplayed = nil
@@ -73,6 +71,9 @@ func (v *Volume) replayBranch(ctx context.Context, online bool) (err error) {
 
 func (r *replay) run(ctx context.Context, online bool) error {
 	if err := r.finishRewind(ctx); err != nil {
+		return err
+	}
+	if err := r.listSuspects(); err != nil {
 		return err
 	}
 	var hints []segments.Name
@@ -85,7 +86,7 @@ func (r *replay) run(ctx context.Context, online bool) error {
 		if err := r.scan(); err != nil {
 			return err
 		}
-		for r.done[r.branch.point(next)].lsn != 0 {
+		for next <= r.aside.Last && r.verdict(next).Fate == lineage.Landed {
 			next++
 		}
 		if next > r.aside.Last || !r.possible() {
@@ -121,28 +122,42 @@ func (r *replay) finishRewind(ctx context.Context) error {
 	return v.catchUp(ctx)
 }
 
-// scan notes what the target has replayed since the last call.
+// listSuspects describes the branch's commits as the target's history would know them.
+func (r *replay) listSuspects() error {
+	for c, err := range r.branch.commits(2, r.aside.Last) {
+		if err != nil {
+			return err
+		}
+		s := lineage.Suspect{Origin: r.branch.originOf(c), Time: c.Time, Copies: [2]commit.Point{r.branch.point(c.LSN), c.Replayed}}
+		if r.aside.Copied && c.Format1 { // Such a copy does not name its origin.
+			c.LSN += r.aside.Onto.LSN - 1
+			s.Origin = r.target.originOf(c)
+		}
+		for i := 0; s.Format1 && i < len(c.Changes); i++ {
+			s.Names = append(s.Names, c.Changes[i].Name)
+		}
+		r.suspects = append(r.suspects, s)
+	}
+	var after uint64
+	if r.aside.Copied {
+		after = r.aside.Onto.LSN
+	}
+	r.evidence = lineage.New(r.target.ID, after, r.suspects...)
+	return nil
+}
+
+// scan takes in the target's commits since the last call.
 func (r *replay) scan() error {
-	view, err := r.target.view(Tip)
+	tip, err := r.target.ownRows()
 	if err != nil {
 		return err
 	}
-	defer view.Close()
-	for outline, err := range view.Rows.Outlines(r.target.ID, r.scanned+1, view.Head.LSN) {
-		if err != nil {
-			return err
-		}
-		header, err := outline.Header()
-		if err != nil {
-			return err
-		}
-		if header.Replayed.LSN != 0 {
-			r.done[header.Replayed] = replayed{header.LSN, header.Conflicted}
-		}
-	}
-	r.scanned = view.Head.LSN
-	return nil
+	defer tip.Close()
+	return r.evidence.Scan(tip.Rows, tip.Head.LSN)
 }
+
+// verdict says what has become of one of the branch's commits on the target.
+func (r *replay) verdict(lsn uint64) lineage.Verdict { return r.evidence.Judge(&r.suspects[lsn-2]) }
 
 // possible reports whether the target can take the branch's commits at all.
 func (r *replay) possible() bool {
@@ -170,7 +185,7 @@ func (r *replay) replayFrom(ctx context.Context, first uint64, hints []segments.
 		if err != nil {
 			return err
 		}
-		group = append(group, &pending{ctx: context.Background(), always: true, Request: r.request(view, c)})
+		group = append(group, r.request(ctx, view, c))
 		if rows += len(c.Changes); rows > 1<<14 {
 			break
 		}
@@ -189,115 +204,81 @@ func (r *replay) replayFrom(ctx context.Context, first uint64, hints []segments.
 	return err
 }
 
-func (r *replay) request(branch *View, c *commit.Commit) Request {
-	return Request{By: c.By, Op: c.Op, Bucket: r.aside.Bucket, Run: func(tx *Tx) (err error) {
-		tx.Commit.Source, tx.Commit.Replayed = c.Source, r.branch.point(c.LSN)
-		if r.done[c.Replayed].lsn != 0 {
-			return nil // An earlier replay of it had reached the remote after all.
+// request repeats a commit that has not landed. If that is not admitted, an empty commit records the clash.
+func (r *replay) request(ctx context.Context, branch *View, c *commit.Commit) *pending {
+	mark := func(tx *Tx) {
+		tx.always, r.placed[c.LSN] = true, tx.Commit.LSN
+		h := &tx.Commit.Header
+		h.Time, h.Source, h.Replayed, h.Origin, h.Conflicted = later(h.Time, c.Time), c.Source, r.branch.point(c.LSN), r.suspects[c.LSN-2].Origin, true
+	}
+	instead := func(tx *Tx) error {
+		mark(tx)
+		return nil
+	}
+	run := func(tx *Tx) error {
+		if tx.Head.State.Deleted {
+			return noBucket(r.aside.Bucket)
 		}
-		if c.Op == commit.OpDestroy {
-			if err := tx.Destroy(); !errors.Is(err, fault.BucketNotEmpty) {
-				return err
-			}
-			return nil // The others' objects keep the bucket, and nothing of ours is lost.
+		// It may be in a run that has only now come in.
+		if err := r.evidence.Scan(tx.Rows, r.target.Head().LSN); err != nil {
+			return err
 		}
-		moved := func(lsn uint64) uint64 { return r.moved(lsn, c.LSN, tx.Commit.LSN) }
-		tx.Commit.Conflicted, err = r.target.ledger.Options.Replayer.Replay(tx, SetAside{c, branch.at(c.LSN - 1), moved})
+		fate := r.verdict(c.LSN).Fate
+		if fate == lineage.Landed {
+			return nil
+		}
+		doubtful := fate == lineage.Unknown
+		r.doubted = r.doubted || doubtful
+		mark(tx)
+		clashed, err := r.repeat(tx, SetAside{Commit: c, Before: branch.at(c.LSN - 1), Moved: r.moved, Doubtful: doubtful})
+		tx.Commit.Conflicted = clashed || doubtful || c.Conflicted
 		return err
-	}}
+	}
+	return &pending{Request: Request{By: c.By, Op: c.Op, Run: run}, ctx: context.WithoutCancel(ctx), instead: instead}
 }
 
-// moved maps an LSN as it was acknowledged, given that the branch's commit at now becomes the target's at to.
-func (r *replay) moved(lsn, now, to uint64) uint64 {
+func (r *replay) repeat(tx *Tx, s SetAside) (clashed bool, err error) {
+	if s.Commit.Op == commit.OpDestroy {
+		return false, tx.destroyIfEmpty()
+	}
+	return r.target.ledger.Options.Replayer.Replay(tx, s)
+}
+
+// moved maps an LSN as it was acknowledged to the target's.
+func (r *replay) moved(lsn uint64) uint64 {
 	if r.aside.Copied {
 		if lsn <= r.aside.Onto.LSN {
 			return lsn
 		}
 		lsn -= r.aside.Onto.LSN - 1
 	}
-	if earlier := r.done[r.branch.point(lsn)].lsn; earlier != 0 {
-		return earlier
+	if lsn < 2 || lsn > r.aside.Last {
+		return r.aside.Onto.LSN
 	}
-	return to - (now - min(lsn, now)) // It is in the same group.
+	return cmp.Or(r.verdict(lsn).LSN, r.placed[lsn], r.aside.Onto.LSN)
 }
 
 // conclude deletes a branch that was replayed whole, and else makes it a bucket.
 func (r *replay) conclude(ctx context.Context, complete bool) error {
-	clashes, keys, err := r.clashes()
-	if err != nil {
-		return err
-	}
-	wanted := (clashes || !complete) && r.target != r.target.ledger.System
-	return r.branch.writing.with(ctx, func() error {
-		return r.branch.commitHere(Request{Op: commit.OpSetAside, Run: func(tx *Tx) error {
-			switch err := tx.checkEmpty(); {
-			case err != nil && !errors.Is(err, fault.BucketNotEmpty):
-				return err
-			case !wanted, err == nil && !clashes:
-				return tx.abandon()
-			}
-			const shownKeys = 100
-			name := branchName(r.aside.Bucket, r.branch.ID)
-			report := &model.Divergence{Bucket: r.aside.Bucket, Branch: name, Time: tx.Commit.Time, Count: len(keys), Keys: keys[:min(len(keys), shownKeys)]}
-			if err := tx.ChangeState(func(s *State) { s.Name, s.Aside, s.Divergence = name, nil, report }); err != nil {
-				return err
-			}
-			return tx.ChangeSettings(func(s *model.Settings) error {
-				s.Policy, s.Grants, s.Lifecycle = "", nil, nil
-				return nil
-			})
-		}})
-	})
-}
-
-func branchName(bucket string, id logs.ID) string {
-	return strings.TrimRight(bucket[:min(len(bucket), 45)], ".-") + "-conflict-" + id.String()[:8]
-}
-
-// clashes reports whether any commit clashed, and the keys of those commits, and
-// of the ones not replayed, whose content now differs.
-func (r *replay) clashes() (clashed bool, keys []string, err error) {
-	suspects := map[string]bool{}
+	report := model.Divergence{Bucket: r.aside.Bucket, Cause: model.Clashed}
+	clashed, suspects := false, map[string]bool{}
 	for c, err := range r.branch.commits(2, r.aside.Last) {
 		if err != nil {
-			return false, nil, err
+			return err
 		}
-		outcome := r.done[r.branch.point(c.LSN)]
-		clashed = clashed || outcome.clashed
+		verdict := r.verdict(c.LSN)
+		clashed, r.doubted = clashed || verdict.Clashed, r.doubted || verdict.Fate == lineage.Unknown
 		for _, change := range c.Changes {
-			if change.Table.HoldsVersions() && (outcome.clashed || outcome.lsn == 0) {
+			if change.Table.HoldsVersions() && (verdict.Clashed || verdict.Fate != lineage.Landed) {
 				suspects[change.Name] = true
 			}
 		}
 	}
-	ours, err := r.branch.view(Tip)
-	if err != nil {
-		return false, nil, err
+	if r.doubted {
+		report.Cause = model.InDoubt
 	}
-	defer ours.Close()
-	theirs, err := r.target.view(Tip)
-	if err != nil {
-		return false, nil, err
+	if err := r.branch.reportKeys(&report, r.target, slices.Sorted(maps.Keys(suspects))); err != nil {
+		return err
 	}
-	defer theirs.Close()
-	for _, key := range slices.Sorted(maps.Keys(suspects)) {
-		if differ, err := r.target.ledger.Options.Replayer.Differ(ours, theirs, key); err != nil {
-			return false, nil, err
-		} else if differ {
-			keys = append(keys, key)
-		}
-	}
-	return clashed, keys, nil
-}
-
-// publishBranch binds the name of a branch that became a bucket. No one else can want that name.
-func (r *replay) publishBranch() error {
-	l, state := r.target.ledger, r.branch.Head().State
-	l.exchange.dirty.Store(true)
-	if state.Deleted {
-		return nil
-	}
-	l.Options.Logger.Warn("another gateway changed the same keys; this one's changes are kept as a bucket",
-		"bucket", state.Divergence.Bucket, "branch", state.Name, "keys", state.Divergence.Count)
-	return l.catalog.bind(state.Name, manifest.Manifest{Log: r.branch.ID})
+	return r.branch.endBranch(ctx, ending{origin: r.target, report: report, wanted: clashed || !complete, evenEmpty: clashed})
 }

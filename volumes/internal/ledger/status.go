@@ -11,7 +11,7 @@ import (
 
 // RemoteError says why the last exchange with the remote failed, or returns nil.
 func (l *Ledger) RemoteError() error {
-	return cmp.Or(l.exchange.publishing.last(), l.exchange.following.last())
+	return cmp.Or(l.Identity.Missing(), l.exchange.publishing.last(), l.exchange.following.last())
 }
 
 // Status describes the store without asking the remote.
@@ -19,7 +19,10 @@ func (l *Ledger) Status() model.Status {
 	status := model.Status{
 		StoreID: l.Identity.ID.String(), Durability: model.DurableLocally,
 		Encrypted: l.Identity.DataKey != nil, HasRemote: l.Options.Remote != nil,
-		Buckets: []model.BucketStatus{}, Conflicts: []model.Divergence{},
+		Buckets: []model.BucketStatus{}, Conflicts: []model.Divergence{}, Mended: l.mendings.List(),
+	}
+	if err := l.System.Problem(); err != nil {
+		status.RecordsError = err.Error()
 	}
 	if l.Options.RemoteDurable {
 		status.Durability = model.DurableRemotely
@@ -76,7 +79,7 @@ func (v *Volume) status(name string) model.BucketStatus {
 	if parent := v.ledger.Volume(head.State.Parent.Log); parent != nil && head.State.IsFork() && !parent.Head().State.Deleted {
 		status.Parent, status.ParentLSN = parent.Head().State.Name, head.State.Parent.LSN
 	}
-	if err := v.Trouble(); err != nil {
+	if err := v.Problem(); err != nil {
 		status.Error = err.Error()
 	}
 	return status

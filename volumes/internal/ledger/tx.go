@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/volumes/internal/commit"
@@ -21,10 +22,16 @@ type Tx struct {
 	// Commit's LSN, Time and By are given. Its Totals and Source are the caller's to keep.
 	Commit commit.Commit
 
-	batch  *index.Batch
-	places map[rowPlace]int // of the changes, once there are many
-	size   int
-	err    error
+	// BypassesGovernance says that the author has asked, and is allowed, to override such retention.
+	BypassesGovernance bool
+
+	draft   *draft
+	request *pending
+	always  bool // a commit is made even if nothing changes
+	batch   *index.Batch
+	places  map[rowPlace]int // of the changes, once there are many
+	size    int
+	err     error
 }
 
 type rowPlace struct {
@@ -36,6 +43,26 @@ type rowPlace struct {
 func (tx *Tx) VersionID() model.VersionID {
 	return model.NewVersionID(tx.Head.State.Depth, tx.Commit.LSN, tx.Commit.Writer)
 }
+
+// Before returns the tip as the commit found it. It is for Get: a scan would show the changes.
+func (tx *Tx) Before() *View { return tx.at(tx.Commit.LSN - 1) }
+
+// NewSettings returns the settings with the changes made so far.
+func (tx *Tx) NewSettings() (*model.Settings, error) {
+	return readSettings(tx.Rows, tx.Layers, tx.Head.State.Name)
+}
+
+// OnRemote reports whether the commit goes to the remote before it is acknowledged.
+func (tx *Tx) OnRemote() bool { return tx.draft.remote }
+
+// Holds reports whether content is safe without a Keep: the request brought it, or no other gateway could collect it.
+func (tx *Tx) Holds(ref content.Ref) bool {
+	hold := tx.request.Hold
+	return tx.draft.volume.ledger.isAlone() || hold != nil && hold.Has(ref)
+}
+
+// Keep holds stored content for the commit, where the commit is about to be durable.
+func (tx *Tx) Keep(ref content.Ref) error { return tx.draft.keep(tx.request.ctx, ref) }
 
 // Put writes a row. The value must not be empty, and must not change afterwards.
 // If the write fails, the commit does.
@@ -110,7 +137,7 @@ func (tx *Tx) ChangeState(change func(*State)) error {
 
 // ChangeSettings lets change edit a copy of the settings, and stores the fields that differ.
 func (tx *Tx) ChangeSettings(change func(*model.Settings) error) error {
-	settings, err := readSettings(tx.Rows, tx.Layers, tx.Head.State.Name)
+	settings, err := tx.NewSettings()
 	if err != nil {
 		return err
 	}

@@ -1,11 +1,13 @@
 package ledger
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/logs"
 	"github.com/grove/grove/volumes/internal/commit"
 	"github.com/grove/grove/volumes/internal/index"
 )
@@ -64,22 +66,76 @@ func (h *Head) CheckPoint(lsn uint64) error {
 	return fault.Pruned.Errorf("LSN %d of bucket %s was pruned; %s", lsn, h.State.Name, nearest)
 }
 
+// errStranded marks a fork whose point is not in its parent's history.
+var errStranded = errors.New("any gateway that has it mends the fork; else delete the fork, or keep its own objects with `grove verify --remote --repair --discard-damaged`")
+
 // layers appends the points that a volume in this state inherits from.
 func (v *Volume) layers(layers index.Layers, state *State) (index.Layers, error) {
 	for heir := v; state.Inherits() && !heir.copied.Load(); {
 		parent := v.ledger.Volume(state.Parent.Log)
+		stands, err := heir.standsOn(parent, state)
 		switch {
-		case parent != nil && parent.holds(state.Parent.LSN) && len(layers) <= maxDepth:
+		case err != nil:
+			return nil, err
+		case stands && len(layers) <= maxDepth:
 			layers, state, heir = append(layers, state.Parent), parent.Head().State, parent
 		case heir == v && state.Deleted, !v.Needed():
 			return layers, nil // It shows nothing of what it inherited.
 		case parent != nil && parent.Trouble() != nil:
 			return nil, fault.Unavailable.Errorf("bucket %s is a fork of one that cannot be read: %w", state.Name, parent.Trouble())
 		default:
-			return nil, fault.Unavailable.Errorf("bucket %s is a fork of a point that this gateway has yet to get from the remote", state.Name)
+			return nil, fault.Unavailable.Errorf("bucket %s is a fork of a point that this gateway has yet to get from the remote: %w", state.Name, errStranded)
 		}
 	}
 	return layers, nil
+}
+
+// standsOn reports whether the index has the fork's point, in the history that the fork names.
+func (v *Volume) standsOn(parent *Volume, state *State) (bool, error) {
+	if parent == nil {
+		return false, nil
+	}
+	epoch := parent.Epoch() + 1
+	if holds := parent.holds(state.Parent.LSN); !holds || v.vouched.Load() == epoch {
+		return holds, nil
+	}
+	hash, err := parent.hashAt(state.Parent.LSN)
+	if err != nil || hash.Contradicts(state.ParentHash) {
+		return false, err
+	}
+	v.vouched.Store(epoch)
+	return true, nil
+}
+
+// hashAt returns the hash of a commit, which the next one still knows when the log has dropped it.
+// That of a discarded commit is unknown.
+func (v *Volume) hashAt(lsn uint64) (hash logs.Hash, _ error) {
+	rows, err := v.ledger.Index.Read()
+	if err != nil {
+		return hash, err
+	}
+	defer rows.Close()
+	for outline, err := range rows.Outlines(v.ID, lsn, lsn+1) {
+		var header commit.Header
+		if err == nil {
+			header, err = outline.Header()
+		}
+		switch {
+		case err != nil, header.LSN == lsn && header.Op == commit.OpDiscard:
+			return hash, err
+		case header.LSN > lsn && header.Before != hash:
+			return header.Before, nil
+		}
+	}
+	return v.log().HashAt(lsn)
+}
+
+// stranded returns an error if the volume is a fork that cannot be read for want of its point.
+func (v *Volume) stranded() error {
+	if _, err := v.layers(nil, v.Head().State); errors.Is(err, errStranded) {
+		return err
+	}
+	return nil
 }
 
 // holds reports whether the index has the rows of a point.

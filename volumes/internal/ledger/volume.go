@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/binary"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/grove/grove/logs"
 	"github.com/grove/grove/volumes/internal/commit"
+	"github.com/grove/grove/volumes/internal/replica"
 )
 
 // A Volume is one main log and its rows: a bucket, a deleted bucket that forks
@@ -28,6 +30,8 @@ type Volume struct {
 	// copied says that the index holds all that the volume inherits as its own rows.
 	// That stays so if the commits that detached it are set aside.
 	copied atomic.Bool
+	// vouched is one more than the parent's Epoch when its hash was last seen to be the one that the fork names.
+	vouched atomic.Uint64
 	// secured is the LSN up to which published commits are known to depend on no condemned segment.
 	secured atomic.Uint64
 
@@ -40,9 +44,14 @@ type Volume struct {
 	imaging  sync.Mutex // held to append to the image log
 	upkeep   lock       // held, before all others, to forget or to write an image
 
-	queue queue
-	turns turns
-	fresh freshness
+	queue    queue
+	turns    turns
+	fresh    freshness
+	standing replica.Standing
+	// heardOf says that another gateway has told of writing it since it was last relocated.
+	heardOf atomic.Bool
+	// rejoining is the copy of a displaced history, until the remote's has taken its place.
+	rejoining atomic.Pointer[Volume]
 
 	// These belong to the holder of writing.
 	tag        uint32
@@ -67,9 +76,6 @@ func withRole(id logs.ID, role byte) logs.ID {
 	id[len(id)-1] = id[len(id)-1]&^roleMask | role
 	return id
 }
-
-// isMainLog reports whether the id is that of a volume.
-func isMainLog(id logs.ID) bool { return id == withRole(id, 0) }
 
 func (l *Ledger) newVolume(id logs.ID) *Volume {
 	v := &Volume{ID: id, ledger: l, publishing: newLock(), writing: newLock(), upkeep: newLock(), tag: newTag()}
@@ -117,7 +123,18 @@ func (v *Volume) Name() string {
 		return name
 	}
 	name, _ := v.ledger.catalog.nameOf(v.ID)
-	return name
+	return cmp.Or(name, v.standing.ListedAs())
+}
+
+// Title names the volume in a message.
+func (v *Volume) Title() string {
+	switch name := v.Name(); {
+	case v == v.ledger.System:
+		return "the system log"
+	case name != "":
+		return "bucket " + name
+	}
+	return "log " + v.ID.String()
 }
 
 // Published returns the last LSN that is known to be on the remote.
@@ -162,6 +179,16 @@ func (v *Volume) shutGate() (reopen func()) {
 // exclusively runs do with no publisher and no other writer.
 func (v *Volume) exclusively(ctx context.Context, do func() error) error {
 	return v.publishing.with(ctx, func() error { return v.writing.with(ctx, do) })
+}
+
+// whenReady runs do with no other writer, once the volume can take a commit.
+func (v *Volume) whenReady(ctx context.Context, do func() error) error {
+	return v.writing.with(ctx, func() error {
+		if err := v.ready(ctx); err != nil {
+			return err
+		}
+		return do()
+	})
 }
 
 // commits yields the log's commits from first to last.

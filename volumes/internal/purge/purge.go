@@ -4,6 +4,7 @@ package purge
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -16,11 +17,6 @@ import (
 	"github.com/grove/grove/volumes/internal/ledger"
 	"github.com/grove/grove/volumes/internal/stack"
 	"github.com/grove/grove/volumes/internal/uploads"
-)
-
-const (
-	opPurge commit.Op = "purge"
-	opAdopt commit.Op = "adopt"
 )
 
 // Run purges the job's key from its bucket. It adds to the traces, so it may run again.
@@ -36,17 +32,11 @@ func Run(ctx context.Context, job *chore.Job, traces *Traces) error {
 		return err
 	}
 	job.Report("erasing", 0, 0)
-	for _, fork := range v.Forks() {
-		if !fork.Needed() {
-			continue
-		}
-		adopt := func(tx *ledger.Tx) error { return tx.Adopt(job.Key) }
-		if _, err := fork.Commit(ctx, ledger.Request{By: job.By, Op: opAdopt, RemoteFirst: true, Run: adopt}); err != nil {
-			return err
-		}
+	if err := v.ShieldForks(ctx, job.By, job.Key); err != nil {
+		return err
 	}
 	var removed int64
-	_, err = v.Commit(ctx, ledger.Request{By: job.By, Op: opPurge, Bucket: job.Bucket, RemoteFirst: true, Run: func(tx *ledger.Tx) (err error) {
+	_, err = v.Commit(ctx, ledger.Request{By: job.By, Op: commit.OpPurge, Bucket: job.Bucket, RemoteFirst: true, Run: func(tx *ledger.Tx) (err error) {
 		removed, err = erase(tx, job.Key)
 		return err
 	}})
@@ -70,7 +60,15 @@ func examine(v *ledger.Volume, job *chore.Job, traces *Traces) error {
 	if _, err := removable(stack.Read(tip), job.Key, job.Started); err != nil {
 		return err
 	}
-	if found, err := traces.gather(tip, job.Key); err != nil || found {
+	found, err := traces.gather(tip, job.Key)
+	for _, conflict := range v.ConflictBuckets() {
+		if err == nil {
+			var there bool
+			there, err = traces.gatherFrom(conflict, job.Key)
+			found = found || there
+		}
+	}
+	if err != nil || found {
 		return err
 	}
 	if erased, err := tip.Erased(job.Key); err != nil || erased {
@@ -80,46 +78,59 @@ func examine(v *ledger.Volume, job *chore.Job, traces *Traces) error {
 }
 
 // removable returns the key's versions with the current one last, unless one is locked.
-func removable(r stack.Reader, key string, now time.Time) (versions []*model.Object, err error) {
-	add := func(o *model.Object) error {
+func removable(r stack.Reader, key string, now time.Time) (stack.Versions, error) {
+	versions, err := r.All(key)
+	for _, o := range versions {
 		if err := o.CheckRemoval(now, false); err != nil {
-			return fmt.Errorf("nothing was purged: %w", err)
+			return nil, fmt.Errorf("nothing was purged: %w", err)
 		}
-		versions = append(versions, o)
-		return nil
-	}
-	if err := r.Noncurrent(key, add); err != nil {
-		return nil, err
-	}
-	current, err := r.Current(key)
-	if current != nil {
-		err = add(current)
 	}
 	return versions, err
 }
 
 func erase(tx *ledger.Tx, key string) (removed int64, err error) {
-	w := stack.Write(tx)
-	versions, err := removable(w.Reader, key, tx.Commit.Time)
+	versions, err := removable(stack.Read(&tx.View), key, tx.Commit.Time)
 	if err != nil {
 		return 0, err
 	}
+	e := ledger.Erasure{Key: key, Time: tx.Commit.Time, Depth: tx.Head.State.Depth}
 	for _, o := range versions {
-		if err := w.Remove(o, false); err != nil {
-			return 0, err
+		if e.Depth = max(e.Depth, o.ID.Depth()); o.Modified.After(e.Time) {
+			e.Time = o.Modified // Another gateway's clock was ahead.
 		}
 	}
-	err = tx.Each(commit.Uploads, key+"\x00", func(row commit.Key, _ []byte) error { return uploads.Remove(tx, row.Name, row.Sub) })
+	return int64(len(versions)), Expunge(tx, e)
+}
+
+// Expunge removes what an erasure covers, now and from the past. Locked versions
+// stay, and so do anchored points unless their content is gone.
+func Expunge(tx *ledger.Tx, e ledger.Erasure) error {
+	w := stack.Write(tx)
+	versions, err := w.All(e.Key)
 	if err != nil {
-		return 0, err
+		return err
+	}
+	for _, o := range versions {
+		if !e.Covers(o) {
+			continue
+		}
+		if err := w.Remove(o, false); err != nil && !errors.Is(err, fault.Locked) {
+			return err
+		}
+	}
+	if e.Gone != nil {
+		return tx.Erase(e, nil)
+	}
+	if err := uploads.RemoveBegunBy(tx, e.Key, e.Time); err != nil {
+		return err
 	}
 	pins, err := anchors.Read(&tx.View)
 	if err != nil {
-		return 0, err
+		return err
 	}
 	var spared []uint64
 	for _, point := range pins.Points() {
 		spared = append(spared, point.View.Point().LSN)
 	}
-	return int64(len(versions)), tx.Erase(key, spared)
+	return tx.Erase(e, spared)
 }

@@ -26,26 +26,24 @@ func (t *Traces) gather(tip *ledger.View, key string) (found bool, err error) {
 	if t.contents == nil {
 		t.contents = map[content.Ref]bool{}
 	}
-	add := func(row commit.Key, value []byte) error {
+	err = tip.Traces(key, func(row commit.Key, value []byte) error {
 		found = true
 		for ref := range row.Table.Contents(value) {
 			t.contents[ref] = true
 			break // The others are receipts, which a version shares with its siblings.
 		}
 		return nil
-	}
-	for _, table := range []commit.Table{commit.Objects, commit.Markers, commit.Noncurrent, commit.Uploads} {
-		for revision, err := range tip.Rows.Revisions(tip.Point().Log, table, key+"\x00") {
-			if err == nil {
-				err = add(revision.Key, revision.Value)
-			}
-			if err != nil {
-				return false, err
-			}
-		}
-	}
-	err = tip.Inheritance(key, add)
+	})
 	return found, err
+}
+
+func (t *Traces) gatherFrom(v *ledger.Volume, key string) (found bool, err error) {
+	tip, err := v.View(ledger.Tip)
+	if err != nil {
+		return false, err
+	}
+	defer tip.Close()
+	return t.gather(tip, key)
 }
 
 func (t *Traces) in(row commit.Key, value []byte) bool {
@@ -74,6 +72,15 @@ func (t *Traces) Holders(ctx context.Context, l *ledger.Ledger, bucket, key stri
 	s := search{Traces: t, key: key, found: map[model.Holder]bool{}, heirs: map[*ledger.Volume]bool{}}
 	if err := s.family(purged, false); err != nil {
 		return nil, err
+	}
+	for _, v := range append(purged.ConflictBuckets(), purged) {
+		places, err := v.KeptDamaged(ctx)
+		if err != nil {
+			return nil, err
+		}
+		for _, place := range places {
+			s.add(model.HeldByDamaged, v, place)
+		}
 	}
 	for _, v := range census.Volumes {
 		if err := s.rows(ctx, census.Rows, v, v.Volume == purged); err != nil {

@@ -20,24 +20,24 @@ type Replayer struct{}
 
 // Replay repeats one commit.
 func (Replayer) Replay(tx *ledger.Tx, s ledger.SetAside) (clashed bool, err error) {
-	var keys []string
-	versions := map[string][]commit.Change{}
 	for _, change := range s.Commit.Changes {
-		if change.Table.HoldsVersions() {
-			if versions[change.Name] == nil {
-				keys = append(keys, change.Name)
-			}
-			versions[change.Name] = append(versions[change.Name], change)
-		} else if err := tolerate(replayRow(tx, s, change), &clashed); err != nil {
+		if change.Table.HoldsVersions() || s.Doubtful && len(change.Value) > 0 {
+			continue
+		}
+		if err := tolerate(replayRow(tx, s, change), &clashed); err != nil {
 			return false, err
 		}
 	}
-	for _, key := range keys {
-		if err := tolerate(replayKey(tx, s.Before, versions[key]), &clashed); err != nil {
-			return false, err
+	w := stack.Write(tx)
+	// The branch's rows were written for the target's place, not for its own.
+	branch := stack.Reader{View: s.Before, Place: w.Place}
+	edits, err := branch.Edits(s.Commit.Changes)
+	for _, e := range edits {
+		if err == nil {
+			err = tolerate(replayKey(w, branch, e, s.Doubtful), &clashed)
 		}
 	}
-	return clashed, nil
+	return clashed, err
 }
 
 var errClash = errors.New("both sides changed it")
@@ -78,6 +78,10 @@ func replayRow(tx *ledger.Tx, s ledger.SetAside, change commit.Change) error {
 		return errClash
 	case change.Table == commit.Uploads && len(change.Value) == 0:
 		return uploads.Remove(tx, change.Name, change.Sub) // With the parts that the other side added.
+	case change.Table == commit.Uploads && before == nil:
+		if purged, err := tx.Erasure(change.Name); err != nil || !s.Commit.Time.After(purged.Time) {
+			return err
+		}
 	case change.Table == commit.Parts && len(change.Value) > 0:
 		if open, err := uploads.Open(&tx.View, change.Name); err != nil || !open {
 			return err

@@ -3,70 +3,40 @@ package replay
 import (
 	"errors"
 	"reflect"
-	"slices"
 
 	"github.com/grove/grove/internal/model"
-	"github.com/grove/grove/volumes/internal/commit"
-	"github.com/grove/grove/volumes/internal/ledger"
 	"github.com/grove/grove/volumes/internal/stack"
 )
 
-// An edit is what one commit did to one key's stack, worked out from its rows.
-type edit struct {
-	was, now []*model.Object // the versions in the changed rows, before and after
-	top      *model.Object   // the current version before, or nil
-}
-
-func readEdit(before stack.Reader, changes []commit.Change) (e edit, err error) {
-	for _, change := range changes {
-		if change.Table == commit.Nulls {
-			continue
-		}
-		old, err := before.Row(change.Key)
-		if err != nil {
-			return e, err
-		} else if old != nil {
-			e.was = append(e.was, old)
-		}
-		if len(change.Value) > 0 {
-			written, err := before.Decode(change.Key, change.Value)
-			if err != nil {
-				return e, err
-			}
-			e.now = append(e.now, written)
-		}
+func replayKey(w stack.Writer, branch stack.Reader, e stack.Edit, onlyRemovals bool) error {
+	top, err := branch.Current(e.Key)
+	if err != nil {
+		return err
 	}
-	e.top, err = before.Current(changes[0].Name)
-	return e, err
-}
-
-func byID(versions []*model.Object, id model.VersionID) *model.Object {
-	if i := slices.IndexFunc(versions, func(o *model.Object) bool { return o.ID == id }); i >= 0 {
-		return versions[i]
-	}
-	return nil
-}
-
-func replayKey(tx *ledger.Tx, branch *ledger.View, changes []commit.Change) error {
-	w := stack.Write(tx)
-	// The branch's rows were written for the target's place, not for its own.
-	e, err := readEdit(stack.Reader{View: branch, Place: w.Place}, changes)
+	purged, err := w.Tx.Erasure(e.Key)
 	if err != nil {
 		return err
 	}
 	var added *model.Object
 	var outcomes []error
-	for _, o := range e.now {
-		if old := byID(e.was, o.ID); old != nil {
-			outcomes = append(outcomes, update(w, old, o))
-		} else {
+	for _, o := range e.Now {
+		old := e.Was.Find(o.ID)
+		if old == nil {
 			added = o
-			outcomes = append(outcomes, add(w, o, e.top))
+		}
+		switch {
+		case onlyRemovals, purged.Covers(o):
+		case old != nil:
+			outcomes = append(outcomes, update(w, old, o))
+		case top != nil && purged.Covers(top):
+			outcomes = append(outcomes, add(w, o, nil))
+		default:
+			outcomes = append(outcomes, add(w, o, top))
 		}
 	}
-	for _, old := range e.was {
+	for _, old := range e.Was {
 		// A null version that another replaced goes when that one is pushed, or not at all.
-		if byID(e.now, old.ID) == nil && (added == nil || !added.Null || !old.Null) {
+		if e.Now.Find(old.ID) == nil && (added == nil || !added.Null || !old.Null) {
 			outcomes = append(outcomes, remove(w, old))
 		}
 	}
@@ -93,6 +63,9 @@ func add(w stack.Writer, o, replaced *model.Object) error {
 	versioned := w.Tx.Head.Settings.Versioning != ""
 	if !versioned && (!o.Null || o.DeleteMarker) {
 		return errClash // Our change of the bucket's versioning did not hold.
+	}
+	if !o.DeleteMarker && o.Retention.Mode == "" {
+		o.Retention = w.Tx.Head.Settings.ObjectLock.Default(w.Tx.Commit.Time)
 	}
 	if o.Latest && (stack.SameContent(theirs, replaced) || stack.SameContent(theirs, o)) {
 		return w.Push(o, theirs)

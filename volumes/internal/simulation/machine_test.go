@@ -3,12 +3,14 @@ package simulation
 import (
 	"context"
 	"math/rand/v2"
+	"runtime"
 	"strings"
 	"sync"
 	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
+	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/testbed/crashdisk"
 	"github.com/grove/grove/internal/testbed/memremote"
 	"github.com/grove/grove/volumes"
@@ -25,6 +27,10 @@ type machine struct {
 	link    *memremote.Faulty // nil without a remote
 	faults  memremote.Faults
 	options volumes.Options
+	// forgetsRemote has it start as if the store had none.
+	forgetsRemote bool
+	// isEmpty says that no start has yet filled its folder from the remote.
+	isEmpty bool
 }
 
 // power is one run of a machine. When it fails, the run goes on unknowing, but
@@ -36,6 +42,7 @@ type power struct {
 
 	fuse      atomic.Int64 // the writes and syncs left until it fails; 0 is never
 	inIndexes atomic.Bool  // those of the indexes count too
+	killOnly  atomic.Bool  // the process dies, and the disk keeps what was not synced
 	failed    atomic.Bool
 	once      sync.Once
 	left      *crashdisk.Disk
@@ -47,7 +54,11 @@ func (p *power) fail() {
 		if p.link != nil {
 			p.link.SetDown(true)
 		}
-		p.left = p.disk.PowerCut(25*p.rng.IntN(5), p.rng.Uint64())
+		kept := 25 * p.rng.IntN(5)
+		if p.killOnly.Load() {
+			kept = 100
+		}
+		p.left = p.disk.PowerCut(kept, p.rng.Uint64())
 	})
 }
 
@@ -66,6 +77,7 @@ func (p *power) beforeDisk(op errorfs.Op) error {
 }
 
 func (p *power) beforeRemote(_ context.Context, op memremote.Op, _ string) error {
+	runtime.Gosched() // Others run while a request travels.
 	if op == memremote.Put || op == memremote.Delete {
 		p.step()
 	}
@@ -88,7 +100,10 @@ func (w *world) boot(m *machine, fuse int) (err error) {
 	m.power = &power{disk: m.disk, rng: rand.New(rand.NewPCG(w.rng.Uint64(), 0))}
 	options := m.options
 	options.FS = errorfs.Wrap(w.plant.disk(m.disk), errorfs.InjectorFunc(m.power.beforeDisk))
-	if w.remote != nil {
+	m.power.killOnly.Store(w.killOnly)
+	if m.forgetsRemote {
+		m.link, options.Durability, options.CacheSize = nil, model.DurableLocally, 0
+	} else if w.remote != nil {
 		m.link = memremote.NewFaulty(w.remote, w.rng.Uint64())
 		m.power.link, options.Remote = m.link, w.plant.remote(m.link)
 	}

@@ -22,6 +22,7 @@ const (
 	missingFsync        plant = "a missing fsync"
 	commitBeforeSegment plant = "a commit published before its segment"
 	overlookedForks     plant = "a collector that overlooks forks"
+	droppedSegments     plant = "a remote that drops segments"
 )
 
 func (p plant) wantsRemote(drawn bool) bool {
@@ -53,10 +54,23 @@ func (lazyFile) Sync() error { return nil }
 func (lazyFile) SyncData() error { return nil }
 
 func (p plant) remote(store remote.Store) remote.Store {
-	if p != commitBeforeSegment {
-		return store
+	switch p {
+	case commitBeforeSegment:
+		return &hastyRemote{Store: store, held: map[string]string{}}
+	case droppedSegments:
+		return leakyRemote{store}
 	}
-	return &hastyRemote{Store: store, held: map[string]string{}}
+	return store
+}
+
+// A leakyRemote acknowledges segments and keeps none.
+type leakyRemote struct{ remote.Store }
+
+func (l leakyRemote) Put(ctx context.Context, key string, body io.ReaderAt, size int64, cond remote.Condition) (remote.Version, error) {
+	if strings.HasPrefix(key, "segments/") {
+		return "dropped", nil
+	}
+	return l.Store.Put(ctx, key, body, size, cond)
 }
 
 // A hastyRemote sends segments only after the next run of commits.

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"cmp"
 	"flag"
 	"runtime"
 	"sync"
@@ -11,11 +12,14 @@ import (
 
 var (
 	firstSeed = flag.Uint64("seed", 1, "the first seed")
-	seeds     = flag.Uint64("seeds", 12, "how many seeds to run")
+	seeds     = flag.Uint64("seeds", 0, "how many seeds to run; 0 is as many as take some seconds")
 	duration  = flag.Duration("for", 0, "run further seeds until this much time has passed")
 )
 
-const crashesPerSeed = 10
+const (
+	crashesPerSeed = 10
+	crashingSeeds  = 12
+)
 
 func TestCrashesLoseNothing(t *testing.T) {
 	var started, finished, crashes atomic.Uint64
@@ -23,11 +27,11 @@ func TestCrashesLoseNothing(t *testing.T) {
 	until := time.Now().Add(*duration)
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
-			for n := started.Add(1); !t.Failed() && (n <= *seeds || time.Now().Before(until)); n = started.Add(1) {
+			for n := started.Add(1); !t.Failed() && (n <= cmp.Or(*seeds, crashingSeeds) || time.Now().Before(until)); n = started.Add(1) {
 				seed := *firstSeed + n - 1
 				seen, err := simulate(t.Context(), seed, crashesPerSeed, nothing)
 				if err != nil {
-					t.Errorf("%v\nRepeat it with: make soak SEED=%d SEEDS=1 FOR=0", err, seed)
+					t.Errorf("%v\nRepeat it with: make soak RUN=Crashes SEED=%d SEEDS=1 FOR=0", err, seed)
 				}
 				finished.Add(1)
 				crashes.Add(uint64(seen))

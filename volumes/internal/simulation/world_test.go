@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -31,8 +30,9 @@ type world struct {
 	buckets map[string]*bucket
 	forks   int
 
-	crashes int
-	story   []string
+	killOnly bool // crashes lose nothing that was written
+	crashes  int
+	trace    trace
 }
 
 // A failure ends a run.
@@ -46,9 +46,7 @@ func (w *world) must(err error, doing string) {
 	}
 }
 
-func (w *world) note(format string, args ...any) {
-	w.story = append(w.story, fmt.Sprintf(format, args...))
-}
+func (w *world) note(format string, args ...any) { w.trace.add(fmt.Sprintf(format, args...)) }
 
 func (w *world) chance(percent int) bool { return w.rng.IntN(100) < percent }
 
@@ -57,24 +55,32 @@ func pick[T any](w *world, from ...T) T { return from[w.rng.IntN(len(from))] }
 // simulate runs one seed until it has seen so many crashes, and returns how many it saw.
 func simulate(ctx context.Context, seed uint64, crashes int, p plant) (seen int, err error) {
 	w := &world{ctx: ctx, rng: rand.New(rand.NewPCG(seed, 0)), plant: p, buckets: map[string]*bucket{}}
-	defer func() {
-		for _, m := range w.machines {
-			m.halt()
+	err = w.run(seed, func() {
+		w.setUp()
+		for w.crashes < crashes {
+			w.step()
 		}
+		w.settle()
+	})
+	return w.crashes, err
+}
+
+// run returns the failure that ends a script, with the steps that led to it, and stops all machines.
+func (w *world) run(seed uint64, script func()) (err error) {
+	defer func() {
 		switch r := recover().(type) {
 		case nil:
 		case failure:
-			seen, err = w.crashes, fmt.Errorf("FAULT with seed %d: %w\nafter:\n  %s", seed, r.error, strings.Join(w.story, "\n  "))
+			err = fmt.Errorf("FAULT with seed %d: %w\nafter:\n%s", seed, r.error, &w.trace)
 		default:
-			panic(fmt.Sprintf("seed %d: %v", seed, r))
+			panic(fmt.Sprintf("seed %d: %v\nafter:\n%s", seed, r, &w.trace))
+		}
+		for _, m := range w.machines {
+			m.halt()
 		}
 	}()
-	w.setUp()
-	for w.crashes < crashes {
-		w.step()
-	}
-	w.settle()
-	return w.crashes, nil
+	script()
+	return nil
 }
 
 func (w *world) setUp() {

@@ -132,6 +132,22 @@ func (r Reader) Noncurrent(key string, visit func(*model.Object) error) error {
 	})
 }
 
+// All returns the key's versions, with the current one last.
+func (r Reader) All(key string) (versions Versions, err error) {
+	err = r.Noncurrent(key, func(o *model.Object) error {
+		versions = append(versions, o)
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	current, err := r.Current(key)
+	if current != nil {
+		versions = append(versions, current)
+	}
+	return versions, err
+}
+
 // Beneath returns the noncurrent version that would take a current one's place, or nil.
 func (r Reader) Beneath(current *model.Object) (o *model.Object, err error) {
 	if !r.mayHaveVersions() {

@@ -153,6 +153,7 @@ func (w Writer) Remove(o *model.Object, bypass bool) (err error) {
 			return err
 		}
 	}
+	w.Tx.BypassesGovernance = w.Tx.BypassesGovernance || bypass
 	w.erase(o)
 	if next != nil {
 		w.erase(next)
@@ -172,7 +173,7 @@ func (w Writer) Update(o *model.Object, to model.Attributes, bypass bool) error 
 			return err
 		}
 	}
-	o.Attributes = to
+	o.Attributes, w.Tx.BypassesGovernance = to, w.Tx.BypassesGovernance || bypass
 	w.Tx.Put(rowOf(o), w.Place.Encode(o))
 	return nil
 }

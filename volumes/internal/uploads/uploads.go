@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"errors"
+	"time"
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
@@ -153,4 +154,15 @@ func Open(view *ledger.View, id string) (open bool, err error) {
 		open = string(cursor.Sub()) == id
 	}
 	return open, cursor.Close()
+}
+
+// RemoveBegunBy removes the key's uploads that were begun by a time.
+func RemoveBegunBy(tx *ledger.Tx, key string, t time.Time) error {
+	return tx.Each(commit.Uploads, key+"\x00", func(row commit.Key, value []byte) error {
+		u, err := record.DecodeUpload(row.Name, row.Sub, value)
+		if err != nil || u.Initiated.After(t) {
+			return err
+		}
+		return Remove(tx, row.Name, row.Sub)
+	})
 }

@@ -17,7 +17,7 @@ import (
 // references checks that the content of every retained row, and of the images, is whole.
 func (r *run) references(ctx context.Context, v *ledger.Volume, checked *segments.Verification) error {
 	tip, err := v.View(ledger.Tip)
-	if errors.Is(err, fault.Corrupt) {
+	if errors.Is(err, fault.Corrupt) || err != nil && v.Problem() != nil {
 		return nil // That was reported with the log of the bucket that it was forked from.
 	} else if err != nil {
 		return err
@@ -69,7 +69,14 @@ func (r *run) references(ctx context.Context, v *ledger.Volume, checked *segment
 	if err != nil || image.Size == 0 {
 		return err
 	}
-	return check(image, func() model.Damage { return model.Damage{Name: "the newest image"} })
+	const name = "the newest image"
+	if _, lost := checked.Check(ctx, image); r.options.Repair && (errors.Is(lost, fault.Corrupt) || errors.Is(lost, fault.Absent)) && v.MendImage(ctx) == nil {
+		if renewed, err := v.RestoringImage(); err == nil && renewed != image {
+			r.found(model.Damage{Kind: model.DamagedContent, Bucket: v.Name(), Name: name, Problem: lost.Error(), Repaired: true})
+			return nil
+		}
+	}
+	return check(image, func() model.Damage { return model.Damage{Name: name} })
 }
 
 func describe(row index.Revision) model.Damage {

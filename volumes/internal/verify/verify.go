@@ -25,8 +25,11 @@ func Run(ctx context.Context, l *ledger.Ledger, options model.VerifyOptions, rep
 	if options.Remote && l.Options.Remote == nil {
 		return model.Verified{}, fault.Invalid.Errorf("this gateway has no remote to verify")
 	}
-	if options.DiscardDamaged && (!options.Repair || options.Remote) {
-		return model.Verified{}, fault.Invalid.Errorf("damaged commits are discarded only in a repair of this disk; give --repair, and not --remote")
+	if err := l.Identity.Missing(); options.Remote && err != nil {
+		return model.Verified{}, err
+	}
+	if options.DiscardDamaged && !options.Repair {
+		return model.Verified{}, fault.Invalid.Errorf("damaged commits are discarded only in a repair; give --repair")
 	}
 	r := &run{ledger: l, options: options, report: report}
 	// The logs come before the index, which is rebuilt from them.
@@ -74,41 +77,39 @@ func (r *run) localLog(ctx context.Context, v *ledger.Volume, damage *model.Dama
 		}
 		return v.CheckLocal()
 	}
-	return r.examine(ctx, damage, check, func(ctx context.Context) error {
-		err := v.MendLocal(ctx)
+	return r.examine(ctx, damage, check, r.orDiscard(damage, v.MendLocal, v.DiscardDamaged))
+}
+
+// orDiscard returns a repair that gives up what mend cannot save, if that was asked for.
+func (r *run) orDiscard(damage *model.Damage, mend func(context.Context) error, discard func(context.Context) (ledger.Loss, error)) func(context.Context) error {
+	return func(ctx context.Context) error {
+		err := mend(ctx)
 		if !r.options.DiscardDamaged || !errors.Is(err, fault.Corrupt) {
 			return err
 		}
-		loss, err := v.DiscardDamaged(ctx)
+		loss, err := discard(ctx)
 		if story := loss.String(); story != "" {
 			damage.Problem, damage.Discarded = damage.Problem+"; "+story, loss.Any()
 		}
 		return err
-	})
+	}
 }
 
 func (r *run) logs(ctx context.Context) error {
 	if r.options.Remote {
-		// Damage can make these fail, and is then found below.
-		if err := errors.Join(r.ledger.Publish(ctx), r.ledger.Survey(ctx)); errors.Is(err, fault.Unavailable) {
-			return err
-		}
+		return r.remoteLogs(ctx)
 	}
 	for _, v := range r.ledger.Volumes() {
 		r.sum.Logs++
-		log := &model.Damage{Kind: model.DamagedLog, Name: v.ID.String(), Bucket: v.Name()}
-		var err error
-		if r.options.Remote {
-			manifest := &model.Damage{Kind: model.DamagedManifest, Bucket: v.Name()}
-			err = errors.Join(r.examine(ctx, log, v.CheckPublished, v.MendPublished), r.examine(ctx, manifest, v.CheckManifest, v.MendManifest))
-		} else {
-			err = r.localLog(ctx, v, log)
-		}
-		if err != nil && r.ledger.Volume(v.ID) == v {
+		if err := r.localLog(ctx, v, logDamage(v)); err != nil && r.ledger.Volume(v.ID) == v {
 			return err
 		}
 	}
 	return nil
+}
+
+func logDamage(v *ledger.Volume) *model.Damage {
+	return &model.Damage{Kind: model.DamagedLog, Name: v.ID.String(), Bucket: v.Name()}
 }
 
 // index rebuilds a damaged index even unasked, as any read that met the damage would.

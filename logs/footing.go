@@ -1,0 +1,146 @@
+package logs
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/grove/grove/internal/fault"
+)
+
+// ErrAdrift says that the remote does not bear out what this gateway knows of a
+// log. Nothing is built on it until RepairRemote has found out why.
+var ErrAdrift = fault.Corrupt.Errorf("the remote's log is not as it was seen")
+
+// A footing is what a gateway knows of where its published commits end on the
+// remote. A free name proves nothing: the run before it may be lost or replaced.
+type footing struct {
+	mu      sync.Mutex
+	located bool   // a listing has shown what lies beyond
+	last    uint64 // the LSN at which the object ends
+	object  object
+	// expected is how far the log is known to go, from a listing or from the caller.
+	expected uint64
+}
+
+// An object is a run's name and first bytes, which hold its nonce.
+type object struct {
+	name uint64
+	lead []byte
+}
+
+func objectOf(name uint64, stored []byte) object { return object{name, bytes.Clone(stored[:leadSize])} }
+
+// on returns the object that ends at an LSN, if that is known.
+func (f *footing) on(lsn uint64) (object, bool) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.object, f.located && f.last == lsn
+}
+
+func (f *footing) move(to *Run) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.last, f.object = to.Last, to.object
+}
+
+func (f *footing) expect(lsn uint64) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.expected = max(f.expected, lsn)
+}
+
+func (f *footing) expectation() uint64 {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.expected
+}
+
+func (f *footing) setLocated(located bool) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.located = located
+}
+
+func (f *footing) forget() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.located, f.expected = false, 0
+}
+
+// Expect says that the remote must have the log up to an LSN. One that ends sooner is adrift.
+func (l *Log) Expect(lsn uint64) { l.footing.expect(lsn) }
+
+// Relocate has the next look at the remote list the log again. Without that, a
+// run that is lost just ahead of Published passes for the end of the log.
+func (l *Log) Relocate() { l.footing.setLocated(false) }
+
+// confirm makes sure that the remote holds the commit at Published as it is
+// here. If that commit lies within a run, it returns the rest of the run.
+func (l *Log) confirm(ctx context.Context) (rest *Run, err error) {
+	published := l.Published()
+	if known, ok := l.footing.on(published); ok {
+		if intact, err := l.chain.holds(ctx, known); intact || err != nil {
+			return nil, err
+		}
+	}
+	return l.locate(ctx, published)
+}
+
+// holds reports whether an object is still there. A stub in its place may count as another.
+func (c chain) holds(ctx context.Context, o object) (bool, error) {
+	if o.name == 0 {
+		return true, nil
+	}
+	lead := make([]byte, len(o.lead))
+	err := c.store.GetRange(ctx, c.key(o.name), 0, lead)
+	if errors.Is(err, fault.Absent) || errors.Is(err, fault.Corrupt) {
+		return false, nil
+	}
+	return bytes.Equal(lead, o.lead), err
+}
+
+// locate finds, by listing, the run that holds an LSN and how far the log goes on.
+func (l *Log) locate(ctx context.Context, lsn uint64) (rest *Run, err error) {
+	run, lastName, err := l.chain.around(ctx, lsn)
+	if err != nil {
+		return nil, adriftIfDamaged(err)
+	}
+	if lsn == 0 {
+		run = new(Run)
+	} else if run == nil || run.Last < lsn {
+		return nil, fmt.Errorf("%w: %s does not reach LSN %d", ErrAdrift, l.chain.prefix, lsn)
+	}
+	ours, err := l.HashAt(lsn)
+	if err != nil {
+		return nil, err
+	}
+	if ours.Contradicts(run.hashAt(l.chain.id, lsn)) {
+		return nil, fmt.Errorf("%w: %s holds another commit at LSN %d", ErrAdrift, l.chain.key(run.First), lsn)
+	}
+	l.footing.expect(lastName)
+	l.footing.move(run)
+	l.footing.setLocated(true)
+	if run.Last > lsn {
+		return run.after(l.chain.id, lsn), nil
+	}
+	return nil, nil
+}
+
+func adriftIfDamaged(err error) error {
+	if errors.Is(err, fault.Corrupt) {
+		return fmt.Errorf("%w: %w", ErrAdrift, err)
+	}
+	return err
+}
+
+// Holds reports whether the remote's log has a commit. With an unknown hash, any commit at the LSN counts.
+func (l *Log) Holds(ctx context.Context, lsn uint64, hash Hash) (bool, error) {
+	run, err := l.chain.latest(ctx, lsn)
+	if err != nil || run == nil {
+		return false, adriftIfDamaged(err)
+	}
+	return run.Last >= lsn && !hash.Contradicts(run.hashAt(l.chain.id, lsn)), nil
+}

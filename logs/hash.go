@@ -1,0 +1,141 @@
+package logs
+
+import (
+	"encoding/hex"
+	"errors"
+	"sync/atomic"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/logs/internal/identity"
+	"github.com/grove/grove/logs/internal/trail"
+)
+
+// A Hash identifies one commit at one LSN of one log. A writer puts the hash of
+// the commit before into each commit, so a hash stands for all history up to
+// it. The zero Hash is unknown, and proves nothing.
+type Hash [identity.DigestSize]byte
+
+// Confirms reports whether both hashes are known, and the same.
+func (h Hash) Confirms(other Hash) bool { return h == other && h != Hash{} }
+
+// Contradicts reports whether both hashes are known, and differ.
+func (h Hash) Contradicts(other Hash) bool { return h != other && h != Hash{} && other != Hash{} }
+
+// MarshalText returns 32 hex digits.
+func (h Hash) MarshalText() ([]byte, error) { return hex.AppendEncode(nil, h[:]), nil }
+
+// UnmarshalText reads what MarshalText returns.
+func (h *Hash) UnmarshalText(text []byte) error { return (*ID)(h).UnmarshalText(text) }
+
+func hashOf(id *identity.Identity, lsn uint64, commit []byte) Hash {
+	return id.Digest(lsn, commit).Bytes()
+}
+
+// Hash returns the hash that a commit has at an LSN of this log.
+func (l *Log) Hash(lsn uint64, commit []byte) Hash { return hashOf(l.chain.id, lsn, commit) }
+
+// A knownHash spares reading a commit again, until commits are taken back.
+type knownHash struct {
+	lsn, cuts uint64
+	hash      Hash
+}
+
+// HashAt returns the hash of the commit at an LSN. It is unknown past the tip,
+// for a damaged commit, and for one that was dropped long ago.
+func (l *Log) HashAt(lsn uint64) (Hash, error) {
+	cuts := l.local.Cuts()
+	for _, cache := range [...]*atomic.Pointer[knownHash]{&l.tipHash, &l.publishedHash} {
+		if known := cache.Load(); known != nil && known.lsn == lsn && known.cuts == cuts {
+			return known.hash, nil
+		}
+	}
+	hash, err := l.history().at(lsn)
+	if err == nil && hash != (Hash{}) && lsn == l.Published() {
+		l.publishedHash.Store(&knownHash{lsn, cuts, hash})
+	}
+	return hash, err
+}
+
+// A history looks up many hashes, and reads the trail again only if more commits were dropped.
+type history struct {
+	log   *Log
+	trail atomic.Pointer[trailCopy]
+}
+
+// A trailCopy is the trail as it was while the log started at first.
+type trailCopy struct {
+	first   uint64
+	entries []trail.Entry
+}
+
+func (l *Log) history() *history { return &history{log: l} }
+
+func (h *history) at(lsn uint64) (Hash, error) {
+	l := h.log
+	if lsn == 0 || lsn > l.Tip() {
+		return Hash{}, nil
+	}
+	if lsn >= l.First() {
+		for commit, err := range l.local.Read(lsn, lsn) {
+			switch {
+			case err == nil:
+				return l.Hash(lsn, commit.Data), nil
+			case errors.Is(err, fault.Corrupt):
+				return Hash{}, nil
+			case !errors.Is(err, fault.Pruned):
+				return Hash{}, err
+			}
+		}
+	}
+	entries, err := h.dropped()
+	return trail.Find(entries, lsn), err
+}
+
+func (h *history) dropped() ([]trail.Entry, error) {
+	first := h.log.First()
+	if known := h.trail.Load(); known != nil && known.first == first {
+		return known.entries, nil
+	}
+	entries, err := h.log.trail.Read()
+	if err == nil {
+		h.trail.Store(&trailCopy{first, entries})
+	}
+	return entries, err
+}
+
+// endingAt returns the known hashes of consecutive dropped commits up to last, none before first.
+func (h *history) endingAt(first, last uint64) ([]Hash, error) {
+	entries, err := h.dropped()
+	from := last + 1
+	for from > first && trail.Find(entries, from-1) != (Hash{}) {
+		from--
+	}
+	var hashes []Hash
+	for lsn := from; lsn <= last; lsn++ {
+		hashes = append(hashes, trail.Find(entries, lsn))
+	}
+	return hashes, err
+}
+
+// extendTrail records the hashes of the commits up to an LSN before they are dropped.
+// Past the tip, the caller's hash is all that is known, and the unpublished commits may be of another history.
+func (l *Log) extendTrail(through uint64, hash Hash) error {
+	first, last := l.First(), through
+	if through > l.Tip() {
+		last = l.Published()
+		first = min(first, last+1)
+	}
+	var added []trail.Entry
+	for commit, err := range l.local.Read(max(first, last+1-min(last, trail.Limit)), last) {
+		if errors.Is(err, fault.Corrupt) {
+			break // Damage must not outlive the image that covers it.
+		} else if err != nil {
+			return err
+		}
+		added = append(added, trail.Entry{LSN: commit.LSN, Hash: l.Hash(commit.LSN, commit.Data)})
+	}
+	if lacking := len(added) == 0 || added[len(added)-1].LSN < through; lacking && hash != (Hash{}) {
+		added = append(added, trail.Entry{LSN: through, Hash: hash})
+	}
+	return l.trail.Replace(first, added)
+}

@@ -1,0 +1,139 @@
+// Package admission is the one check that every commit passes, whoever made it.
+// It judges the rows that the commit would store, not the request behind them.
+package admission
+
+import (
+	"errors"
+	"reflect"
+	"slices"
+
+	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/volumes/internal/commit"
+	"github.com/grove/grove/volumes/internal/ledger"
+	"github.com/grove/grove/volumes/internal/stack"
+)
+
+// Check refuses a commit whose settings are not legal, that breaks a lock, or whose content is not held.
+func Check(tx *ledger.Tx) error {
+	if err := checkSettings(tx); err != nil {
+		return err
+	}
+	if err := checkLocks(tx); err != nil {
+		return err
+	}
+	return checkContent(tx)
+}
+
+func checkSettings(tx *ledger.Tx) error {
+	if !slices.ContainsFunc(tx.Commit.Changes, func(c commit.Change) bool { return c.Table == commit.Settings }) {
+		return nil
+	}
+	switch next, err := tx.NewSettings(); {
+	case err != nil:
+		return err
+	case tx.Head.Settings.Versioning != "" && next.Versioning == "":
+		return fault.BucketState.Errorf("versioning can be suspended, but not turned off")
+	case tx.Head.Settings.ObjectLock.Enabled && !next.ObjectLock.Enabled:
+		return fault.BucketState.Errorf("Object Lock cannot be turned off")
+	case lacksVersioning(next) && !lacksVersioning(tx.Head.Settings): // Format 1 could come to that.
+		return fault.BucketState.Errorf("Object Lock needs versioning to be enabled")
+	}
+	return nil
+}
+
+func lacksVersioning(s *model.Settings) bool {
+	return s.ObjectLock.Enabled && s.Versioning != model.Enabled
+}
+
+func checkLocks(tx *ledger.Tx) error {
+	if !tx.Head.Settings.ObjectLock.Enabled {
+		if locks, err := writesLocks(tx); !locks {
+			return err // The common case looks nothing up.
+		}
+	}
+	edits, err := stack.Read(tx.Before()).Edits(tx.Commit.Changes)
+	for _, e := range edits {
+		for _, old := range e.Was {
+			if e.Now.Find(old.ID) == nil {
+				err = errors.Join(err, old.CheckRemoval(tx.Commit.Time, tx.BypassesGovernance))
+			}
+		}
+		for _, o := range e.Now {
+			err = errors.Join(err, checkLock(tx, e.Was.Find(o.ID), o))
+		}
+		if err != nil {
+			break
+		}
+	}
+	return err
+}
+
+func writesLocks(tx *ledger.Tx) (bool, error) {
+	r := stack.Read(&tx.View)
+	for _, change := range tx.Commit.Changes {
+		if holdsObject(change) {
+			if o, err := r.Decode(change.Key, change.Value); err != nil || o.Retention.Mode != "" || o.LegalHold != "" {
+				return err == nil, err
+			}
+		}
+	}
+	return false, nil
+}
+
+func holdsObject(change commit.Change) bool {
+	return (change.Table == commit.Objects || change.Table == commit.Noncurrent) && len(change.Value) > 0 && !change.Base
+}
+
+// checkLock judges the lock of a version that is written. old is nil if the version is new.
+func checkLock(tx *ledger.Tx, old, o *model.Object) error {
+	switch {
+	case old != nil && old.Retention == o.Retention && old.LegalHold == o.LegalHold:
+		return nil
+	case old != nil:
+		if err := old.Retention.CheckChange(o.Retention, tx.Commit.Time, tx.BypassesGovernance); err != nil {
+			return err
+		}
+	case !o.DeleteMarker && o.Retention.Mode == "" && tx.Head.Settings.ObjectLock.Mode != "":
+		return fault.BucketState.Errorf("a new version of %q must have the bucket's default retention", o.Key)
+	}
+	return stack.Write(tx).CheckLockable(o.Attributes)
+}
+
+// checkContent passes over a version that only moves within its stack, and over a
+// fork's copy of what it inherits: neither promises anything new of the bytes.
+func checkContent(tx *ledger.Tx) error {
+	for _, change := range tx.Commit.Changes {
+		for ref := range change.Table.Contents(change.Value) {
+			if change.Base || tx.Holds(ref) {
+				continue
+			}
+			old, o, err := rewritten(tx, change)
+			switch {
+			case err != nil:
+			case old == nil:
+				err = tx.Keep(ref)
+			case !tx.OnRemote() && !reflect.DeepEqual(old.Attributes, o.Attributes):
+				// Another gateway may remove and collect the version before it hears of this.
+				err = tx.Keep(ref)
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// rewritten returns the version that a change writes, before and after, if it is not a new one.
+func rewritten(tx *ledger.Tx, change commit.Change) (old, o *model.Object, err error) {
+	if !holdsObject(change) {
+		return nil, nil, nil
+	}
+	before := stack.Read(tx.Before())
+	if o, err = before.Decode(change.Key, change.Value); err != nil || o.ID == tx.VersionID() {
+		return nil, nil, err
+	}
+	old, err = before.Exactly(o.Key, o.ID)
+	return old, o, err
+}
