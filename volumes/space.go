@@ -27,6 +27,7 @@ type Space struct {
 	reserve     *reserve.Reserve
 	chores      *chore.Runner
 	gauge       *prune.Gauge
+	rescuer     *collector.Rescuer
 	checkpoints *Checkpoints
 	search      *search.Index
 }
@@ -46,19 +47,14 @@ func openLedger(ctx context.Context, o ledger.Options) (l *ledger.Ledger, _ *Spa
 	}); err != nil {
 		return nil, nil, err
 	}
-	s := &Space{ledger: l, reserve: room, chores: chore.NewRunner(l, room, &Records{l}), gauge: prune.NewGauge(l)}
+	s := &Space{ledger: l, reserve: room, chores: chore.NewRunner(l, room, &Records{l}), gauge: prune.NewGauge(l), rescuer: &collector.Rescuer{Ledger: l}}
 	if room.Tend(); o.Interval >= 0 {
 		l.Go(room.Keep)
-		l.Repeat("the care of segments that have left the remote", 10*o.Interval, s.rescue)
+		l.Repeat("the care of segments that have left the remote", 10*o.Interval, func(ctx context.Context) error {
+			return room.Spend(func() error { return s.rescuer.RescueIfDue(ctx) })
+		})
 	}
 	return l, s, nil
-}
-
-func (s *Space) rescue(ctx context.Context) error {
-	if s.ledger.CheckRemote() != nil {
-		return nil
-	}
-	return s.reserve.Spend(func() error { return collector.Rescue(ctx, s.ledger) })
 }
 
 // Plan says what Prune would do now, and removes nothing.

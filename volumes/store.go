@@ -131,7 +131,7 @@ func (s *Store) Sync(ctx context.Context) error {
 	if err := s.ledger.Sync(ctx); err != nil {
 		return err
 	}
-	return s.space.rescue(ctx)
+	return s.space.reserve.Spend(func() error { return s.space.rescuer.Rescue(ctx) })
 }
 
 // Status describes the store without asking the remote.

@@ -219,7 +219,7 @@ func (l *Ledger) liveVolume(ctx context.Context, name string, staleness time.Dur
 	if err := v.Trouble(); err != nil && v.rejoining.Load() != nil {
 		return nil, err
 	}
-	if state := v.Head().State; state.Deleted || state.Name != name && state.Divergence != nil {
+	if state := v.Head().State; state.Deleted || state.Name != name && state.Name != "" {
 		return nil, nil
 	}
 	return v, v.damage()

@@ -273,6 +273,20 @@ func (v *Volume) secureRows(ctx context.Context, after, through uint64, rows row
 	return rescued, cmp.Or(err, loss)
 }
 
+// SecureAll gives all content of published commits a sound place on the remote, as far as this gateway has it.
+func (l *Ledger) SecureAll(ctx context.Context) error {
+	return inParallel(l.Volumes(), func(v *Volume) error {
+		if v.Trouble() != nil {
+			return nil
+		}
+		rescued, err := v.secureRows(ctx, 0, v.Published(), v.eachRetained)
+		if l.exchange.news.add(news{Segments: rescued}); isLoss(err) {
+			return nil // A verification names it.
+		}
+		return unlessDiscarded(v, err)
+	})
+}
+
 // secureTargets checks published commits against the condemnations made up to now.
 func (l *Ledger) secureTargets(ctx context.Context, targets []target) error {
 	if len(targets) == 0 {

@@ -75,8 +75,10 @@ func (v *Volume) isOwnedBy(account string) bool {
 }
 
 func branchName(bucket string, id logs.ID) string {
-	return strings.TrimRight(bucket[:min(len(bucket), 45)], ".-") + "-conflict-" + id.String()[:8]
+	return strings.TrimRight(bucket[:min(len(bucket), 45)], ".-") + branchSuffix(id)
 }
+
+func branchSuffix(id logs.ID) string { return "-conflict-" + id.String()[:8] }
 
 // reportKeys counts those of some keys whose content differs in another volume, which may be nil, and lists the first.
 func (v *Volume) reportKeys(report *model.Divergence, other *Volume, keys []string) error {
@@ -154,6 +156,6 @@ func (v *Volume) keepApart(ctx context.Context, name string, rival *Volume) erro
 		if tx.Head.State.Name != name || tx.Head.State.Deleted {
 			return nil // Another gateway has seen to it.
 		}
-		return ending{origin: rival, report: report, wanted: true}.apply(tx)
+		return ending{origin: rival, report: report, wanted: true, evenEmpty: rival != nil}.apply(tx)
 	}})
 }

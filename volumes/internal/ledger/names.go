@@ -3,6 +3,7 @@ package ledger
 import (
 	"context"
 	"errors"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -57,7 +58,7 @@ func (v *Volume) keepsName(ctx context.Context, name string) (bool, error) {
 	if err := v.Pull(ctx, 0); err != nil {
 		return v.Head().LSN > 0 && !v.Head().State.Deleted, unlessFlawed(err)
 	}
-	if state := v.Head().State; state.Deleted || state.Name != name {
+	if v.Head().State.Name != name || v.hasLeft(name) {
 		return false, v.mendName(ctx)
 	}
 	defer v.ledger.exchange.dirty.Store(true)
@@ -107,10 +108,28 @@ func (l *Ledger) publishNames(ctx context.Context) (bool, error) {
 	return again.Load(), err
 }
 
-// hasLeft reports whether the volume was deleted or has come to have another name.
+// hasLeft reports whether the volume was deleted, or has given up the name for another.
 func (v *Volume) hasLeft(name string) bool {
 	head := v.Head()
-	return head.State.Deleted || head.LSN > 0 && head.State.Name != name
+	if state := head.State; state.Deleted || state.Name == name || head.LSN == 0 {
+		return state.Deleted
+	}
+	// A log that is not read to its end has yet to get its conflict bucket's name.
+	return !strings.HasSuffix(name, branchSuffix(v.ID)) || head.State.Divergence != nil && head.State.Divergence.Bucket == name
+}
+
+// publishedName returns the name that the volume has on the remote.
+func (v *Volume) publishedName() (string, error) {
+	tip, err := v.ownRows()
+	if err != nil {
+		return "", err
+	}
+	defer tip.Close()
+	head, err := readHead(tip.Rows, v.point(v.Published()))
+	if err != nil {
+		return "", err
+	}
+	return head.State.Name, nil
 }
 
 func (l *Ledger) publishName(ctx context.Context, name string) (changed bool, err error) {
@@ -131,6 +150,9 @@ func (l *Ledger) publishName(ctx context.Context, name string) (changed bool, er
 		return !head.State.Deleted, errors.Join(l.freeName(ctx, name, v), v.mendName(ctx))
 	case ours.Settled:
 		return false, nil
+	}
+	if published, err := v.publishedName(); published != name || err != nil {
+		return false, err // The round that publishes the name's commit comes here again.
 	}
 	if unpublished, err := v.vet(ctx, ours.Lost); unpublished || err != nil {
 		return unpublished, err

@@ -39,16 +39,23 @@ func (v *Volume) ConflictBuckets() []*Volume {
 	return slices.DeleteFunc(v.ledger.Volumes(), func(other *Volume) bool { return !slices.Contains(other.origins(), v) })
 }
 
+// origins returns the volumes whose purges bind a conflict bucket: those that it was
+// set aside from, and any bucket of its owner's that has come to have their names.
 func (v *Volume) origins() (origins []*Volume) {
-	l, state := v.ledger, v.Head().State
-	for _, id := range state.Origins {
+	l, head := v.ledger, v.Head()
+	if head.State.Divergence == nil {
+		return nil
+	}
+	names := []string{head.State.Divergence.Bucket}
+	for _, id := range head.State.Origins {
 		if origin := l.Volume(id); origin != nil {
-			origins = append(origins, origin)
+			origins, names = append(origins, origin), append(names, origin.Name())
 		}
 	}
-	if state.Divergence != nil && state.Divergence.Cause == "" { // Format 1 has only the name.
-		if origin, _ := l.catalog.lookup(state.Divergence.Bucket); origin != nil {
-			origins = append(origins, origin)
+	for _, name := range names {
+		heir, _ := l.catalog.lookup(name)
+		if heir != nil && heir != v && heir.Trouble() == nil && heir.isOwnedBy(head.Settings.Owner) && !slices.Contains(origins, heir) {
+			origins = append(origins, heir)
 		}
 	}
 	return origins

@@ -55,7 +55,7 @@ func (f *fleet) checkPromises(s *survey) {
 
 func (f *fleet) checkKept(s *survey) {
 	for _, name := range f.targets {
-		if s.buckets[name] == nil && f.made[name] && !f.mayBeDeleted[name] {
+		if len(s.family(name)) == 0 && f.made[name] && !f.mayBeDeleted[name] {
 			f.breach(lost, s, "the bucket %s is gone", name)
 		}
 	}
