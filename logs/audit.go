@@ -100,7 +100,7 @@ func (h *history) kinship(run *Run, published uint64) (parent, kin kinship, err 
 	if run.First > published {
 		return parent, unproven, nil
 	}
-	if differs, err := h.log.differs(run, published); differs || err != nil {
+	if differs, err := h.log.differs(run, published); differs || err != nil || run.hides(h.log.chain.id, published) {
 		return parent, foreign, err
 	}
 	kin, err = compare(min(run.Last, published))

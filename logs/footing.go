@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/logs/internal/identity"
 )
 
 // ErrAdrift says that the remote does not bear out what this gateway knows of a
@@ -120,6 +121,9 @@ func (l *Log) locate(ctx context.Context, lsn uint64) (rest *Run, err error) {
 	if ours.Contradicts(run.hashAt(l.chain.id, lsn)) {
 		return nil, fmt.Errorf("%w: %s holds another commit at LSN %d", ErrAdrift, l.chain.key(run.First), lsn)
 	}
+	if run.hides(l.chain.id, lsn) {
+		return nil, fmt.Errorf("%w: the stub %s cannot show whose commit LSN %d is", ErrAdrift, l.chain.key(run.First), lsn)
+	}
 	l.footing.expect(lastName)
 	l.footing.move(run)
 	l.footing.setLocated(true)
@@ -127,6 +131,12 @@ func (l *Log) locate(ctx context.Context, lsn uint64) (rest *Run, err error) {
 		return run.after(l.chain.id, lsn), nil
 	}
 	return nil, nil
+}
+
+// hides reports whether an LSN lies within a stub that has no hash of it. Published
+// commits end where a run does, so one that ends there is most likely another history's.
+func (r *Run) hides(id *identity.Identity, lsn uint64) bool {
+	return r.isStub() && r.First <= lsn && lsn < r.Last && r.hashAt(id, lsn) == Hash{}
 }
 
 func adriftIfDamaged(err error) error {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/volumes/internal/commit"
 	"github.com/grove/grove/volumes/internal/ledger"
 	"github.com/grove/grove/volumes/internal/merge"
 	"github.com/grove/grove/volumes/internal/rewrite"
@@ -78,7 +79,7 @@ func (h History) Merge(ctx context.Context, by model.Author, source *Bucket, m m
 					fault.Conflict.Errorf("both %s and %s changed %d of their keys, first %q; nothing was merged. Prefer the source or the target",
 						source.settings.Name, b.settings.Name, outcome.ConflictCount, outcome.Conflicts[0].Key)
 			}
-			return b.edit(ctx, ledger.Request{By: by, Op: opMerge, Large: true}, prepared.Run)
+			return b.edit(ctx, ledger.Request{By: by, Op: commit.OpMerge, Large: true}, prepared.Run)
 		})
 		if !errors.Is(err, merge.ErrStale) {
 			return outcome, err

@@ -10,14 +10,6 @@ import (
 	"github.com/grove/grove/volumes/internal/rewrite"
 )
 
-// The operations that change many keys at once.
-const (
-	opMerge    commit.Op = "merge"
-	opRollback commit.Op = "rollback"
-	opRename   commit.Op = "rename"
-	opPublish  commit.Op = "publish"
-)
-
 // Rollback makes the selected keys what they were at a REF, in one new commit.
 func (h History) Rollback(ctx context.Context, by model.Author, r model.Rollback) (model.Outcome, error) {
 	past, err := h.bucket.At(r.To)
@@ -33,17 +25,17 @@ func (h History) Rollback(ctx context.Context, by model.Author, r model.Rollback
 	if err != nil {
 		return model.Outcome{}, err
 	}
-	return h.bucket.reuse(ctx, by, opRollback, r.DryRun, func(e *rewrite.Editor) error { return e.Rollback(r, to) })
+	return h.bucket.reuse(ctx, by, commit.OpRollback, r.DryRun, func(e *rewrite.Editor) error { return e.Rollback(r, to) })
 }
 
 // RenameObject moves one key's content to another in one commit. The conditions may be nil.
 func (b *Bucket) RenameObject(ctx context.Context, by model.Author, from, to string, ifSource, ifTarget model.Precondition) (model.Outcome, error) {
-	return b.reuse(ctx, by, opRename, false, func(e *rewrite.Editor) error { return e.RenameKey(from, to, ifSource, ifTarget) })
+	return b.reuse(ctx, by, commit.OpRename, false, func(e *rewrite.Editor) error { return e.RenameKey(from, to, ifSource, ifTarget) })
 }
 
 // Rename moves the selected keys to another prefix in one commit.
 func (b *Bucket) Rename(ctx context.Context, by model.Author, r model.Renaming) (model.Outcome, error) {
-	return b.reuse(ctx, by, opRename, r.DryRun, func(e *rewrite.Editor) error { return e.Rename(r) })
+	return b.reuse(ctx, by, commit.OpRename, r.DryRun, func(e *rewrite.Editor) error { return e.Rename(r) })
 }
 
 // reuse makes or rehearses an edit that refers to content which the bucket already has.

@@ -101,6 +101,11 @@ func (s *store) feedNote(b []byte) {
 	s.noteIf(len(f.take(32*f.number())) > 0, "feed segments")
 	if f.version > 1 {
 		s.noteIf(len(f.take(16*f.number())) > 0, "feed flaws")
+		for range f.number() {
+			f.take(16)
+			s.noteIf(f.number() > 0, "feed tips")
+			f.take(16)
+		}
 	}
 	f.end()
 }

@@ -14,12 +14,15 @@ import (
 	"github.com/grove/grove/volumes/internal/stack"
 )
 
-// Check refuses a commit whose settings are not legal, that breaks a lock, or whose content is not held.
+// Check refuses a commit whose settings are not legal, that breaks a lock or a release, or whose content is not held.
 func Check(tx *ledger.Tx) error {
 	if err := checkSettings(tx); err != nil {
 		return err
 	}
 	if err := checkLocks(tx); err != nil {
+		return err
+	}
+	if err := checkReleases(tx); err != nil {
 		return err
 	}
 	return checkContent(tx)
@@ -56,7 +59,7 @@ func checkLocks(tx *ledger.Tx) error {
 	for _, e := range edits {
 		for _, old := range e.Was {
 			if e.Now.Find(old.ID) == nil {
-				err = errors.Join(err, old.CheckRemoval(tx.Commit.Time, tx.BypassesGovernance))
+				err = errors.Join(err, old.CheckRemoval(tx.Clock, tx.BypassesGovernance))
 			}
 		}
 		for _, o := range e.Now {
@@ -91,7 +94,7 @@ func checkLock(tx *ledger.Tx, old, o *model.Object) error {
 	case old != nil && old.Retention == o.Retention && old.LegalHold == o.LegalHold:
 		return nil
 	case old != nil:
-		if err := old.Retention.CheckChange(o.Retention, tx.Commit.Time, tx.BypassesGovernance); err != nil {
+		if err := old.Retention.CheckChange(o.Retention, tx.Clock, tx.BypassesGovernance); err != nil {
 			return err
 		}
 	case !o.DeleteMarker && o.Retention.Mode == "" && tx.Head.Settings.ObjectLock.Mode != "":

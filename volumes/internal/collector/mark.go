@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/segments"
 	"github.com/grove/grove/volumes/internal/chore"
 	"github.com/grove/grove/volumes/internal/index"
@@ -40,7 +41,7 @@ func (m *marking) run(ctx context.Context, l *ledger.Ledger) error {
 		if err := m.markRows(ctx, census.Rows, v); err != nil {
 			return err
 		}
-		if err := m.markImages(ctx, v.Volume); err != nil && l.Volume(v.ID) != nil {
+		if err := v.MarkImages(ctx, func(ref content.Ref) (bool, error) { return m.collection.MarkRemains(ctx, ref) }); err != nil && l.Volume(v.ID) != nil {
 			return err
 		}
 	}
@@ -82,15 +83,4 @@ func (m *marking) markRevision(ctx context.Context, v ledger.Counted, verdict in
 		}
 	}
 	return nil
-}
-
-// markImages passes over an image that is lost, as the index holds all that it did.
-func (m *marking) markImages(ctx context.Context, v *ledger.Volume) error {
-	refs, err := v.ImageContent(ctx)
-	for _, ref := range refs {
-		if err == nil && ref.Size > 0 {
-			_, err = m.collection.MarkRemains(ctx, ref)
-		}
-	}
-	return err
 }

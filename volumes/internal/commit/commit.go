@@ -32,6 +32,14 @@ const (
 	OpRejoin   Op = "rejoin"
 )
 
+// The operations whose changes to several keys hold together, or not at all.
+const (
+	OpMerge    Op = "merge"
+	OpRollback Op = "rollback"
+	OpRename   Op = "rename"
+	OpPublish  Op = "publish"
+)
+
 // Totals count what S3 calls can show of a volume.
 type Totals struct {
 	Objects int64 // keys with content

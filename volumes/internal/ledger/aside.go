@@ -139,7 +139,17 @@ func (v *Volume) branchStart(base uint64) (*commit.Commit, error) {
 			}
 		}
 	}
-	return first, nil
+	// A part is purged with its upload, which so must come along.
+	parted := map[string]bool{}
+	for key := range seen {
+		parted[key.Name] = parted[key.Name] || key.Table == commit.Parts
+	}
+	return first, view.Each(commit.Uploads, "", func(key commit.Key, value []byte) error {
+		if seen[key] || !parted[key.Sub] {
+			return nil
+		}
+		return carry(key, value)
+	})
 }
 
 func (v *Volume) copyCommits(ctx context.Context, first *commit.Commit, from *Volume, base uint64) error {

@@ -16,7 +16,9 @@ import (
 // An ending says what is to become of commits that cannot stay in their bucket.
 type ending struct {
 	origin *Volume // that keeps the bucket's name; may be nil
-	report model.Divergence
+	// forerunners are conflict buckets that an earlier replay of the same commits has made.
+	forerunners []logs.ID
+	report      model.Divergence
 	// wanted says to keep them as a conflict bucket, if that would hold anything or evenEmpty.
 	wanted, evenEmpty bool
 }
@@ -42,18 +44,22 @@ func (v *Volume) endBranch(ctx context.Context, e ending) error {
 }
 
 func (e ending) apply(tx *Tx) error {
+	anchored, err := tx.Any(commit.Names, "")
+	if err != nil {
+		return err
+	}
 	switch err := tx.checkEmpty(); {
 	case err != nil && !errors.Is(err, fault.BucketNotEmpty):
 		return err
-	case !e.wanted, err == nil && !e.evenEmpty:
+	case !e.wanted, err == nil && !e.evenEmpty && !anchored:
 		return tx.abandon()
 	}
 	report := e.report
 	report.Branch, report.Time = branchName(report.Bucket, tx.Point().Log), tx.Commit.Time
-	err := tx.ChangeState(func(s *State) {
+	err = tx.ChangeState(func(s *State) {
 		s.Name, s.Aside, s.Divergence, s.Lent = report.Branch, nil, &report, 0
 		if e.origin != nil && e.origin.isOwnedBy(tx.Head.Settings.Owner) { // No account may purge another's data.
-			s.Origins = append(slices.Concat(s.Origins, e.origin.Head().State.Origins), e.origin.ID)
+			s.Origins = append(slices.Concat(s.Origins, e.forerunners, e.origin.Head().State.Origins), e.origin.ID)
 			if report.Cause == model.Displaced && tx.Head.State.Aside != nil {
 				s.Lent = s.Forgot
 			}
@@ -137,7 +143,7 @@ func (v *Volume) bindConflict(ctx context.Context) error {
 	if state.Deleted {
 		return nil
 	}
-	if err := v.obeyOrigins(ctx, (*Volume).commitUnnamed); err != nil {
+	if err := v.obeyOrigins(ctx, (*Volume).expungeFamily); err != nil {
 		return err
 	}
 	l.Options.Logger.Warn("changes that could not stay in their bucket are kept as another",

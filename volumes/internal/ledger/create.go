@@ -256,8 +256,21 @@ func (v *Volume) discard(ctx context.Context) error {
 		gone := noBucket(name)
 		v.trouble.Store(&gone)
 		l.catalog.remove(v)
+		if v.isTombstone() {
+			return nil
+		}
 		return l.removeFiles(ctx, v.ID)
 	})
+}
+
+// isTombstone reports whether all that is left of a published volume is that it was
+// deleted. Its small files stay, for a remote that is put back to when it was not.
+func (v *Volume) isTombstone() bool {
+	if v.Published() == 0 || !v.Head().State.Deleted {
+		return false
+	}
+	known, err := v.localImage()
+	return err == nil && known.Remains != nil && known.Of.LSN == v.Head().LSN && v.log().First() > known.Of.LSN
 }
 
 // removeFiles removes a volume's rows and logs. Rows without a log would pass for the log's if it were pulled again.

@@ -18,8 +18,8 @@ func (v *Volume) vet(ctx context.Context, known bool) (unpublished bool, err err
 	if state := v.Head().State; state.IsFork() {
 		err = v.confirmParent(ctx, known)
 	}
-	if err == nil && v.Head().State.Divergence != nil {
-		err = errors.Join(v.obeyOrigins(ctx, (*Volume).commitUnnamed), v.dropCollected(ctx))
+	if err == nil && !known && v.Head().State.Divergence != nil {
+		err = errors.Join(v.obeyOrigins(ctx, (*Volume).expungeFamily), v.dropCollected(ctx))
 	}
 	state := v.Head().State
 	return v.Published() < max(state.Detached, state.Forgot), err

@@ -1,18 +1,14 @@
 package ledger
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
-	"maps"
-	"slices"
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/logs"
 	"github.com/grove/grove/volumes/internal/commit"
-	"github.com/grove/grove/volumes/internal/index"
 	"github.com/grove/grove/volumes/internal/lineage"
 )
 
@@ -142,10 +138,9 @@ func (v *Volume) loadAnew(ctx context.Context) error {
 	}
 	if errors.Is(err, logs.ErrAdrift) {
 		v.standing.Doubt()
-	} else if err != nil {
-		return err
+		return nil
 	}
-	return v.pullAncestors(ctx)
+	return err
 }
 
 func (v *Volume) empty(ctx context.Context) error {
@@ -177,7 +172,7 @@ func (v *Volume) reconcileWith(ctx context.Context, branch *Volume, aside *Aside
 	if !e.wanted {
 		return branch.endBranch(ctx, e) // The remote has all of it after all.
 	}
-	if head := v.Head(); head.LSN > 0 && !head.State.Deleted && !v.standing.Due() && v.stranded() == nil {
+	if head := v.Head(); (head.LSN > 0 || v == v.ledger.System) && !head.State.Deleted && v.stranded() == nil {
 		if err := v.withdrawFor(ctx, branch, aside); err != nil {
 			return err
 		}
@@ -205,77 +200,25 @@ func (v *Volume) withdrawFor(ctx context.Context, branch *Volume, aside *Aside) 
 		return err
 	}
 	d := Displaced{Tip: ours, Ours: here.Applied, Theirs: there.Applied}
-	steps := []func(*Tx) error{
-		func(tx *Tx) error { return d.mergeRows(tx, commit.Records) },
-		func(tx *Tx) error { return d.mergeRows(tx, commit.Settings) },
-		func(tx *Tx) error { return v.ledger.Options.Replayer.Withdraw(tx, d) },
-	}
+	steps := v.ledger.Options.Replayer.Withdrawals(d)
 	if aside.Deleted {
 		steps = append(steps, (*Tx).destroyIfEmpty)
 	}
 	for _, step := range steps {
-		err := v.commitThere(ctx, Request{Op: commit.OpRejoin, Run: func(tx *Tx) error {
+		r := Request{Op: commit.OpRejoin, Run: func(tx *Tx) error {
 			if err := there.Scan(tx.Rows, tx.Head.LSN); err != nil || tx.Head.State.Deleted {
 				return err
 			}
 			return step(tx)
-		}})
+		}}
+		if v.standing.Due() {
+			err = v.commitHere(r) // It is replayed once the rest of the log can be read.
+		} else {
+			err = v.commitThere(ctx, r)
+		}
 		if err != nil && !isRefusal(err) {
 			return err
 		}
 	}
 	return nil
-}
-
-// mergeRows repeats the displaced history's last change of each row, where that came
-// after the other's last. A record that it removed goes even if both have changed it.
-func (d Displaced) mergeRows(tx *Tx, table commit.Table) error {
-	ours, err := d.Tip.lastChanges(table)
-	if err != nil {
-		return err
-	}
-	theirs, err := tx.lastChanges(table)
-	if err != nil {
-		return err
-	}
-	either := maps.Clone(theirs)
-	maps.Copy(either, ours)
-	for _, name := range slices.Sorted(maps.Keys(either)) {
-		our, their := ours[name], theirs[name]
-		unseen := our.LSN == 0 || !d.Theirs(our.Writer, our.LSN)
-		outdated := their.LSN == 0 || d.Ours(their.Writer, their.LSN) || table == commit.Records && our.LSN != 0 && len(our.value) == 0
-		if unseen && outdated && !bytes.Equal(our.value, their.value) {
-			tx.Apply(commit.Change{Key: commit.Key{Table: table, Name: name}, Value: our.value})
-		}
-	}
-	return nil
-}
-
-// A lastChange is a row's value, or its removal, and the commit that made it.
-type lastChange struct {
-	commit.Origin
-	value []byte
-}
-
-// lastChanges is for a table whose rows have no subkeys.
-func (w *View) lastChanges(table commit.Table) (map[string]lastChange, error) {
-	var newest []index.Revision
-	for revision, err := range w.Rows.Revisions(w.Point().Log, table, "") {
-		if err != nil {
-			return nil, err
-		}
-		if len(newest) == 0 || newest[len(newest)-1].Name != revision.Name {
-			revision.Value = bytes.Clone(revision.Value)
-			newest = append(newest, revision)
-		}
-	}
-	changes := map[string]lastChange{}
-	for _, revision := range newest {
-		header, err := w.Rows.Header(commit.Point{Log: w.Point().Log, LSN: revision.LSN})
-		if err != nil {
-			return nil, err
-		}
-		changes[revision.Name] = lastChange{header.Identity(), revision.Value}
-	}
-	return changes, nil
 }

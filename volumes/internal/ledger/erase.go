@@ -61,19 +61,23 @@ func (e Erasure) Covers(o *model.Object) bool {
 
 // Erasure returns what the purges of a key cover, which may be nothing.
 func (w *View) Erasure(key string) (Erasure, error) {
-	value, err := w.Get(purgeKey(key))
-	if value == nil {
-		return Erasure{Key: key}, err
-	}
-	p, err := w.decodePurge(value)
+	p, err := w.purge(key)
 	return Erasure{Key: key, Time: p.Time, Depth: p.Depth}, err
 }
 
-// Erase orders that a key's rows before this commit be dropped at every point but the
+func (w *View) purge(key string) (index.Purge, error) {
+	value, err := w.Get(purgeKey(key))
+	if value == nil {
+		return index.Purge{}, err
+	}
+	return w.decodePurge(value)
+}
+
+// Erase orders that a key's rows below an LSN be dropped at every point but the
 // spared ones. The commit must have removed the versions that go, and be RemoteFirst.
 // Forks lose what they inherit of the key, unless they Adopt it first.
-func (tx *Tx) Erase(e Erasure, spared []uint64) error {
-	earlier, err := tx.Erasure(e.Key)
+func (tx *Tx) Erase(e Erasure, below uint64, spared []uint64) error {
+	earlier, err := tx.purge(e.Key)
 	if err == nil {
 		err = tx.Adopt(e.Key)
 	}
@@ -89,7 +93,7 @@ func (tx *Tx) Erase(e Erasure, spared []uint64) error {
 		return err
 	}
 	spared = slices.Compact(slices.Sorted(slices.Values(spared)))
-	tx.Put(purgeKey(e.Key), encodePurge(index.Purge{LSN: tx.Commit.LSN, Spared: spared, Time: later(e.Time, earlier.Time), Depth: max(e.Depth, earlier.Depth)}))
+	tx.Put(purgeKey(e.Key), encodePurge(index.Purge{LSN: max(below, earlier.LSN), Spared: spared, Time: later(e.Time, earlier.Time), Depth: max(e.Depth, earlier.Depth)}))
 	return tx.Forget(commit.Points{})
 }
 

@@ -143,7 +143,7 @@ func (l *Ledger) Sync(ctx context.Context) error {
 	if err := l.exchangeAll(ctx); err != nil {
 		return err
 	}
-	if err := l.problem(); err != nil {
+	if err := cmp.Or(l.checkCovers(ctx), l.problem()); err != nil {
 		return err
 	}
 	l.exchange.lastSync.Store(l.Now().UnixMilli())
@@ -246,7 +246,11 @@ func (l *Ledger) heed(n news) {
 			v.standing.Doubt()
 		} else if v != nil {
 			v.standing.Hurry()
-			v.heardOf.Store(true)
+		}
+	}
+	for _, t := range n.Tips {
+		if v := l.Volume(t.Log); v != nil && v.Trouble() == nil {
+			v.compare(t)
 		}
 	}
 	l.exchange.heard.add(n)
@@ -284,9 +288,6 @@ func (l *Ledger) patrol(ctx context.Context, turn int) error {
 	volumes := l.Volumes()
 	turn %= len(volumes) + 1
 	if turn < len(volumes) {
-		if volumes[turn].heardOf.Load() {
-			volumes[turn].relocate()
-		}
 		return l.actOn(ctx, news{Logs: []logs.ID{volumes[turn].ID}})
 	}
 	names, err := l.doubtfulNames(ctx, l.catalog.isKnown)

@@ -84,9 +84,17 @@ func (v *Volume) findFooting(ctx context.Context) error {
 	return v.standing.Flaw()
 }
 
+// compare sets another gateway's tip beside this one's log, which the remote may make look whole to both.
+func (v *Volume) compare(theirs tip) {
+	if theirs.LSN > v.Published() {
+		v.log().Expect(theirs.LSN)
+	} else if ours, err := v.log().HashAt(theirs.LSN); err == nil && ours.Contradicts(theirs.Hash) {
+		v.standing.Doubt()
+	}
+}
+
 // relocate has the next pull look beyond the first run that is absent.
 func (v *Volume) relocate() {
-	v.heardOf.Store(false)
 	if files := v.files.Load(); files != nil {
 		files.main.Relocate()
 	}

@@ -87,7 +87,7 @@ func (l *Ledger) CarryOut(ctx context.Context) error {
 	if err := l.Settle(ctx); err != nil {
 		return err
 	}
-	if err := l.BindPurges(ctx); err != nil {
+	if err := errors.Join(l.BindPurges(ctx), l.checkCovers(ctx)); err != nil {
 		return err
 	}
 	for _, v := range l.ForksFirst() {

@@ -81,7 +81,8 @@ func (d *draft) run(tx *Tx, run func(*Tx) error) (err error) {
 	if err := cmp.Or(p.ctx.Err(), d.head.CheckLive(p.Bucket)); err != nil {
 		return err
 	}
-	tx.Commit.Header = commit.Header{LSN: d.head.LSN + 1, Time: d.nextTime(), Writer: v.tag, Op: p.Op, By: p.By, Totals: d.head.Totals, Before: d.hash}
+	tx.Clock = v.ledger.Now()
+	tx.Commit.Header = commit.Header{LSN: d.head.LSN + 1, Time: d.nextTime(tx.Clock), Writer: v.tag, Op: p.Op, By: p.By, Totals: d.head.Totals, Before: d.hash}
 	own := append(tx.near[:0], v.point(tx.Commit.LSN))
 	tx.Layers, err = v.layers(own, d.head.State)
 	if errors.Is(err, errStranded) && d.remote && (p.Op == commit.OpDestroy || p.Op == commit.OpDiscard) {
@@ -98,12 +99,12 @@ func (d *draft) run(tx *Tx, run func(*Tx) error) (err error) {
 
 // nextTime never falls, so that a time names one point. After a purge it rises,
 // so that the purge's time divides the versions before it from those after.
-func (d *draft) nextTime() time.Time {
+func (d *draft) nextTime(now time.Time) time.Time {
 	earliest := d.head.Time
 	if d.head.LSN > 0 && d.head.State.Forgot == d.head.LSN {
 		earliest = earliest.Add(time.Millisecond)
 	}
-	return later(d.volume.ledger.Now(), earliest)
+	return later(now, earliest)
 }
 
 func later(a, b time.Time) time.Time {

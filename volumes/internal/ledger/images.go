@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -56,30 +57,37 @@ func lastImage(log *logs.Log) (known knownImage, err error) {
 
 // publishedImage returns the remote's newest image of this history that reaches an LSN.
 func (v *Volume) publishedImage(ctx context.Context, past uint64) (knownImage, error) {
-	known := knownImage{files: v.files.Load()}
+	return v.usePublishedImage(ctx, past, func(knownImage) error { return nil })
+}
+
+// usePublishedImage offers such images, the newest first, until use does not find one lost. It returns that one.
+func (v *Volume) usePublishedImage(ctx context.Context, past uint64, use func(knownImage) error) (knownImage, error) {
+	none := knownImage{files: v.files.Load()}
 	if v.ledger.isAlone() {
-		return known, nil
+		return none, nil
 	}
 	for entry, err := range v.register().Newest(ctx) {
 		if err != nil {
-			return known, err
+			return none, err
 		}
-		known.next = entry.Next
-		d, err := image.DecodeDescriptor(entry.Data)
-		if entry.Damage != nil || errors.Is(err, fault.Corrupt) || err == nil && d.Of.LSN < max(past, d.Swept) {
+		none.next = entry.Next
+		known := none
+		known.Descriptor, err = image.DecodeDescriptor(entry.Data)
+		if entry.Damage != nil || errors.Is(err, fault.Corrupt) || err == nil && known.Of.LSN < max(past, known.Swept) {
 			continue
 		} else if err != nil {
-			return known, err
+			return none, err
 		}
-		if belongs, err := isImageOf(ctx, known.files.main, d); err != nil {
-			return known, err
+		if belongs, err := isImageOf(ctx, known.files.main, known.Descriptor); err != nil {
+			return none, err
 		} else if belongs {
 			v.ledger.Segments.Learn(decodeHints(entry.Note)...)
-			known.Descriptor = d
-			break
+			if err := use(known); !isLoss(err) {
+				return known, err
+			}
 		}
 	}
-	return known, nil
+	return none, nil
 }
 
 // isImageOf reports whether the commit that an image shows is in the log, here or on the remote.
@@ -110,8 +118,10 @@ func (v *Volume) newestImage(ctx context.Context) (knownImage, error) {
 
 // hasImageAhead reports whether the remote has a whole image of commits that this gateway lacks.
 func (v *Volume) hasImageAhead(ctx context.Context) bool {
-	known, err := v.publishedImage(ctx, max(v.Published(), v.log().First()-1)+1)
-	return err == nil && known.Of.LSN > 0 && v.readImage(ctx, known.Descriptor, new(lastHeader)) == nil
+	known, err := v.usePublishedImage(ctx, max(v.Published(), v.log().First()-1)+1, func(known knownImage) error {
+		return v.readImage(ctx, known.Descriptor, new(lastHeader))
+	})
+	return err == nil && known.Of.LSN > 0
 }
 
 // noteImage makes an image the one that a lost index is restored from, unless a newer one is.
@@ -129,59 +139,65 @@ func (v *Volume) noteImage(known knownImage) error {
 	return known.files.images.Append([][]byte{encoded})
 }
 
-// ImageContent returns the content of the images that must be kept.
-func (v *Volume) ImageContent(ctx context.Context) ([]content.Ref, error) {
-	published, err := v.publishedImage(ctx, 0)
+// MarkImages hands mark the content of the images that must be kept. mark reports whether it is whole.
+func (v *Volume) MarkImages(ctx context.Context, mark func(content.Ref) (whole bool, err error)) error {
+	markRows := func(known knownImage) error {
+		for ref := range rowsOf(known.Descriptor) {
+			if whole, err := mark(ref); err != nil || !whole {
+				return cmp.Or(err, errImageLost)
+			}
+		}
+		return nil
+	}
+	published, err := v.usePublishedImage(ctx, 0, markRows)
 	if err == nil && published.Of.LSN <= v.Published() {
 		err = v.noteImage(published)
 	}
 	if err != nil {
-		return nil, err
+		return err
 	}
 	local, err := v.localImage()
-	return []content.Ref{published.Rows, local.Rows}, err
+	if err == nil {
+		err = markRows(local)
+	}
+	if errors.Is(err, errImageLost) {
+		return nil // The index holds all that it did.
+	}
+	return err
 }
+
+var errImageLost = fault.Absent.Errorf("a part of the image is lost")
 
 // startFromImage spares a gateway that has nothing of the volume the commits up to the newest image.
 func (v *Volume) startFromImage(ctx context.Context) error {
 	if v.log().Tip() > 0 {
 		return nil
 	}
-	known, err := v.publishedImage(ctx, 0)
-	if err != nil || known.Of.LSN == 0 {
-		return err
-	}
-	if err := v.loadImage(ctx, known); !isLoss(err) {
-		return err
-	}
-	return nil // The log may do without it.
+	_, err := v.usePublishedImage(ctx, 0, func(known knownImage) error { return v.loadImage(ctx, known) })
+	return err
 }
 
 // jumpToImage passes commits that the remote no longer has. Forks of points that
 // the image lacks keep what they inherited.
 func (v *Volume) jumpToImage(ctx context.Context, past uint64) error {
-	known, err := v.publishedImage(ctx, past)
-	if err != nil {
-		return err
-	}
-	if known.Of.LSN < past {
-		return fmt.Errorf("%w: %w", logs.ErrAdrift, v.errOnlyStub(past))
-	}
-	if err := v.pullForks(ctx, known.Points.Contains); err != nil {
-		return err
-	}
-	defer v.shutGate()()
-	if err := v.detachForks(ctx, known.Points.Contains); err != nil {
-		return err
-	}
-	if err = v.loadImage(ctx, known); isLoss(err) {
-		err = fmt.Errorf("%w: its image cannot be read: %w", logs.ErrAdrift, err)
+	known, err := v.usePublishedImage(ctx, past, func(known knownImage) error {
+		if err := v.pullForks(ctx, known.Points.Contains); err != nil {
+			return err
+		}
+		defer v.shutGate()()
+		if err := v.detachForks(ctx, known.Points.Contains); err != nil {
+			return err
+		}
+		return v.loadImage(ctx, known)
+	})
+	if err == nil && known.Of.LSN < past {
+		err = fmt.Errorf("%w: %w", logs.ErrAdrift, v.errOnlyStub(past))
 	}
 	return err
 }
 
 func (v *Volume) errOnlyStub(lsn uint64) error {
-	return fault.Corrupt.Errorf("the remote has only a stub for LSN %d of log %s, and no image that covers it", lsn, v.ID)
+	return fault.Corrupt.Errorf("the remote has only a stub for LSN %d of log %s, and no whole image that covers it", lsn, v.ID)
 }
 
 // restoreImage fills an index that lacks commits which the local log has dropped.
@@ -196,13 +212,16 @@ func (v *Volume) restoreImage(ctx context.Context) error {
 			return err
 		}
 	}
-	if known, err = v.publishedImage(ctx, v.log().First()-1); err != nil {
-		return err
+	known, err = v.usePublishedImage(ctx, v.log().First()-1, func(known knownImage) error {
+		if !usable(known) {
+			return v.errNoImage()
+		}
+		return v.loadImage(ctx, known)
+	})
+	if err == nil && known.Of.LSN == 0 {
+		err = v.errNoImage()
 	}
-	if !usable(known) {
-		return v.errNoImage()
-	}
-	return v.loadImage(ctx, known)
+	return err
 }
 
 func (v *Volume) errNoImage() error {

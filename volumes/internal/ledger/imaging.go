@@ -184,19 +184,29 @@ func (v *Volume) ensureImage(ctx context.Context, past uint64) error {
 		secure = v.ledger.Segments.Secure
 	}
 	for {
-		published, err := v.publishedImage(ctx, past)
-		if err != nil {
+		published, err := v.usePublishedImage(ctx, past, func(known knownImage) error {
+			_, err := v.ledger.Segments.Secure(ctx, rowsOf(known.Descriptor))
 			return err
-		}
-		if published.Of.LSN >= past {
-			if _, err := v.ledger.Segments.Secure(ctx, rowsOf(published.Descriptor)); !isLoss(err) {
-				return err
-			}
+		})
+		if err != nil || published.Of.LSN >= past {
+			return err
 		}
 		if won, err := v.offerImage(ctx, past, published.next, secure); won || err != nil {
 			return err
 		}
 	}
+}
+
+// checkCovers publishes an image again wherever the remote has lost the one that a pruned log needs.
+func (l *Ledger) checkCovers(ctx context.Context) error {
+	return inParallel(l.Volumes(), func(v *Volume) error {
+		if v.Problem() != nil || v.Head().State.Forgot == 0 || v.log().First() == 1 || v.Published() < v.log().First()-1 {
+			return nil
+		}
+		return unlessDiscarded(v, unlessFlawed(v.publishing.with(ctx, func() error {
+			return v.onFooting(ctx, func() error { return v.ensureImage(ctx, v.log().First()-1) })
+		})))
+	})
 }
 
 // offerImage publishes this gateway's image, or a new one if that will not do.

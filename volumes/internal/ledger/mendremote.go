@@ -8,6 +8,7 @@ import (
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/logs"
 	"github.com/grove/grove/volumes/internal/commit"
+	"github.com/grove/grove/volumes/internal/image"
 	"github.com/grove/grove/volumes/internal/manifest"
 )
 
@@ -31,7 +32,7 @@ func (v *Volume) CheckPublished(ctx context.Context) error {
 }
 
 func (v *Volume) checkPublishedImage(ctx context.Context, stubbed uint64) error {
-	known, err := v.publishedImage(ctx, stubbed)
+	known, err := v.usePublishedImage(ctx, stubbed, func(known knownImage) error { return v.ledger.checkImageWhole(ctx, known.Descriptor) })
 	if err == nil && known.Of.LSN == 0 {
 		return v.errOnlyStub(stubbed)
 	}
@@ -150,4 +151,14 @@ func (v *Volume) MendManifest(ctx context.Context) error {
 		return err
 	}
 	return v.ledger.Publish(ctx)
+}
+
+// checkImageWhole reports a loss unless the store has every chunk of an image.
+func (l *Ledger) checkImageWhole(ctx context.Context, d image.Descriptor) (err error) {
+	hold := l.Segments.NewHold()
+	defer hold.Release()
+	for ref := range rowsOf(d) {
+		_, err = hold.Keep(ctx, ref)
+	}
+	return err
 }

@@ -10,18 +10,27 @@ import (
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/logs"
 	"github.com/grove/grove/segments"
+	"github.com/grove/grove/volumes/internal/commit"
 )
 
 // news tells other gateways where to look, so that an idle one polls one feed
 // and not every bucket. It is only a hint: what is never announced is found by
 // the slow patrol, or by Sync.
 //
-//	"GRVN" version, then counted lists: log ids(16), bucket names, segment names(32), and since version 2 flawed log ids(16); CRC
+//	"GRVN" version, then counted lists: log ids(16), bucket names, segment names(32),
+//	and since version 2 flawed log ids(16), and tips: log id(16) lsn hash(16); CRC
 type news struct {
 	Logs     []logs.ID
 	Names    []string
 	Segments []segments.Name
 	Flawed   []logs.ID // which the sender found damaged on the remote, and cannot mend
+	Tips     []tip     // of Logs, as the sender posts them
+}
+
+// A tip is the last commit of a log that a gateway has seen published.
+type tip struct {
+	commit.Point
+	Hash logs.Hash
 }
 
 var newsFormat = codec.Format{Name: "feed note", Magic: "GRVN", Version: 2}
@@ -32,7 +41,11 @@ func (n news) encode() []byte {
 		b = codec.AppendBytes(b, name)
 	}
 	b = codec.AppendUint(b, len(n.Segments))
-	return newsFormat.Wrap(appendIDs(append(b, encodeHints(n.Segments)...), n.Flawed))
+	b = codec.AppendUint(appendIDs(append(b, encodeHints(n.Segments)...), n.Flawed), len(n.Tips))
+	for _, t := range n.Tips {
+		b = append(codec.AppendUint(append(b, t.Log[:]...), t.LSN), t.Hash[:]...)
+	}
+	return newsFormat.Wrap(b)
 }
 
 func appendIDs(b []byte, ids []logs.ID) []byte {
@@ -67,6 +80,13 @@ func decodeNews(b []byte) (n news, err error) {
 	n.Segments = decodeHints(r.Take(r.Count(hintSize) * hintSize))
 	if r.Len() > 0 {
 		n.Flawed = readIDs(&r)
+		for range r.Count(len(logs.ID{}) + 1 + len(logs.Hash{})) {
+			var t tip
+			r.Fill(t.Log[:])
+			t.LSN = r.Uint()
+			r.Fill(t.Hash[:])
+			n.Tips = append(n.Tips, t)
+		}
 	}
 	return n, r.Finish(newsFormat.Name)
 }
@@ -131,6 +151,13 @@ func (l *Ledger) announce(ctx context.Context) error {
 	n, ok := x.news.take()
 	if !ok {
 		return nil
+	}
+	for _, id := range n.Logs {
+		if v := l.Volume(id); v != nil && v.Trouble() == nil {
+			t := tip{Point: v.point(v.Published())}
+			t.Hash, _ = v.log().HashAt(t.LSN) // An unknown one proves nothing.
+			n.Tips = append(n.Tips, t)
+		}
 	}
 	err := l.checkFeed(ctx)
 	if err == nil {

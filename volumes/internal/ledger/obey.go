@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -9,8 +8,6 @@ import (
 	"time"
 
 	"github.com/grove/grove/internal/codec"
-	"github.com/grove/grove/internal/content"
-	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/volumes/internal/commit"
 	"github.com/grove/grove/volumes/internal/index"
@@ -20,8 +17,8 @@ import (
 // buckets, and in forks that no other gateway knew of. Each volume repeats it in a
 // commit of its own, which keeps the versions that were written later.
 
-// A committer makes one commit. Its caller holds none of the volume's locks.
-type committer func(*Volume, context.Context, Request) error
+// An expunger repeats purges in a volume. Its caller holds none of the volume's locks.
+type expunger func(*Volume, context.Context, []Erasure) error
 
 // commitUnnamed is for a volume that no other gateway can write yet.
 func (v *Volume) commitUnnamed(ctx context.Context, r Request) error {
@@ -65,17 +62,17 @@ func (v *Volume) origins() (origins []*Volume) {
 func (l *Ledger) BindPurges(ctx context.Context) (err error) {
 	for _, v := range l.Volumes() {
 		if v.Head().State.Divergence != nil && v.Problem() == nil {
-			err = errors.Join(err, v.lendPurges(ctx), v.obeyOrigins(ctx, (*Volume).commitPublic))
+			err = errors.Join(err, v.lendPurges(ctx), v.obeyOrigins(ctx, (*Volume).expungePublic))
 		}
 	}
 	return err
 }
 
-func (v *Volume) obeyOrigins(ctx context.Context, how committer) error {
+func (v *Volume) obeyOrigins(ctx context.Context, expunge expunger) error {
 	for _, origin := range v.origins() {
 		erasures, err := origin.erasures(v.Head().State.Depth, everyPurge)
 		if err == nil {
-			err = v.expungeFamily(ctx, erasures, how)
+			err = expunge(v, ctx, erasures)
 		}
 		if err != nil {
 			return err
@@ -91,10 +88,10 @@ func (v *Volume) obeyParent(ctx context.Context, parent *Volume) error {
 	if err != nil {
 		return err
 	}
-	return v.expungeFamily(ctx, erasures, (*Volume).commitUnnamed)
+	return v.expungeFamily(ctx, erasures)
 }
 
-// lendPurges repeats a displaced history's purges in the one that took its place. The forks of that one keep what they show.
+// lendPurges repeats a displaced history's purges in the one that took its place.
 func (v *Volume) lendPurges(ctx context.Context) error {
 	state := v.Head().State
 	if state.Lent == 0 {
@@ -105,18 +102,24 @@ func (v *Volume) lendPurges(ctx context.Context) error {
 		return nil
 	}
 	erasures, err := v.erasures(state.Depth, func(p index.Purge) bool { return p.LSN <= state.Lent })
-	if err == nil {
-		erasures, err = origin.unheeded(erasures)
+	if err != nil {
+		return err
 	}
+	return origin.expungePublic(ctx, erasures)
+}
+
+// expungePublic is for a volume that other gateways may know. Its forks keep what they show.
+func (v *Volume) expungePublic(ctx context.Context, erasures []Erasure) error {
+	erasures, err := v.unheeded(erasures)
 	for _, e := range erasures {
 		if err == nil {
-			err = origin.ShieldForks(ctx, model.Author{}, e.Key)
+			err = v.ShieldForks(ctx, model.Author{}, e.Key)
 		}
 	}
 	if err != nil {
 		return err
 	}
-	return origin.expunge(ctx, erasures, (*Volume).commitPublic)
+	return v.expunge(ctx, erasures, v.commitPublic)
 }
 
 // ShieldForks has the volume's forks adopt a key that is about to be purged from it.
@@ -151,20 +154,20 @@ func (v *Volume) erasures(depth uint8, chosen func(index.Purge) bool) (erasures 
 	return erasures, err
 }
 
-// expungeFamily begins with the forks, which need the rows that the volume is about to drop.
-func (v *Volume) expungeFamily(ctx context.Context, erasures []Erasure, how committer) error {
+// expungeFamily is for a volume that has no name on the remote yet. It begins with the forks, which need the rows that the volume is about to drop.
+func (v *Volume) expungeFamily(ctx context.Context, erasures []Erasure) error {
 	erasures, err := v.unheeded(erasures)
 	if err != nil || len(erasures) == 0 {
 		return err
 	}
 	for _, fork := range v.Forks() {
 		if fork.Needed() && fork.Head().State.Aside == nil {
-			if err := fork.expungeFamily(ctx, erasures, how); err != nil {
+			if err := fork.expungeFamily(ctx, erasures); err != nil {
 				return err
 			}
 		}
 	}
-	return v.expunge(ctx, erasures, how)
+	return v.expunge(ctx, erasures, v.commitUnnamed)
 }
 
 // unheeded returns the erasures that the volume has not repeated yet, and has a trace of.
@@ -195,14 +198,14 @@ func (v *Volume) unheeded(erasures []Erasure) (due []Erasure, _ error) {
 	return due, nil
 }
 
-func (v *Volume) expunge(ctx context.Context, erasures []Erasure, how committer) error {
+func (v *Volume) expunge(ctx context.Context, erasures []Erasure, how func(context.Context, Request) error) error {
 	if len(erasures) == 0 {
 		return nil
 	}
 	if err := v.ledger.oweErasure(ctx); err != nil {
 		return err
 	}
-	return how(v, ctx, Request{Op: commit.OpPurge, Large: true, Run: func(tx *Tx) error {
+	return how(ctx, Request{Op: commit.OpPurge, Large: true, Run: func(tx *Tx) error {
 		for _, e := range erasures {
 			if err := v.ledger.Options.Expunge(tx, e); err != nil {
 				return err
@@ -210,40 +213,6 @@ func (v *Volume) expunge(ctx context.Context, erasures []Erasure, how committer)
 		}
 		return nil
 	}})
-}
-
-// dropCollected takes from a new conflict bucket the versions whose content is gone.
-// They were removed from its origin, and collected, before it was made.
-func (v *Volume) dropCollected(ctx context.Context) error {
-	if state := v.Head().State; state.Inherits() && state.Divergence.Cause != model.Displaced {
-		return nil // Its origin keeps its point, and the rest is on this disk.
-	}
-	hold := v.ledger.Segments.NewHold()
-	defer hold.Release()
-	gone := map[string]map[content.Ref]bool{}
-	err := v.eachRetained(0, index.Forever, func(row commit.Key, value []byte) error {
-		var first content.Ref
-		for ref := range row.Table.Contents(value) {
-			first = cmp.Or(first, ref)
-			if _, err := hold.Keep(ctx, ref); errors.Is(err, fault.Absent) && row.Table.HoldsVersions() {
-				if gone[row.Name] == nil {
-					gone[row.Name] = map[content.Ref]bool{}
-				}
-				gone[row.Name][first] = true
-			} else if err != nil && !isLoss(err) {
-				return err
-			}
-		}
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	var erasures []Erasure
-	for _, key := range slices.Sorted(maps.Keys(gone)) {
-		erasures = append(erasures, Erasure{Key: key, Gone: gone[key]})
-	}
-	return v.expungeFamily(ctx, erasures, (*Volume).commitUnnamed)
 }
 
 // The system volume has a row with the time at which purged content last came back as dead chunks.

@@ -32,7 +32,7 @@ func (l *Ledger) recover(ctx context.Context) (err error) {
 	if err := l.loadAll(ctx, l.Volumes()); err != nil {
 		return err
 	}
-	for _, mend := range []func(*Volume, context.Context) error{(*Volume).resumeReplay, (*Volume).dropUnfinished, (*Volume).mendName} {
+	for _, mend := range []func(*Volume, context.Context) error{(*Volume).resumeReplay, (*Volume).dropNeedless, (*Volume).mendName} {
 		for _, v := range l.Volumes() {
 			if v.Trouble() == nil && v != l.System {
 				if err := mend(v, ctx); err != nil {
@@ -68,9 +68,9 @@ func (l *Ledger) loadAll(ctx context.Context, volumes []*Volume) error {
 	return err
 }
 
-// dropUnfinished drops a branch that was never finished, whose commits are still in the log that they were copied from.
-func (v *Volume) dropUnfinished(ctx context.Context) error {
-	if head := v.Head(); head.State.Aside != nil || head.isPublishable(v) {
+// dropNeedless drops a branch that was never finished, whose commits are still in the log that they were copied from, and closes a tombstone.
+func (v *Volume) dropNeedless(ctx context.Context) error {
+	if head := v.Head(); head.State.Aside != nil || head.isPublishable(v) && !v.isTombstone() {
 		return nil
 	}
 	return v.discard(ctx)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/logs"
 	"github.com/grove/grove/segments"
 	"github.com/grove/grove/volumes/internal/commit"
 	"github.com/grove/grove/volumes/internal/lineage"
@@ -19,8 +20,8 @@ type Replayer interface {
 	// Replay repeats as much of a commit as does not clash with what tx shows.
 	// It reports whether anything did.
 	Replay(tx *Tx, s SetAside) (clashed bool, err error)
-	// Withdraw takes from what tx shows all that a displaced history had deleted.
-	Withdraw(tx *Tx, d Displaced) error
+	// Withdrawals returns the commits that repeat what a displaced history had deleted. Any may be refused.
+	Withdrawals(d Displaced) []func(*Tx) error
 	// Differ reports whether a key's current content differs between two views.
 	Differ(a, b *View, key string) (bool, error)
 }
@@ -29,6 +30,9 @@ type Replayer interface {
 type SetAside struct {
 	Commit *commit.Commit
 	Before *View // the branch just before the commit
+	End    *View // the branch after its last
+	// Touched reports whether the other side has changed a key's versions.
+	Touched func(tx *Tx, key string) (bool, error)
 	// Moved returns the LSN that an acknowledged one has become.
 	Moved func(lsn uint64) uint64
 	// Doubtful says that the commit may have landed, and been undone since. Only its removals are repeated.
@@ -230,7 +234,7 @@ func (r *replay) request(ctx context.Context, branch *View, c *commit.Commit) *p
 		doubtful := fate == lineage.Unknown
 		r.doubted = r.doubted || doubtful
 		mark(tx)
-		clashed, err := r.repeat(tx, SetAside{Commit: c, Before: branch.at(c.LSN - 1), Moved: r.moved, Doubtful: doubtful})
+		clashed, err := r.repeat(tx, SetAside{Commit: c, Before: branch.at(c.LSN - 1), End: branch, Touched: r.touched, Moved: r.moved, Doubtful: doubtful})
 		tx.Commit.Conflicted = clashed || doubtful || c.Conflicted
 		return err
 	}
@@ -242,6 +246,25 @@ func (r *replay) repeat(tx *Tx, s SetAside) (clashed bool, err error) {
 		return false, tx.destroyIfEmpty()
 	}
 	return r.target.ledger.Options.Replayer.Replay(tx, s)
+}
+
+func (r *replay) touched(tx *Tx, key string) (bool, error) {
+	var lsns []uint64
+	for _, table := range inheritedTables {
+		for revision, err := range tx.Rows.Revisions(r.target.ID, table, key+"\x00") {
+			if err != nil {
+				return false, err
+			} else if r.aside.Onto.LSN < revision.LSN && revision.LSN < tx.Commit.LSN {
+				lsns = append(lsns, revision.LSN)
+			}
+		}
+	}
+	for _, lsn := range lsns {
+		if header, err := tx.Rows.Header(r.target.point(lsn)); err != nil || header.Replayed.Log != r.branch.ID {
+			return true, err
+		}
+	}
+	return false, nil
 }
 
 // moved maps an LSN as it was acknowledged to the target's.
@@ -262,12 +285,16 @@ func (r *replay) moved(lsn uint64) uint64 {
 func (r *replay) conclude(ctx context.Context, complete bool) error {
 	report := model.Divergence{Bucket: r.aside.Bucket, Cause: model.Clashed}
 	clashed, suspects := false, map[string]bool{}
+	var forerunners []logs.ID
 	for c, err := range r.branch.commits(2, r.aside.Last) {
 		if err != nil {
 			return err
 		}
 		verdict := r.verdict(c.LSN)
 		clashed, r.doubted = clashed || verdict.Clashed, r.doubted || verdict.Fate == lineage.Unknown
+		if verdict.Clashed && verdict.Branch != r.branch.ID && verdict.Branch != (logs.ID{}) && !slices.Contains(forerunners, verdict.Branch) {
+			forerunners = append(forerunners, verdict.Branch)
+		}
 		for _, change := range c.Changes {
 			if change.Table.HoldsVersions() && (verdict.Clashed || verdict.Fate != lineage.Landed) {
 				suspects[change.Name] = true
@@ -280,5 +307,5 @@ func (r *replay) conclude(ctx context.Context, complete bool) error {
 	if err := r.branch.reportKeys(&report, r.target, slices.Sorted(maps.Keys(suspects))); err != nil {
 		return err
 	}
-	return r.branch.endBranch(ctx, ending{origin: r.target, report: report, wanted: clashed || !complete, evenEmpty: clashed})
+	return r.branch.endBranch(ctx, ending{origin: r.target, forerunners: forerunners, report: report, wanted: clashed || !complete, evenEmpty: clashed})
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/fault"
@@ -21,6 +22,10 @@ type Tx struct {
 	View
 	// Commit's LSN, Time and By are given. Its Totals and Source are the caller's to keep.
 	Commit commit.Commit
+
+	// Clock is this gateway's time. Whatever expires is judged by it, as the commit's
+	// time never falls, and so stays ahead once any gateway's clock was.
+	Clock time.Time
 
 	// BypassesGovernance says that the author has asked, and is allowed, to override such retention.
 	BypassesGovernance bool

@@ -48,8 +48,6 @@ type Volume struct {
 	turns    turns
 	fresh    freshness
 	standing replica.Standing
-	// heardOf says that another gateway has told of writing it since it was last relocated.
-	heardOf atomic.Bool
 	// rejoining is the copy of a displaced history, until the remote's has taken its place.
 	rejoining atomic.Pointer[Volume]
 

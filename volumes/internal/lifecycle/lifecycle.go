@@ -21,7 +21,7 @@ import (
 const keysPerCommit = 500
 
 // Run expires all that is due at now. It finds candidates in a snapshot, and
-// judges each again inside the commit, by the rules as they are then.
+// judges each again inside the commit, by the rules and versions as the remote has them then.
 func Run(ctx context.Context, v *ledger.Volume, now time.Time) error {
 	rules := v.Head().Settings.Lifecycle
 	if rules == nil {
@@ -83,7 +83,7 @@ func (p *pass) flush() error {
 	if p.keys = nil; len(keys) == 0 {
 		return nil
 	}
-	_, err := p.volume.Commit(p.ctx, ledger.Request{Op: "lifecycle", Bucket: p.bucket, Run: func(tx *ledger.Tx) error {
+	_, err := p.volume.Commit(p.ctx, ledger.Request{Op: "lifecycle", Bucket: p.bucket, RemoteFirst: true, Run: func(tx *ledger.Tx) error {
 		rules := tx.Head.Settings.Lifecycle
 		for _, key := range keys {
 			if rules == nil {
@@ -129,7 +129,7 @@ func markerDue(rules *model.Lifecycle, marker *model.Object, now time.Time) bool
 }
 
 func expireVersions(w stack.Writer, rules *model.Lifecycle, key string) error {
-	now := w.Tx.Commit.Time
+	now := w.Tx.Clock
 	var newer int
 	err := w.Noncurrent(key, func(o *model.Object) (err error) {
 		if noncurrentDue(rules, o, newer, now) {
@@ -165,7 +165,7 @@ func abandoned(rules *model.Lifecycle, row commit.Key, value []byte, now time.Ti
 
 func abortUploads(tx *ledger.Tx, rules *model.Lifecycle, key string) error {
 	return tx.Each(commit.Uploads, key+"\x00", func(row commit.Key, value []byte) error {
-		if due, err := abandoned(rules, row, value, tx.Commit.Time); err != nil || !due {
+		if due, err := abandoned(rules, row, value, tx.Clock); err != nil || !due {
 			return err
 		}
 		return uploads.Remove(tx, row.Name, row.Sub)

@@ -34,8 +34,9 @@ type Suspect struct {
 // A Verdict is a fate, and for a commit that landed, how.
 type Verdict struct {
 	Fate    Fate
-	LSN     uint64 // at which it landed, if that is still known
-	Clashed bool   // part of it may have been left out
+	LSN     uint64  // at which it landed, if that is still known
+	Clashed bool    // part of it may have been left out
+	Branch  logs.ID // from which it was replayed, if that is known
 }
 
 type place struct {
@@ -118,7 +119,7 @@ func (e *Evidence) note(h *commit.Header) bool {
 	}
 	if s != nil {
 		id = s.Origin
-		e.seen[place{id.Writer, id.LSN}] = Verdict{Landed, h.LSN, h.Conflicted}
+		e.seen[place{id.Writer, id.LSN}] = Verdict{Landed, h.LSN, h.Conflicted, h.Replayed.Log}
 		e.proven[id.Writer] = max(e.proven[id.Writer], id.LSN)
 	}
 	if e.reached[id.Writer] = max(e.reached[id.Writer], id.LSN); h.Conflicted {

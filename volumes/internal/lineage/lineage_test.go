@@ -44,7 +44,7 @@ func TestFates(t *testing.T) {
 	}{
 		"another writer has its LSN":          {[]commit.Header{{LSN: 2, Writer: theirs}}, Verdict{Fate: Never}},
 		"replayed":                            {[]commit.Header{{LSN: 2, Writer: theirs, Origin: first}}, Verdict{Fate: Landed, LSN: 2}},
-		"replayed in part":                    {[]commit.Header{{LSN: 2, Origin: first, Conflicted: true}}, Verdict{Landed, 2, true}},
+		"replayed in part":                    {[]commit.Header{{LSN: 2, Origin: first, Conflicted: true}}, Verdict{Fate: Landed, LSN: 2, Clashed: true}},
 		"another commit of its tag and LSN":   {[]commit.Header{{LSN: 2, Origin: twin}}, Verdict{Fate: Never}},
 		"pruned, and its writer left no mark": {[]commit.Header{{LSN: 9, Writer: theirs}}, Verdict{Fate: Never}},
 		"pruned, and its successor is there":  {[]commit.Header{{LSN: 9, Origin: second}}, Verdict{Fate: Landed}},

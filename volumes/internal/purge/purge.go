@@ -14,6 +14,7 @@ import (
 	"github.com/grove/grove/volumes/internal/chore"
 	"github.com/grove/grove/volumes/internal/collector"
 	"github.com/grove/grove/volumes/internal/commit"
+	"github.com/grove/grove/volumes/internal/index"
 	"github.com/grove/grove/volumes/internal/ledger"
 	"github.com/grove/grove/volumes/internal/stack"
 	"github.com/grove/grove/volumes/internal/uploads"
@@ -89,7 +90,7 @@ func removable(r stack.Reader, key string, now time.Time) (stack.Versions, error
 }
 
 func erase(tx *ledger.Tx, key string) (removed int64, err error) {
-	versions, err := removable(stack.Read(&tx.View), key, tx.Commit.Time)
+	versions, err := removable(stack.Read(&tx.View), key, tx.Clock)
 	if err != nil {
 		return 0, err
 	}
@@ -99,12 +100,40 @@ func erase(tx *ledger.Tx, key string) (removed int64, err error) {
 			e.Time = o.Modified // Another gateway's clock was ahead.
 		}
 	}
-	return int64(len(versions)), Expunge(tx, e)
+	if err := removeCovered(tx, e); err != nil {
+		return 0, err
+	}
+	return int64(len(versions)), eraseBelow(tx, e, tx.Commit.LSN)
 }
 
-// Expunge removes what an erasure covers, now and from the past. Locked versions
-// stay, and so do anchored points unless their content is gone.
+// Expunge repeats a purge in another history. It leaves the points after the last that shows a covered version.
 func Expunge(tx *ledger.Tx, e ledger.Erasure) error {
+	if err := errors.Join(tx.Adopt(e.Key), removeCovered(tx, e)); err != nil {
+		return err
+	}
+	var below uint64
+	for _, table := range []commit.Table{commit.Objects, commit.Markers, commit.Noncurrent} {
+		var newer index.Revision
+		for revision, err := range tx.Rows.Revisions(tx.Point().Log, table, e.Key+"\x00") {
+			if err != nil {
+				return err
+			}
+			if newer.Key == revision.Key && len(revision.Value) > 0 {
+				o, err := stack.Read(&tx.View).Decode(revision.Key, revision.Value)
+				if err != nil {
+					return err
+				} else if e.Covers(o) {
+					below = max(below, newer.LSN)
+				}
+			}
+			newer = revision
+		}
+	}
+	return eraseBelow(tx, e, below)
+}
+
+// removeCovered leaves the versions that are locked.
+func removeCovered(tx *ledger.Tx, e ledger.Erasure) error {
 	w := stack.Write(tx)
 	versions, err := w.All(e.Key)
 	if err != nil {
@@ -118,11 +147,13 @@ func Expunge(tx *ledger.Tx, e ledger.Erasure) error {
 			return err
 		}
 	}
+	return uploads.RemoveBegunBy(tx, e.Key, e.Time)
+}
+
+// eraseBelow spares the anchored points, unless their content is gone.
+func eraseBelow(tx *ledger.Tx, e ledger.Erasure, below uint64) error {
 	if e.Gone != nil {
-		return tx.Erase(e, nil)
-	}
-	if err := uploads.RemoveBegunBy(tx, e.Key, e.Time); err != nil {
-		return err
+		return tx.Erase(e, below, nil)
 	}
 	pins, err := anchors.Read(&tx.View)
 	if err != nil {
@@ -132,5 +163,5 @@ func Expunge(tx *ledger.Tx, e ledger.Erasure) error {
 	for _, point := range pins.Points() {
 		spared = append(spared, point.View.Point().LSN)
 	}
-	return tx.Erase(e, spared)
+	return tx.Erase(e, below, spared)
 }

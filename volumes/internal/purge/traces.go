@@ -70,10 +70,10 @@ func (t *Traces) Holders(ctx context.Context, l *ledger.Ledger, bucket, key stri
 	}
 	defer census.Close()
 	s := search{Traces: t, key: key, found: map[model.Holder]bool{}, heirs: map[*ledger.Volume]bool{}}
-	if err := s.family(purged, false); err != nil {
-		return nil, err
-	}
 	for _, v := range append(purged.ConflictBuckets(), purged) {
+		if err := s.family(v, false); err != nil {
+			return nil, err
+		}
 		places, err := v.KeptDamaged(ctx)
 		if err != nil {
 			return nil, err

@@ -9,6 +9,7 @@ import (
 	"encoding/json"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/content"
@@ -29,6 +30,9 @@ type Record struct {
 }
 
 func setOf(name string, id release.Hash) frozen.Set { return frozen.Set(name + "@" + id.Hex()[:16]) }
+
+// IsSetOf reports whether a set is that of a release with this id, under any name.
+func IsSetOf(set string, id release.Hash) bool { return strings.HasSuffix(set, string(setOf("", id))) }
 
 func row(set frozen.Set) commit.Key { return commit.Key{Table: commit.Releases, Name: string(set)} }
 

@@ -6,6 +6,7 @@ package replay
 import (
 	"bytes"
 	"errors"
+	"slices"
 
 	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/fault"
@@ -18,26 +19,37 @@ import (
 // Replayer is the ledger's Replayer.
 type Replayer struct{}
 
-// Replay repeats one commit.
+// Replay repeats one commit. It refuses one that must hold whole and cannot.
 func (Replayer) Replay(tx *ledger.Tx, s ledger.SetAside) (clashed bool, err error) {
-	for _, change := range s.Commit.Changes {
-		if change.Table.HoldsVersions() || s.Doubtful && len(change.Value) > 0 {
-			continue
-		}
-		if err := tolerate(replayRow(tx, s, change), &clashed); err != nil {
-			return false, err
-		}
+	whole := mustHoldWhole(s.Commit)
+	if whole && s.Doubtful && slices.ContainsFunc(s.Commit.Changes, func(c commit.Change) bool { return len(c.Value) > 0 }) {
+		return true, nil
 	}
 	w := stack.Write(tx)
 	// The branch's rows were written for the target's place, not for its own.
-	branch := stack.Reader{View: s.Before, Place: w.Place}
-	edits, err := branch.Edits(s.Commit.Changes)
+	k := keyReplay{w: w, SetAside: s, before: stack.Reader{View: s.Before, Place: w.Place}, end: stack.Reader{View: s.End, Place: w.Place}}
+	edits, err := k.before.Edits(s.Commit.Changes)
 	for _, e := range edits {
 		if err == nil {
-			err = tolerate(replayKey(w, branch, e, s.Doubtful), &clashed)
+			err = tolerate(k.replay(e), &clashed)
 		}
 	}
+	for _, change := range s.Commit.Changes {
+		if err == nil && !change.Table.HoldsVersions() && (!s.Doubtful || len(change.Value) == 0) {
+			err = tolerate(replayRow(tx, s, change), &clashed)
+		}
+	}
+	if err == nil && clashed && whole {
+		err = fault.BucketState.Errorf("a part of the commit clashes")
+	}
 	return clashed, err
+}
+
+func mustHoldWhole(c *commit.Commit) bool {
+	return slices.Contains([]commit.Op{commit.OpMerge, commit.OpRollback, commit.OpRename, commit.OpPublish}, c.Op) ||
+		slices.ContainsFunc(c.Changes, func(change commit.Change) bool {
+			return change.Table == commit.Names || change.Table == commit.Releases
+		})
 }
 
 var errClash = errors.New("both sides changed it")

@@ -1,15 +1,32 @@
 package replay
 
 import (
+	"slices"
+
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/volumes/internal/commit"
 	"github.com/grove/grove/volumes/internal/ledger"
 	"github.com/grove/grove/volumes/internal/stack"
 )
 
-// Withdraw removes the versions that a displaced history once had and has deleted,
-// and repeats its delete markers. A locked version stays.
-func (Replayer) Withdraw(tx *ledger.Tx, d ledger.Displaced) error {
+// Withdrawals takes apart what could be refused for different reasons.
+func (Replayer) Withdrawals(d ledger.Displaced) []func(*ledger.Tx) error {
+	constrained := func(name string) bool { return name == "versioning" || name == "object_lock" }
+	return []func(*ledger.Tx) error{
+		func(tx *ledger.Tx) error { return mergeRows(tx, d, commit.Records, func(string) bool { return true }) },
+		func(tx *ledger.Tx) error {
+			return mergeRows(tx, d, commit.Settings, func(name string) bool { return !constrained(name) })
+		},
+		func(tx *ledger.Tx) error { return mergeRows(tx, d, commit.Settings, constrained) },
+		func(tx *ledger.Tx) error { return removeRows(tx, d, commit.Uploads) },
+		func(tx *ledger.Tx) error { return removeRows(tx, d, commit.Names, commit.Releases, commit.Frozen) },
+		func(tx *ledger.Tx) error { return removeVersions(tx, d) },
+	}
+}
+
+// removeVersions removes the versions that a displaced history once had and has
+// deleted, and repeats its delete markers.
+func removeVersions(tx *ledger.Tx, d ledger.Displaced) error {
 	var keys []string
 	for _, table := range []commit.Table{commit.Objects, commit.Markers} {
 		err := tx.Each(table, "", func(row commit.Key, _ []byte) error {
@@ -36,19 +53,24 @@ type withdrawal struct {
 }
 
 func (w withdrawal) key(key string) error {
-	top, err := w.ours.Current(key)
+	ours, err := w.ours.All(key)
 	if err != nil {
 		return err
 	}
 	versions, err := w.theirs.All(key)
 	for _, o := range versions {
-		if err == nil {
-			err = w.removeIfDeleted(o, top)
+		if err == nil && ours.Find(o.ID) == nil {
+			err = w.removeIfDeleted(o, ours)
 		}
 	}
-	if err != nil || top == nil || !top.DeleteMarker || w.Theirs(top.ID.Tag(), top.ID.LSN()) || w.theirs.Tx.Head.Settings.Versioning == "" {
+	if err != nil || w.theirs.Tx.Head.Settings.Versioning == "" {
 		return err
 	}
+	return w.repeatMarker(key, ours)
+}
+
+// repeatMarker covers a current version that the displaced history had covered with a marker.
+func (w withdrawal) repeatMarker(key string, ours stack.Versions) error {
 	current, err := w.theirs.Live(key)
 	if current == nil {
 		return err
@@ -56,30 +78,37 @@ func (w withdrawal) key(key string) error {
 	if had, err := w.had(current); err != nil || !had {
 		return err
 	}
-	if known, err := w.theirs.Exactly(key, top.ID); err != nil || known != nil {
-		return err
+	for _, marker := range slices.Backward(ours) {
+		if !marker.DeleteMarker || !marker.Latest && marker.Modified.Before(current.Modified) || w.Theirs(marker.ID.Tag(), marker.ID.LSN()) {
+			continue
+		}
+		if known, err := w.theirs.Exactly(key, marker.ID); err != nil || known != nil {
+			return err
+		}
+		return tolerate(w.theirs.Push(marker, current), new(bool))
 	}
-	return tolerate(w.theirs.Push(top, current), new(bool))
+	return nil
 }
 
 // removeIfDeleted leaves a null version that was only overwritten, or the key would vanish from the bucket.
-func (w withdrawal) removeIfDeleted(o, top *model.Object) error {
-	if kept, err := w.ours.Exactly(o.Key, o.ID); err != nil || kept != nil {
-		return err
-	}
-	if o.Null && top != nil {
-		if null, err := w.ours.Version(o.Key, model.Version{Null: true}); err != nil || null != nil && !null.DeleteMarker {
-			return err
-		}
+func (w withdrawal) removeIfDeleted(o *model.Object, ours stack.Versions) error {
+	overwrote := func(our *model.Object) bool { return our.Null && !our.DeleteMarker && our.Created.Equal(o.Created) }
+	if o.Null && slices.ContainsFunc(ours, overwrote) {
+		return nil
 	}
 	if had, err := w.had(o); err != nil || !had {
 		return err
 	}
-	o, err := w.theirs.Exactly(o.Key, o.ID) // It may have moved up.
+	// We may have overridden a retention that we knew.
+	row := stack.RowOf(o.Key, o.ID, o.Latest)
+	changes, err := lastChanges(w.theirs.Tx.Before(), row.Table, o.Key+"\x00")
 	if err != nil {
 		return err
 	}
-	return tolerate(w.theirs.Remove(o, false), new(bool))
+	if o, err = w.theirs.Exactly(o.Key, o.ID); err != nil { // It may have moved up.
+		return err
+	}
+	return tolerate(w.theirs.Remove(o, changes[row].isIn(w.Ours)), new(bool))
 }
 
 // had reports whether a version was ever in the displaced history.

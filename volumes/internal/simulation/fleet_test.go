@@ -253,8 +253,8 @@ func (f *fleet) mayFail(m *machine, r request, err error) bool {
 		return true
 	case errors.Is(err, fault.SlowDown):
 		return m.options.CacheSize > 0
-	case r.isChore && r.kind != "sync" && strings.Contains(err.Error(), "no manifest that names it"):
-		return len(f.machines) > 1 // Another gateway may have been cut off between a bucket's log and its name.
+	case r.isChore && r.kind != "sync" && strings.Contains(err.Error(), "no manifest that names it") && len(f.machines) > 1:
+		return true // Another gateway may have been cut off between a bucket's log and its name.
 	case errors.Is(err, context.DeadlineExceeded), r.isChore:
 		return troubled
 	}

@@ -74,9 +74,10 @@ func (r Reader) mayHaveVersions() bool { return r.View.Head.Settings.Versioning 
 // Version returns the selected version, or nil.
 func (r Reader) Version(key string, v model.Version) (*model.Object, error) {
 	current, err := r.Current(key)
-	if current == nil || v.IsCurrent() || current.Version() == v {
+	if err != nil || v.IsCurrent() || current != nil && current.Version() == v {
 		return current, err
 	}
+	// A fork whose parent has given up commits may have old versions and no current one.
 	if v.Null {
 		return r.noncurrentNull(key)
 	}
@@ -90,7 +91,7 @@ func (r Reader) Version(key string, v model.Version) (*model.Object, error) {
 // Exactly returns the version with this id, null or not, or nil.
 func (r Reader) Exactly(key string, id model.VersionID) (*model.Object, error) {
 	current, err := r.Current(key)
-	if current == nil || current.ID == id {
+	if err != nil || current != nil && current.ID == id {
 		return current, err
 	}
 	return r.Row(noncurrentKey(key, id))
@@ -149,19 +150,27 @@ func (r Reader) All(key string) (versions Versions, err error) {
 }
 
 // Beneath returns the noncurrent version that would take a current one's place, or nil.
-func (r Reader) Beneath(current *model.Object) (o *model.Object, err error) {
+// That is the one superseded last. A replay leaves ids a little out of that order.
+func (r Reader) Beneath(current *model.Object) (next *model.Object, err error) {
+	const lookAhead = 8
 	if !r.mayHaveVersions() {
 		return nil, nil
 	}
-	cursor := r.View.Scan(commit.Noncurrent, current.Key+"\x00")
-	// Only a version that lost to another gateway's can have a higher id than the current one.
-	if cursor.Seek(current.Key, order(current.ID)) || cursor.Seek(current.Key, "") {
+	cursor, older := r.View.Scan(commit.Noncurrent, current.Key+"\x00"), 0
+	for ok := cursor.Seek(current.Key, ""); ok && err == nil && older < lookAhead; ok = cursor.Next() {
+		var o *model.Object
 		o, err = r.Decode(commit.Key{Table: commit.Noncurrent, Name: current.Key}, cursor.Value())
+		if err == nil && (next == nil || o.Superseded.After(next.Superseded)) {
+			next, older = o, 0
+		}
+		if string(cursor.Sub()) > order(current.ID) {
+			older++
+		}
 	}
 	if closeErr := cursor.Close(); closeErr != nil {
 		return nil, closeErr
 	}
-	return o, err
+	return next, err
 }
 
 // SameContent reports whether two current versions, either nil, are known to give

@@ -45,7 +45,7 @@ func (w Writer) Put(o *model.Object, condition model.Precondition) error {
 		o.Created = current.Created
 	}
 	if o.Retention.Mode == "" {
-		o.Retention = w.Tx.Head.Settings.ObjectLock.Default(w.now())
+		o.Retention = w.Tx.Head.Settings.ObjectLock.Default(w.Tx.Clock)
 	}
 	return w.Push(o, current)
 }
@@ -88,7 +88,7 @@ func (w Writer) Push(o, current *model.Object) (err error) {
 		}
 	}
 	if replaced != nil && replaced.ID != o.ID {
-		if err := replaced.CheckRemoval(w.now(), false); err != nil {
+		if err := replaced.CheckRemoval(w.Tx.Clock, false); err != nil {
 			return err
 		}
 	}
@@ -97,17 +97,17 @@ func (w Writer) Push(o, current *model.Object) (err error) {
 	}
 	if current != nil && current != replaced {
 		w.erase(current)
-		w.Shelve(current)
+		w.Shelve(current, w.now())
 	}
 	o.Latest, o.Superseded = true, time.Time{}
 	w.store(o)
 	return nil
 }
 
-// Shelve stores a version as noncurrent.
-func (w Writer) Shelve(o *model.Object) {
+// Shelve stores a version as noncurrent since a time.
+func (w Writer) Shelve(o *model.Object, since time.Time) {
 	shelved := *o
-	shelved.Latest, shelved.Superseded = false, w.now()
+	shelved.Latest, shelved.Superseded = false, since
 	w.store(&shelved)
 }
 
@@ -144,7 +144,7 @@ func (w Writer) Delete(d model.Deletion) (model.Deleted, error) {
 
 // Remove takes a version out of its stack for good.
 func (w Writer) Remove(o *model.Object, bypass bool) (err error) {
-	if err := o.CheckRemoval(w.now(), bypass); err != nil {
+	if err := o.CheckRemoval(w.Tx.Clock, bypass); err != nil {
 		return err
 	}
 	var next *model.Object
@@ -169,7 +169,7 @@ func (w Writer) Update(o *model.Object, to model.Attributes, bypass bool) error 
 		if err := w.CheckLockable(to); err != nil {
 			return err
 		}
-		if err := o.Retention.CheckChange(to.Retention, w.now(), bypass); err != nil {
+		if err := o.Retention.CheckChange(to.Retention, w.Tx.Clock, bypass); err != nil {
 			return err
 		}
 	}

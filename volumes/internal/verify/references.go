@@ -17,7 +17,7 @@ import (
 // references checks that the content of every retained row, and of the images, is whole.
 func (r *run) references(ctx context.Context, v *ledger.Volume, checked *segments.Verification) error {
 	tip, err := v.View(ledger.Tip)
-	if errors.Is(err, fault.Corrupt) || err != nil && v.Problem() != nil {
+	if errors.Is(err, fault.Corrupt) || errors.Is(err, fault.Unavailable) {
 		return nil // That was reported with the log of the bucket that it was forked from.
 	} else if err != nil {
 		return err
