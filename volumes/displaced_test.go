@@ -248,3 +248,30 @@ func TestARemoteThatIsPutBackTwiceLosesNeitherHistory(t *testing.T) {
 		}
 	}
 }
+
+func TestAnInheritedVersionStaysDeletedThoughItsForkWasDeletedToo(t *testing.T) {
+	shared, a, b := twins(t, model.Enabled)
+	a.fork("shared", "fork")
+	heal(a, b)
+	backup := shared.Clone()
+	a.removeVersion("fork", "base", a.current("fork", "base").Version(), false)
+	a.check(a.bucket("fork").Delete(t.Context(), tester))
+	a.sync()
+	shared.Rewind(backup)
+	b.put("fork", "theirs", "b's")
+	heal(b, a)
+	b.expect("fork", "base", absent)
+}
+
+func TestTheLostImageOfADeletedBucketIsPublishedAgain(t *testing.T) {
+	shared, a, _ := pair(t, "")
+	images := a.imagesOf("shared")
+	a.remove("shared", "base")
+	a.check(a.bucket("shared").Delete(t.Context(), tester))
+	a.prune()
+	lose(t, shared, images, 0)
+	n := newNode(t, shared)
+	n.expectRefusedPrune("stub")
+	heal(n, a)
+	n.prune()
+}

@@ -225,17 +225,33 @@ func (l *Ledger) follow(ctx context.Context) (err error) {
 }
 
 func (l *Ledger) listen(ctx context.Context) error {
-	return l.withFeed(ctx, func(feed *logs.Feed) error {
-		notes, err := feed.Poll(ctx)
-		for _, note := range notes {
-			n, err := decodeNews(note)
-			if err != nil {
-				l.exchange.surveyed.Store(false)
-			}
-			l.heed(n)
-		}
+	var notes [][]byte
+	err := l.withFeed(ctx, func(feed *logs.Feed) (err error) {
+		notes, err = feed.Poll(ctx)
 		return err
 	})
+	for _, note := range notes {
+		n, err := decodeNews(note)
+		if err != nil {
+			l.exchange.surveyed.Store(false)
+		}
+		l.openTombstones(ctx, n.Flawed)
+		l.heed(n)
+	}
+	return err
+}
+
+// openTombstones opens those of some logs that are closed and still on this disk. The next call for help tries again.
+func (l *Ledger) openTombstones(ctx context.Context, ids []logs.ID) {
+	if len(ids) == 0 {
+		return
+	}
+	held, _ := l.Logs.IDs()
+	for _, id := range ids {
+		if id == withRole(id, 0) && slices.Contains(held, id) {
+			_, _ = l.open(ctx, id)
+		}
+	}
 }
 
 // heed has the logs audited that another gateway found flawed, and the flawed ones that it has written.

@@ -111,9 +111,9 @@ func (w withdrawal) removeIfDeleted(o *model.Object, ours stack.Versions) error 
 	return tolerate(w.theirs.Remove(o, changes[row].isIn(w.Ours)), new(bool))
 }
 
-// had reports whether a version was ever in the displaced history.
+// had reports whether a version was ever in the displaced history. Both began with what a fork inherited.
 func (w withdrawal) had(o *model.Object) (had bool, err error) {
-	if o.ID.Depth() == w.ours.Place.Depth && w.Ours(o.ID.Tag(), o.ID.LSN()) {
+	if o.ID.Depth() < w.theirs.Place.Depth || w.Ours(o.ID.Tag(), o.ID.LSN()) {
 		return true, nil
 	}
 	err = w.Tip.Traces(o.Key, func(row commit.Key, value []byte) error {
