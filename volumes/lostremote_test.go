@@ -1,6 +1,7 @@
 package volumes
 
 import (
+	"bytes"
 	"maps"
 	"slices"
 	"strings"
@@ -194,4 +195,31 @@ func TestALostSegmentIsUploadedAgain(t *testing.T) {
 	lose(t, shared, "segments/", 0)
 	a.sync()
 	newNode(t, shared).expect("shared", "base", "base")
+}
+
+func TestContentWhoseListIsLostIsNotTakenForDead(t *testing.T) {
+	shared, large := memremote.New(), noise(1, 300<<10)
+	n := newNode(t, shared, func(o *Options) { o.SegmentSize = 16 << 10 })
+	n.create("bucket", "")
+	n.put("bucket", "k", large)
+	n.sync()
+	n.halt()
+	// The list is in the smallest segment. That goes from this disk, and all go from the remote.
+	files := folder(t, n.disk, "/data/segments")
+	list := slices.MinFunc(slices.Collect(maps.Keys(files)), func(a, b string) int { return len(files[a]) - len(files[b]) })
+	n.check(n.disk.Remove(list))
+	segments := shared.Objects("segments/")
+	for key := range segments {
+		n.check(shared.Delete(t.Context(), key))
+	}
+	n.start()
+	n.sync()
+	for key, data := range segments {
+		if bytes.Equal(data, files[list]) {
+			shared.Set(key, data)
+		}
+	}
+	n.restart()
+	n.sync()
+	newNode(t, shared).expect("bucket", "k", large)
 }

@@ -71,6 +71,9 @@ func collectOrphans(ctx context.Context, l *ledger.Ledger) error {
 	if err := m.run(ctx, l); err != nil {
 		return err
 	}
+	if len(m.lost) > 0 {
+		return fault.Corrupt.Errorf("part of %q is lost, so the rest of it could not be told from dead content", m.lost[0])
+	}
 	if _, err := collection.Sweep(ctx); err != nil {
 		return err
 	}

@@ -12,6 +12,8 @@ type losses struct {
 	acknowledgements []*acknowledgement
 	// destroyed says that the remote has lost what perhaps no folder has, and that the fleet has not settled since.
 	destroyed bool
+	// unnamed says that a lost folder may have left a log on the remote with no name, which only a repair gives it.
+	unnamed bool
 }
 
 // An acknowledgement is a reply that promised something.
@@ -101,6 +103,6 @@ func (f *fleet) replaceFolder(m *machine) {
 		m.disk, m.isEmpty, what = crashdisk.New(), true, "an empty one"
 	}
 	delete(f.folderBackups, m)
-	f.wentBack = true
+	f.wentBack, f.unnamed = true, true
 	f.note("%s's folder is lost, and replaced by %s", m.name, what)
 }

@@ -95,7 +95,7 @@ func (f *fleet) mend(discard bool) (sound bool) {
 			f.start(m, false)
 		}
 		sound = m.Store != nil && f.syncSoundly(m) && sound
-		if m.Store == nil || !f.damaged {
+		if m.Store == nil || !f.damaged && !f.unnamed {
 			continue
 		}
 		sound = f.repair(m, model.VerifyOptions{Remote: true, Repair: true, DiscardDamaged: discard}) && sound

@@ -253,7 +253,7 @@ func (f *fleet) mayFail(m *machine, r request, err error) bool {
 		return true
 	case errors.Is(err, fault.SlowDown):
 		return m.options.CacheSize > 0
-	case r.isChore && r.kind != "sync" && strings.Contains(err.Error(), "no manifest that names it") && len(f.machines) > 1:
+	case r.isChore && r.kind != "sync" && strings.Contains(err.Error(), "no manifest that names it") && (len(f.machines) > 1 || f.unnamed):
 		return true // Another gateway may have been cut off between a bucket's log and its name.
 	case errors.Is(err, context.DeadlineExceeded), r.isChore:
 		return troubled
