@@ -10,6 +10,8 @@ OUTSIDE_FILES = $(shell grep -rlE '^//go:build .*outside' --include='*_test.go' 
 OUTSIDE_TESTS = $(shell sed -nE 's/^func (Test[A-Za-z0-9_]*).t .*/\1/p' $(OUTSIDE_FILES) | paste -sd '|' -)
 # Go's cache of results cannot see the binary that some tests build.
 TEST = $(GO) test -count=1 -timeout 20m $(TESTFLAGS)
+# The race detector slows a store about tenfold, so it leaves out the tests that repeat one scenario many times.
+EXHAUSTIVE_TESTS ?= AgainstAModel|AgreesWithAScan|AtEveryStep|AreCaught|TestADisplacedHistoryIsKept
 
 PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 
@@ -46,7 +48,7 @@ test-outside: ## Run only the tests that need outside programs; a missing one fa
 test-all: test test-outside ## Run both
 
 test-race: ## Run the tests of volumes, logs and segments under the race detector, which needs a C compiler
-	CGO_ENABLED=1 $(TEST) -race ./volumes/... ./logs/... ./segments/...
+	CGO_ENABLED=1 $(TEST) -race -short -skip '$(EXHAUSTIVE_TESTS)' ./volumes/... ./logs/... ./segments/...
 
 test-long: ## Run the tests that move gigabytes or take minutes
 	$(TEST) -tags long -timeout 1h -run '^TestLong' -v ./integration

@@ -1,7 +1,6 @@
 package simulation
 
 import (
-	"cmp"
 	"errors"
 	"flag"
 	"fmt"
@@ -62,7 +61,7 @@ func TestContendingGatewaysKeepTheirPromises(t *testing.T) {
 	var ran, skipped uint64
 	var crashes, failed int
 	succeeded := map[string]int{}
-	for until := time.Now().Add(*duration); failed < *failures && (ran < cmp.Or(*seeds, contendingSeeds) || time.Now().Before(until)); {
+	for until := time.Now().Add(*duration); failed < *failures && (ran < seedsToRun(contendingSeeds) || time.Now().Before(until)); {
 		seed := *firstSeed + ran + skipped
 		var f *fleet
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {

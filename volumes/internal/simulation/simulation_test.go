@@ -21,13 +21,21 @@ const (
 	crashingSeeds  = 12
 )
 
+// seedsToRun is what -seeds asks for, or else the usual number, or a sixth of it under -short.
+func seedsToRun(usual uint64) uint64 {
+	if testing.Short() {
+		usual /= 6
+	}
+	return cmp.Or(*seeds, usual)
+}
+
 func TestCrashesLoseNothing(t *testing.T) {
 	var started, finished, crashes atomic.Uint64
 	var workers sync.WaitGroup
 	until := time.Now().Add(*duration)
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
-			for n := started.Add(1); !t.Failed() && (n <= cmp.Or(*seeds, crashingSeeds) || time.Now().Before(until)); n = started.Add(1) {
+			for n := started.Add(1); !t.Failed() && (n <= seedsToRun(crashingSeeds) || time.Now().Before(until)); n = started.Add(1) {
 				seed := *firstSeed + n - 1
 				seen, err := simulate(t.Context(), seed, crashesPerSeed, nothing)
 				if err != nil {
