@@ -8,7 +8,6 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
-	"testing/cryptotest"
 	"time"
 )
 
@@ -34,9 +33,10 @@ func contend(t *testing.T, seed uint64, f *fleet) (*fleet, error) {
 		f.trace.begin()
 		// Each step has draws of its own, so that a race in one changes few of the later ones.
 		steps := rand.New(rand.NewPCG(seed, 1))
+		ids := installEntropy(t, seed)
 		seeded := func(step func()) {
 			f.rng = rand.New(rand.NewPCG(steps.Uint64(), 0))
-			cryptotest.SetGlobalRandom(t, steps.Uint64())
+			ids.seed(steps.Uint64())
 			step()
 		}
 		verdict = f.run(seed, func() {
