@@ -56,7 +56,7 @@ func BenchmarkDistantFirstGet(b *testing.B) {
 			return err
 		}
 		defer body.Release()
-		_, err = bucket.Put(ctx, model.Author{}, volumes.Put{Key: key(i), Body: body})
+		_, err = bucket.Put(ctx, model.Author{Judge: model.Upkeep}, volumes.Put{Key: key(i), Body: body})
 		return err
 	})
 	harness.Check(b, store.Sync(ctx))

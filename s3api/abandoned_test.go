@@ -151,7 +151,7 @@ func (d *deserter) abandonAll(bundle string) {
 
 	d.do("DELETE "+ofLeft+"/release?name=v1", "")
 	d.do("POST "+d.begin()+"/commit", `{"delete_rest":true}`)
-	if _, err := d.Store.Space().Prune(d.t.Context(), model.Author{}, model.PruneOptions{}, nil); err != nil {
+	if _, err := d.Store.Space().Prune(d.t.Context(), model.Author{Judge: model.Upkeep}, model.PruneOptions{}, nil); err != nil {
 		d.t.Fatal(err)
 	}
 	// Whatever a request still held would be at least a block of its content.

@@ -25,7 +25,7 @@ var spaceRows = []routeRow{
 	{route: "Prune", line: "POST /_grove/v1/prune/confirm", allOf: keys.Admin, reach: reachesStore},
 	{route: "PlanBucketPrune", line: "POST " + spaceBucket + "/prune/plan", allOf: keys.Admin, reach: reachesBucket},
 	{route: "PruneBucket", line: "POST " + spaceBucket + "/prune/confirm", allOf: keys.Admin, reach: reachesBucket},
-	{route: "PruneBucket", line: "POST " + spaceBucket + "/prune/confirm", body: `{"versions":true}`, allOf: keys.Admin | keys.Delete, reach: reachesBucket},
+	{route: "PruneBucket", line: "POST " + spaceBucket + "/prune/confirm", body: `{"versions":true}`, allOf: keys.Admin | keys.Delete | keys.History, reach: reachesBucket},
 	{route: "PruneBucket", line: "POST " + spaceBucket + "/prune/confirm", body: `{"skip_lost":true}`, allOf: keys.Admin, reach: reachesStore},
 	{route: "PruneHistory", line: "GET /_grove/v1/prune/history", allOf: keys.Admin, reach: reachesStore},
 	{route: "Reclaimable", line: "GET /_grove/v1/prune/reclaimable", allOf: keys.Admin, reach: reachesStore},

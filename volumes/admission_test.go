@@ -42,11 +42,19 @@ func TestAdmissionJudgesRowsWhoeverWritesThem(t *testing.T) {
 			return stack.Write(tx).Put(&model.Object{Key: "new", Content: content.Ref{Root: content.Hash{1}, Size: 5}}, nil)
 		}, fault.Corrupt},
 	} {
-		err := n.bucket("shared").commit(t.Context(), ledger.Request{Run: func(tx *ledger.Tx) error { return c.run(tx, *locked) }})
+		err := n.bucket("shared").commit(t.Context(), ledger.Request{By: tester, Run: func(tx *ledger.Tx) error { return c.run(tx, *locked) }})
 		if fault.KindOf(err) != c.want {
 			t.Errorf("a commit that %s gives %v, want %v", name, err, c.want)
 		}
 	}
+}
+
+func TestNoBucketIsChangedWithoutAJudge(t *testing.T) {
+	n := filled(t, 1)
+	if _, err := n.bucket("bucket").DeleteObjects(t.Context(), model.Author{Account: "root"}, []model.Deletion{{Key: "0"}}); err == nil {
+		t.Error("the commit was admitted")
+	}
+	n.expect("bucket", "0", "value 0")
 }
 
 func TestAReplayIsAdmittedLikeAnyCommit(t *testing.T) {

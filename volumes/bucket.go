@@ -123,7 +123,6 @@ func (b *Bucket) Delete(ctx context.Context, by model.Author) error {
 // The operations of S3's own writes.
 const (
 	opConfigure commit.Op = "configure"
-	opPut       commit.Op = "put"
 	opDelete    commit.Op = "delete"
 	opUpdate    commit.Op = "update"
 	opUpload    commit.Op = "upload"

@@ -27,7 +27,7 @@ type tb interface {
 	Context() context.Context
 }
 
-var tester = model.Author{Account: "root", AccessKey: "TESTKEY"}
+var tester = model.Author{Account: "root", AccessKey: "TESTKEY", Judge: model.Upkeep}
 
 // A clock is a time that tests move. Each reading moves it on by a millisecond.
 type clock struct{ millis atomic.Int64 }

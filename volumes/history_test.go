@@ -43,7 +43,7 @@ func (n *node) feed(bucket, after string) (model.Feed, error) {
 func (n *node) forgetPast(bucket string, listed ...uint64) {
 	n.t.Helper()
 	b := n.bucket(bucket)
-	n.check(b.commit(n.t.Context(), ledger.Request{Op: "prune", RemoteFirst: true, Run: func(tx *ledger.Tx) error {
+	n.check(b.commit(n.t.Context(), ledger.Request{By: tester, Op: "prune", RemoteFirst: true, Run: func(tx *ledger.Tx) error {
 		return tx.Forget(commit.Points{Horizon: b.LSN(), Listed: listed})
 	}}))
 	n.check(n.ledger.CarryOut(n.t.Context()))

@@ -8,6 +8,7 @@ import (
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/volumes/internal/commit"
 	"github.com/grove/grove/volumes/internal/ledger"
 	"github.com/grove/grove/volumes/internal/stack"
 	"github.com/grove/grove/volumes/internal/uploads"
@@ -112,7 +113,7 @@ func (b *Bucket) complete(ctx context.Context, by model.Author, c model.Completi
 		}
 	}
 	o := new(model.Object)
-	err = b.commit(ctx, ledger.Request{By: by, Op: opPut, Hold: hold, Run: func(tx *ledger.Tx) error {
+	err = b.commit(ctx, ledger.Request{By: by, Op: commit.OpPut, Hold: hold, Run: func(tx *ledger.Tx) error {
 		again, err := assemble(&tx.View, c)
 		if err != nil {
 			return err

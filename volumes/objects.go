@@ -2,9 +2,13 @@ package volumes
 
 import (
 	"context"
+	"errors"
+	"slices"
+	"time"
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/volumes/internal/commit"
 	"github.com/grove/grove/volumes/internal/ledger"
 	"github.com/grove/grove/volumes/internal/stack"
 )
@@ -60,7 +64,7 @@ func (p Put) object() model.Object {
 // Put commits an object.
 func (b *Bucket) Put(ctx context.Context, by model.Author, p Put) (*model.Object, error) {
 	o := new(model.Object)
-	err := b.commit(ctx, ledger.Request{By: by, Op: opPut, Hold: p.Body.hold, Run: func(tx *ledger.Tx) error {
+	err := b.commit(ctx, ledger.Request{By: by, Op: commit.OpPut, Hold: p.Body.hold, Run: func(tx *ledger.Tx) error {
 		*o = p.object()
 		return stack.Write(tx).Put(o, p.If)
 	}})
@@ -111,4 +115,22 @@ func (b *Bucket) Update(ctx context.Context, by model.Author, key string, v mode
 		return nil, err
 	}
 	return o, nil
+}
+
+// Present returns what the live bucket now has of a version that a view shows: that
+// very version, and the key's current one. Either may be gone.
+func (b *Bucket) Present(key string, id model.VersionID) ([]*model.Object, error) {
+	return read(b.live(), func(tip *ledger.View) (present []*model.Object, err error) {
+		same, sameErr := stack.Read(tip).Exactly(key, id)
+		current, err := stack.Read(tip).Live(key)
+		return slices.DeleteFunc([]*model.Object{same, current}, func(o *model.Object) bool { return o == nil }), errors.Join(sameErr, err)
+	})
+}
+
+// PurgedSince reports whether a key was purged from the live bucket at a time or later.
+func (b *Bucket) PurgedSince(key string, t time.Time) (bool, error) {
+	return read(b.live(), func(tip *ledger.View) (bool, error) {
+		e, err := tip.Erasure(key)
+		return !e.Time.Before(t), err
+	})
 }

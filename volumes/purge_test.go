@@ -240,7 +240,7 @@ func TestAForkFromBeforeAPurgeDoesNotCountTheKey(t *testing.T) {
 	expectTotals("after", 2, 3+4)
 
 	// A purge that is ordered but not yet swept.
-	n.check(n.bucket("main").commit(t.Context(), ledger.Request{Run: func(tx *ledger.Tx) error { return tx.Erase(ledger.Erasure{Key: "other"}, tx.Commit.LSN, nil) }}))
+	n.check(n.bucket("main").commit(t.Context(), ledger.Request{By: tester, Run: func(tx *ledger.Tx) error { return tx.Erase(ledger.Erasure{Key: "other"}, tx.Commit.LSN, nil) }}))
 	n.forkAt("main", before, "unswept")
 	n.sync()
 	n.prune()

@@ -17,7 +17,6 @@ import (
 const (
 	opRelease commit.Op = "release"
 	opAlias   commit.Op = "alias"
-	opUnpack  commit.Op = "unpack"
 )
 
 // Releases are a bucket's releases and aliases. A selector is a release's name or id, or an alias.
@@ -186,7 +185,7 @@ func (r Releases) Unpack(ctx context.Context, by model.Author, from io.Reader, p
 	if endSpill(); err != nil {
 		return nil, err
 	}
-	err = r.live.commitHeld(ctx, by, opUnpack, hold, func(tx *ledger.Tx) (err error) {
+	err = r.live.commitHeld(ctx, by, commit.OpUnpack, hold, func(tx *ledger.Tx) (err error) {
 		made, err = u.Commit(tx, prefix, r.guard)
 		return err
 	})

@@ -48,7 +48,7 @@ func (n *node) fillForSearch(objects int) {
 			batch[i].Key = fmt.Sprintf("project-%03d/build-%07d/artifact", k%500, k)
 			batch[i].Tags = []model.Pair{{Name: "team", Value: fmt.Sprint(random.IntN(10))}, {Name: "build", Value: fmt.Sprint(random.IntN(objects/200 + 1))}}
 		}
-		n.commitObjects("bkt", model.Author{Account: "root", AccessKey: fmt.Sprint("KEY", random.IntN(20))}, batch)
+		n.commitObjects("bkt", model.Author{Account: "root", AccessKey: fmt.Sprint("KEY", random.IntN(20)), Judge: model.Upkeep}, batch)
 		n.clock.advance(100 * 24 * time.Hour / time.Duration(objects) * perCommit)
 	}
 }

@@ -24,7 +24,7 @@ func (n *node) stagedObject(key, data string) *model.Object {
 }
 
 func (n *node) commitObjects(bucket string, by model.Author, objects []*model.Object) {
-	n.check(n.bucket(bucket).commit(n.t.Context(), ledger.Request{By: by, Op: opPut, Large: true, Run: func(tx *ledger.Tx) (err error) {
+	n.check(n.bucket(bucket).commit(n.t.Context(), ledger.Request{By: by, Op: commit.OpPut, Large: true, Run: func(tx *ledger.Tx) (err error) {
 		for i := 0; i < len(objects) && err == nil; i++ {
 			err = stack.Write(tx).Put(objects[i], nil)
 		}

@@ -47,7 +47,7 @@ func drawColour(t *rapid.T) []model.Pair {
 
 func (w *searchWorld) write(t *rapid.T) {
 	bucket, folder, first := w.drawBucket(t), sample(t, "folder", "a", "b", "é"), rapid.IntRange(0, 12).Draw(t, "first")
-	by := model.Author{Account: "root", AccessKey: sample(t, "key", "TESTKEY", "OTHERKEY")}
+	by := model.Author{Account: "root", AccessKey: sample(t, "key", "TESTKEY", "OTHERKEY"), Judge: model.Upkeep}
 	attributes := []model.Attributes{{Tags: drawColour(t), Metadata: drawColour(t)}, {Tags: drawColour(t)}}
 	var objects []*model.Object
 	for i := range sample(t, "count", 1, 1, 2, 3, 9, 70) {

@@ -96,7 +96,7 @@ func (s *Space) PruneIfDue(ctx context.Context, every time.Duration) error {
 			return nil
 		}
 	}
-	_, err = s.Prune(ctx, model.Author{Message: "on schedule"}, model.PruneOptions{}, nil)
+	_, err = s.Prune(ctx, model.Author{Message: "on schedule", Judge: model.Upkeep}, model.PruneOptions{}, nil)
 	return err
 }
 

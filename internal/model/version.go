@@ -14,6 +14,8 @@ type Author struct {
 	Account   string
 	AccessKey string
 	Message   string
+	// Judge is asked about each effect of the commit, and is not stored. Without one, no bucket is changed.
+	Judge Judge
 }
 
 // A VersionID identifies one version of a key. Its bytes sort in commit order:

@@ -12,6 +12,7 @@ import (
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/acl"
 	"github.com/grove/grove/s3api/internal/auth"
 	"github.com/grove/grove/s3api/internal/policy"
 	"github.com/grove/grove/s3api/internal/s3err"
@@ -47,6 +48,8 @@ type Request struct {
 	Version model.Version
 	// Object is what Key and Version name, or nil. NeedsObject says which actions look at it.
 	Object *model.Object
+	// Present is what the live bucket now has of an Object that a view shows. A Deny of those holds too.
+	Present []*model.Object
 	// Upload lets whoever began it list and abort it. It may be nil.
 	Upload *model.Upload
 
@@ -54,6 +57,8 @@ type Request struct {
 	Tags      []model.Pair
 	Retention model.Retention
 	LegalHold model.LegalHold
+	// Shares says that a new object has grants to others, whatever the headers say.
+	Shares bool
 }
 
 // NeedsObject reports whether Request.Object must be looked up before the
@@ -89,8 +94,10 @@ func NewDecider(now func() time.Time) *Decider {
 
 // Decide returns nil if the caller may do this. Otherwise it returns
 // AccessDenied, or fault.NoBucket if the action needs a bucket and there is none.
-func (d *Decider) Decide(c *Caller, r Request) error {
-	q := question{Request: r, caller: c, rule: r.Action.rule(), decider: d}
+func (d *Decider) Decide(c *Caller, r Request) error { return d.decideAt(d.now(), c, r) }
+
+func (d *Decider) decideAt(now time.Time, c *Caller, r Request) error {
+	q := question{Request: r, caller: c, rule: r.Action.rule(), decider: d, now: now}
 	q.bucketName, _, q.isView = model.SplitView(r.Name)
 	if err := q.checkCapability(); err != nil {
 		return err
@@ -115,12 +122,21 @@ func (c *Caller) Lists(bucket *model.Settings) bool {
 	return c.Key != nil && c.Key.Account == bucket.Owner && c.Key.ReachesBucket(bucket.Name)
 }
 
+// MayEverDelete is false of a caller who could delete no key of the bucket, so that no list of keys need be read.
+func (c *Caller) MayEverDelete(bucket *model.Settings) bool {
+	if c.Key != nil && (!c.Key.Rights.Has(remove) || !c.Key.ReachesBucket(bucket.Name)) {
+		return false
+	}
+	return c.Key != nil && c.Key.Account == bucket.Owner || bucket.Policy != "" || acl.OfBucket(bucket).Permits(c.Account(), model.PermitWrite)
+}
+
 // A question is a request while it is being decided.
 type question struct {
 	Request
 	caller     *Caller
 	rule       *rule
 	decider    *Decider
+	now        time.Time
 	bucketName string // without the view's REF
 	isView     bool
 }

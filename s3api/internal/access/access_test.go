@@ -223,7 +223,6 @@ func TestOwnershipAndGrants(t *testing.T) {
 
 func TestADenyIsNotBypassed(t *testing.T) {
 	secret := withPolicy(says("Deny", "s3:GetObject", "box/in/secret", ""))
-	kept := withPolicy(says("Deny", "s3:DeleteObject", "box/in/*.log", ""))
 	tagged := withPolicy(says("Deny", "s3:GetObject", "box/*", `"StringEquals":{"s3:ExistingObjectTag/level":"secret"}`))
 	sealed := withPolicy(says("Deny", "s3:PutObject", "box/*", `"Null":{"s3:x-amz-server-side-encryption":true}`))
 	cases{
@@ -232,12 +231,8 @@ func TestADenyIsNotBypassed(t *testing.T) {
 		"a search of content may not":      allowed(alice, secret, Request{Action: FindContent, Key: "in/"}),
 		"a search of names may":            allowed(alice, secret, Request{Action: Find, Key: "in/"}),
 		"a bundle may from elsewhere":      allowed(alice, secret, Request{Action: PackBundle, Key: "out/"}),
-		"a rollback may not":               allowed(alice, kept, Request{Action: Rollback}),
-		"a rollback may elsewhere":         allowed(alice, kept, Request{Action: Rollback, Key: "out/"}),
-		"a merge may not":                  allowed(alice, kept, Request{Action: MergeInto}),
 		"a purge may not":                  allowed(alice, withPolicy(says("Deny", "s3:DeleteObjectVersion", "box/*", "")), Request{Action: Purge}),
 		"Grove's own, by name, may not":    allowed(alice, withPolicy(says("Deny", "grove:Rollback", "box/in/*", "")), Request{Action: Rollback}),
-		"a transaction may not":            allowed(alice, sealed, Request{Action: Transact}),
 		"an upload may not begin":          allowed(alice, sealed, Request{Action: CreateMultipartUpload}),
 		"an upload that has begun may end": allowed(alice, sealed, Request{Action: CompleteMultipartUpload}),
 		"a put may not carry a denied ACL": allowed(alice, withPolicy(says("Deny", "s3:PutObjectAcl", "box/*", "")), Request{Action: PutObject}, "x-amz-acl", "public-read"),

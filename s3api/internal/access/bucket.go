@@ -47,7 +47,7 @@ func (q *question) expectsOwner() bool {
 // checkMayList lets only those who could list a key learn that it is missing.
 func (q *question) checkMayList() error {
 	listing := Request{Action: ListObjects, Name: q.Name, Bucket: q.Bucket, Release: q.Release, Origin: q.Origin, Source: q.Source, Key: q.Key}
-	if q.decider.Decide(q.caller, listing) != nil {
+	if q.decider.decideAt(q.now, q.caller, listing) != nil {
 		return errDenied()
 	}
 	return nil
@@ -83,12 +83,14 @@ func (q *question) beganUpload() bool {
 func (q *question) locksObject() bool { return q.setsRetention() || q.setsLegalHold() }
 
 func (q *question) setsRetention() bool {
-	return q.caller.Header["X-Amz-Object-Lock-Mode"] != nil
+	return q.Retention.Mode != "" || q.caller.Header["X-Amz-Object-Lock-Mode"] != nil
 }
 
 func (q *question) setsLegalHold() bool {
-	return q.caller.Header["X-Amz-Object-Lock-Legal-Hold"] != nil
+	return q.LegalHold != "" || q.caller.Header["X-Amz-Object-Lock-Legal-Hold"] != nil
 }
+
+func (q *question) shares() bool { return q.Shares || acl.Shares(q.caller.Header) }
 
 // IsPublic reports whether the bucket's policy or ACL opens it to everyone.
 func (d *Decider) IsPublic(bucket *model.Settings) (bool, error) {

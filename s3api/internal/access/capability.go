@@ -3,7 +3,6 @@ package access
 import (
 	"time"
 
-	"github.com/grove/grove/s3api/internal/acl"
 	"github.com/grove/grove/s3api/internal/auth"
 	"github.com/grove/grove/s3api/internal/keys"
 )
@@ -21,11 +20,11 @@ func (q *question) checkCapability() error {
 		}
 		return nil
 	}
-	if !key.Rights.Has(share) && q.startsObject() && acl.Shares(q.caller.Header) {
+	if !key.Rights.Has(share) && q.startsObject() && q.shares() {
 		needed |= share
 	}
 	switch {
-	case !key.Expires.IsZero() && key.Expired(q.decider.now()):
+	case !key.Expires.IsZero() && key.Expired(q.now):
 		return errDeniedBecause("this key expired at %s", key.Expires.UTC().Format(time.RFC3339))
 	case q.rule.ownerOnly() && q.caller.Scheme == auth.V2:
 		return errDeniedBecause("%s needs a signature of version 4, since version 2 covers neither query nor body", q.rule.name)

@@ -3,7 +3,6 @@ package access
 import (
 	"cmp"
 
-	"github.com/grove/grove/s3api/internal/acl"
 	"github.com/grove/grove/s3api/internal/policy"
 )
 
@@ -18,8 +17,15 @@ func (q *question) askPolicy() (policy.Effect, error) {
 	if q.rule.ownerOnly() && q.deniesImplied(p, facts) {
 		return policy.Deny, nil
 	}
-	if q.startsObject() {
-		effect = q.withAttributes(p, facts, effect)
+	for _, also := range q.alsoNeeds() {
+		if e := q.evaluate(p, facts, also.name, objectKey); effect != policy.Deny && (e == policy.Deny || e == policy.Silent && also.allowed) {
+			effect = e
+		}
+	}
+	for _, o := range q.Present {
+		if facts.ExistingTags = o.Tags; q.evaluate(p, facts, q.policyName(), q.rule.target) == policy.Deny {
+			return policy.Deny, nil
+		}
 	}
 	if block := q.Bucket.PublicAccessBlock; effect == policy.Allow && block != nil && block.RestrictPublicBuckets && p.IsPublic() {
 		return policy.Silent, nil
@@ -49,27 +55,36 @@ func (q *question) deniesImplied(p *policy.Policy, facts *policy.Facts) bool {
 	return false
 }
 
-// withAttributes judges what a write sets beside the content. An ACL or tags
-// must not be denied, and a lock, which may never be undone, must be allowed.
-func (q *question) withAttributes(p *policy.Policy, facts *policy.Facts, effect policy.Effect) policy.Effect {
-	for _, attribute := range [...]struct {
-		action          Action
-		set, needsAllow bool
-	}{
-		{PutObjectACL, acl.Shares(q.caller.Header), false},
-		{PutObjectTagging, len(q.Tags) > 0 || q.caller.Header.Get("X-Amz-Tagging") != "", false},
-		{PutObjectRetention, q.setsRetention(), true},
-		{PutObjectLegalHold, q.setsLegalHold(), true},
-	} {
-		if !attribute.set || effect == policy.Deny {
-			continue
-		}
-		if e := q.evaluate(p, facts, attribute.action.String(), objectKey); e == policy.Deny || e == policy.Silent && attribute.needsAllow {
-			effect = e
+// A need is a further action of S3's that a request depends on.
+type need struct {
+	name    string
+	allowed bool // another account must be allowed it; else it must only not be denied
+}
+
+// alsoNeeds follows the API reference.
+func (q *question) alsoNeeds() (needs []need) {
+	add := func(applies bool, action Action) {
+		if applies {
+			needs = append(needs, need{action.String(), true})
 		}
 	}
-	return effect
+	switch {
+	case q.startsObject():
+		add(q.shares(), PutObjectACL)
+		add(len(q.Tags) > 0 || q.Tags == nil && q.caller.Header.Get("X-Amz-Tagging") != "", PutObjectTagging)
+		add(q.setsRetention(), PutObjectRetention)
+		add(q.setsLegalHold(), PutObjectLegalHold)
+	case q.Action == DeleteObject && q.Bucket.Versioning == "":
+		return []need{{name: q.rule.name}, {name: q.rule.versioned}} // Both destroy the only version.
+	case q.Action == GetObjectAttributes && q.Version.IsCurrent():
+		return []need{{getAttributes, true}}
+	case q.Action == GetObjectAttributes:
+		return []need{{getVersionAttributes, true}}
+	}
+	return needs
 }
+
+const getAttributes, getVersionAttributes = "s3:GetObjectAttributes", "s3:GetObjectVersionAttributes"
 
 // evaluate asks about the bucket or, for an action with such a target, about its objects.
 //
@@ -112,7 +127,7 @@ func (q *question) pastName() string {
 func (q *question) facts() *policy.Facts {
 	c := q.caller
 	f := &policy.Facts{
-		Now: q.decider.now(), Account: c.Account(), BucketOwner: q.Bucket.Owner,
+		Now: q.now, Account: c.Account(), BucketOwner: q.Bucket.Owner,
 		Address: c.Address, Secure: c.Secure, Header: c.Header, Query: c.Query,
 		SignatureVersion: string(c.Scheme), AuthType: string(c.Place), Signed: c.Signed,
 		VersionID: q.Version.String(), NewTags: q.Tags, Retention: q.Retention, LegalHold: q.LegalHold,

@@ -29,8 +29,8 @@ type rule struct {
 	allOf     keys.Rights
 	oneOf     keys.Rights
 	acl       model.Permission // that lets other accounts in; "" is none
-	// implies are the S3 actions that one of Grove's amounts to. A Deny of any,
-	// on the bucket or anywhere under the prefix, refuses it.
+	// implies are the S3 actions that one of Grove's amounts to before or without a commit.
+	// A Deny of any, on the bucket or anywhere under the prefix, refuses it. A Judge sees to the rest.
 	implies []Action
 }
 
@@ -47,10 +47,9 @@ func manage(name string) rule  { return rule{name: name, target: wholeBucket, al
 func operate(name string) rule { return rule{name: name, target: theStore, allOf: admin} }
 
 var (
-	listing  = []Action{ListObjects}
-	reading  = []Action{ListObjects, GetObject}
-	cloning  = []Action{ListObjects, ListObjectVersions, GetObject}
-	changing = []Action{PutObject, DeleteObject}
+	listing = []Action{ListObjects}
+	reading = []Action{ListObjects, GetObject}
+	cloning = []Action{ListObjects, ListObjectVersions, GetObject}
 )
 
 var rules = [actionCount]rule{
@@ -138,12 +137,12 @@ var rules = [actionCount]rule{
 	ForkFrom:         {name: "grove:Fork", target: wholeBucket, allOf: list | read | history, implies: cloning},
 	ForkInto:         {name: "grove:Fork", target: newBucket, oneOf: write | admin},
 	MergeFrom:        {name: "grove:Merge", target: wholeBucket, allOf: list | read | history, implies: cloning},
-	MergeInto:        {name: "grove:Merge", target: wholeBucket, allOf: write | remove, implies: changing},
-	Rollback:         {name: "grove:Rollback", target: prefix, allOf: write | remove | history, implies: changing},
-	Transact:         {name: "grove:Transact", target: prefix, allOf: write, implies: []Action{PutObject}},
+	MergeInto:        {name: "grove:Merge", target: wholeBucket, allOf: write | remove},
+	Rollback:         {name: "grove:Rollback", target: prefix, allOf: write | remove | history},
+	Transact:         {name: "grove:Transact", target: prefix, allOf: write},
 	UseTransaction:   {name: "grove:Transact", target: partOfBucket, allOf: write},
-	TransactDelete:   {name: "grove:Transact", target: prefix, allOf: remove, implies: []Action{DeleteObject}},
-	MoveFrom:         {name: "grove:Transact", target: prefix, allOf: list | read | remove, implies: []Action{ListObjects, GetObject, DeleteObject}},
+	TransactDelete:   {name: "grove:Transact", target: prefix, allOf: remove},
+	MoveFrom:         {name: "grove:Transact", target: prefix, allOf: list | read | remove, implies: reading},
 	Pull:             {name: "grove:Pull", target: prefix, allOf: list | read, implies: reading},
 	Find:             {name: "grove:Find", target: prefix, allOf: list, implies: []Action{ListObjects, GetObjectTagging}},
 	FindContent:      {name: "grove:Find", target: prefix, allOf: list | read, implies: reading},
@@ -157,12 +156,12 @@ var rules = [actionCount]rule{
 	DeleteRelease:    manage("grove:DeleteRelease"),
 	SetAlias:         {name: "grove:SetAlias", target: wholeBucket, allOf: write},
 	PackBundle:       {name: "grove:PackBundle", target: prefix, allOf: list | read, implies: reading},
-	UnpackBundle:     {name: "grove:UnpackBundle", target: prefix, allOf: write, implies: []Action{PutObject}},
+	UnpackBundle:     {name: "grove:UnpackBundle", target: prefix, allOf: write},
 	Compose:          {name: "grove:Compose", target: partOfBucket, allOf: execute},
 	ReadReceipt:      {name: "grove:ReadReceipt", target: objectKey, oneOf: list | read, implies: []Action{HeadObject}},
 	GetHistoryPolicy: inspect("grove:GetHistoryPolicy"),
 	PutHistoryPolicy: manage("grove:PutHistoryPolicy"),
 	PruneBucket:      manage("grove:Prune"),
-	PruneVersions:    {name: "grove:PruneVersions", target: wholeBucket, allOf: remove, implies: []Action{DeleteObject}},
+	PruneVersions:    {name: "grove:PruneVersions", target: wholeBucket, allOf: remove | history, implies: []Action{DeleteObject}},
 	Purge:            {name: "grove:Purge", target: prefix, allOf: admin | remove | history, implies: []Action{DeleteObject}},
 }

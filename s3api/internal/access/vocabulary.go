@@ -19,7 +19,7 @@ var ErrPolicyTooLarge error = s3err.MalformedPolicy.Errorf("The policy is refuse
 // idleActions are S3's names that no request here is judged by. Policies written
 // for S3 name them, and they are harmless; a misspelled action is not.
 const idleActions = `
-	GetBucketAbac GetBucketMetadataTableConfiguration GetObjectAttributes GetObjectTorrent GetObjectVersionAttributes
+	GetBucketAbac GetBucketMetadataTableConfiguration GetObjectTorrent
 	GetObjectVersionForReplication GetObjectVersionTorrent InitiateReplication ListTagsForResource
 	ObjectOwnerOverrideToBucketOwner PutAccelerateConfiguration PutAnalyticsConfiguration PutBucketAbac PutBucketLogging
 	PutBucketNotification PutBucketRequestPayment PutBucketWebsite DeleteBucketWebsite PutIntelligentTieringConfiguration
@@ -30,13 +30,18 @@ var vocabulary = func() (v policy.Vocabulary) {
 	for name := range strings.FieldsSeq(strings.ToLower(idleActions)) {
 		v.Actions = append(v.Actions, "s3:"+name)
 	}
-	for _, r := range rules[1:] {
+	for _, r := range append(rules[1:], rule{name: getAttributes, versioned: getVersionAttributes, target: existingObject}) {
 		names := slices.DeleteFunc([]string{strings.ToLower(r.name), strings.ToLower(r.versioned)}, func(s string) bool { return s == "" })
 		if r.target == existingObject {
 			v.OnExisting = append(v.OnExisting, names...)
 		}
 		if !r.ownerOnly() {
 			v.Actions = append(v.Actions, names...)
+			if r.target == objectKey || r.target == existingObject {
+				v.OnObjects = append(v.OnObjects, names...)
+			} else {
+				v.OnBuckets = append(v.OnBuckets, names...)
+			}
 		} else if r.target != theCaller && r.target != theStore {
 			v.DenyOnly = append(v.DenyOnly, names...)
 		}

@@ -2,6 +2,7 @@ package acl
 
 import (
 	"cmp"
+	"net/http"
 	"slices"
 
 	"github.com/grove/grove/internal/model"
@@ -87,4 +88,23 @@ func onlyFor(account string, grants []model.Grant) bool {
 
 func errDisabled() error {
 	return s3err.AccessControlListNotSupported.Errorf("The bucket does not allow ACLs: its ownership is BucketOwnerEnforced.")
+}
+
+// Spell sets the headers that would ask for an object's ACL: a canned one if there is one for it.
+func Spell(h http.Header, l List, bucketOwner string) {
+	for _, canned := range []string{private, "public-read", "public-read-write", "authenticated-read", bucketOwnerRead, bucketOwnerFullControl} {
+		if slices.Equal(Request{canned: canned}.resolve(l.Owner, bucketOwner), l.Grants) {
+			h.Set(cannedHeader, canned)
+			return
+		}
+	}
+	for _, header := range grantHeaders {
+		for _, g := range l.Grants {
+			if g.Permission == header.permission && g.Group != "" {
+				h.Add(header.name, "uri="+g.Group)
+			} else if g.Permission == header.permission {
+				h.Add(header.name, "id="+g.Account)
+			}
+		}
+	}
 }

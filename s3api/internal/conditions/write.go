@@ -2,7 +2,9 @@ package conditions
 
 import (
 	"net/http"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/grove/grove/internal/model"
@@ -106,4 +108,15 @@ func unsupported(h http.Header, names ...string) error {
 
 func errNothingToMatch() error {
 	return s3err.NoSuchKey.Errorf("the key that If-Match names does not exist")
+}
+
+// Reveal reports whether the conditions of a change ask more of its target than whether it exists.
+func Reveal(h http.Header) bool {
+	return Removal{ETags: slices.Concat(h[plain.match], h[plain.noneMatch])}.Reveals() ||
+		h["X-Amz-If-Match-Size"] != nil || h["X-Amz-If-Match-Last-Modified-Time"] != nil || h[plain.modifiedSince] != nil || h[plain.unmodifiedSince] != nil
+}
+
+// Reveals is Reveal for one entry of a DeleteObjects.
+func (r Removal) Reveals() bool {
+	return r.Size != nil || r.Modified != nil || slices.ContainsFunc(r.ETags, func(tag string) bool { return strings.Trim(tag, `" `) != "*" })
 }

@@ -69,6 +69,9 @@ func (g *Gate) Decide(caller *access.Caller, bucket *volumes.Bucket, r *access.R
 	if missing == nil && r.Action.NeedsObject() && r.Object == nil {
 		r.Object, missing = bucket.Object(r.Key, r.Version)
 	}
+	if missing == nil && r.Object != nil && bucket.IsView() && r.Bucket.Policy != "" {
+		r.Present, missing = bucket.Present(r.Origin+r.Key, r.Object.ID)
+	}
 	if err := g.Decider.Decide(caller, *r); err != nil {
 		return err
 	}

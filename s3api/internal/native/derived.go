@@ -92,23 +92,22 @@ func (c *call) derived() (o *model.Object, err error) {
 // visibility returns the judge of whether the caller may know of an input or output of a run. What lay in
 // the run's own bucket is judged in this one, which may be a fork of it, or have been merged from it.
 func (c *call) visibility() func(run *model.Receipt, item model.ReceiptItem) bool {
-	others := map[string]*model.Settings{}
+	others := map[string]*volumes.Bucket{}
 	return func(run *model.Receipt, item model.ReceiptItem) bool {
-		settings := c.bucket.Settings()
+		bucket := c.bucket
 		if item.Bucket != "" && item.Bucket != run.Bucket {
 			var known bool
-			if settings, known = others[item.Bucket]; !known {
-				if bucket, err := c.Store.Bucket(c.Context(), item.Bucket); err == nil {
-					settings = bucket.Settings()
-				}
-				others[item.Bucket] = settings
+			if bucket, known = others[item.Bucket]; !known {
+				bucket, _ = c.Store.Bucket(c.Context(), item.Bucket)
+				others[item.Bucket] = bucket
 			}
 		}
-		if settings == nil {
+		if bucket == nil {
 			// The bucket is gone, and with it the word on who may know.
 			return c.Decider.Decide(&c.caller, access.Request{Action: access.Verify}) == nil
 		}
-		return c.allowLive(settings, access.ReadReceipt, item.Key, nil) == nil
+		purged, err := bucket.PurgedSince(item.Key, run.Time)
+		return err == nil && !purged && c.allowLive(bucket.Settings(), access.ReadReceipt, item.Key, nil) == nil
 	}
 }
 

@@ -1,6 +1,7 @@
 package native
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 	"strings"
@@ -31,7 +32,16 @@ func releaseRoutes() []Route {
 func (c *call) releases(action access.Action) volumes.Releases {
 	settings := c.bucket.Settings()
 	return c.bucket.Releases(model.Guard{
-		Object:  func(o *model.Object) error { return c.allowLive(settings, access.GetObject, o.Key, o) },
+		Object: func(o *model.Object) (err error) {
+			r := access.Request{Action: access.GetObject, Name: settings.Name, Bucket: settings, Key: o.Key, Object: o}
+			if c.route.Action == access.CreateRelease {
+				r.Name = c.Bucket // which may be a view of the past
+			}
+			if settings.Policy != "" {
+				r.Present, err = c.bucket.Present(o.Key, o.ID)
+			}
+			return cmp.Or(err, c.Decider.Decide(&c.caller, r))
+		},
 		Release: func(r *model.Release) error { return c.allowLive(settings, action, r.Prefix, nil) },
 	})
 }

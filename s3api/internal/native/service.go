@@ -69,6 +69,7 @@ func (c *call) authenticate(verifier *auth.Verifier) (err error) {
 		return s3err.AccessDenied.Errorf("Grove's own API needs a request signed with an access key")
 	}
 	c.author = c.caller.Key.Author()
+	c.author.Judge = new(c.Decider.NewJudge(&c.caller, &c.asked))
 	c.Account, c.AccessKey = c.author.Account, c.author.AccessKey
 	return nil
 }

@@ -101,7 +101,11 @@ func prune(c *call) error {
 	}
 	seesStore := c.seesStore()
 	return runChore(c, func(ctx context.Context, progress choreProgress) (model.Chore, error) {
-		done, err := c.Store.Space().Prune(ctx, c.author, o, progress)
+		by := c.author
+		if c.bucket == nil {
+			by.Judge = model.Upkeep // The operator prunes every account's buckets, each by its own retention.
+		}
+		done, err := c.Store.Space().Prune(ctx, by, o, progress)
 		if !seesStore {
 			done = withoutStoreFigures(done)
 		}

@@ -45,7 +45,7 @@ func transactionRoutes() []Route {
 }
 
 func (c *call) transactionOwner() transactions.Owner {
-	return transactions.Owner{AccessKey: c.author.AccessKey, Bucket: c.Bucket}
+	return transactions.Owner{Account: c.author.Account, AccessKey: c.author.AccessKey, Bucket: c.Bucket}
 }
 
 func (o *openTransactions) begin(c *call) error {
@@ -71,7 +71,7 @@ func (o *openTransactions) using(handle func(*call, *volumes.Transaction) error)
 
 func (o *openTransactions) stage(c *call, t *volumes.Transaction) error {
 	attributes, err := c.stagedAttributes()
-	if err := cmp.Or(t.CheckKey(c.Key), err, o.CheckRoom()); err != nil {
+	if err := cmp.Or(t.CheckKey(c.Key), err, o.CheckRoom(c.Account)); err != nil {
 		return err
 	}
 	content, err := payload.Open(c.Request, &c.caller.Identity, objectmeta.ContentOptions(attributes.Encryption, maxStaged))
@@ -113,7 +113,7 @@ func (o *openTransactions) addSteps(c *call, t *volumes.Transaction) error {
 	case count > api.MaxSteps:
 		return fault.TooLarge.Errorf("one request may bring %d steps, and this has %d", api.MaxSteps, count)
 	case count > 0:
-		if err := o.CheckRoom(); err != nil {
+		if err := o.CheckRoom(c.Account); err != nil {
 			return err
 		}
 	}

@@ -3,6 +3,8 @@ package operations
 import (
 	"cmp"
 
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/access"
 	"github.com/grove/grove/s3api/internal/cors"
 )
 
@@ -52,5 +54,25 @@ func admitWithBody(read func(*call) error) func(*call) error {
 	return func(c *call) error {
 		malformed := read(c)
 		return cmp.Or(c.enter(), malformed)
+	}
+}
+
+// discreet keeps a condition on an object's ETag, size or time from a caller who may not see those.
+func (c *call) discreet(reveals bool, condition model.Precondition) model.Precondition {
+	if condition == nil || !reveals {
+		return condition
+	}
+	bucket := c.settings()
+	return func(o *model.Object) error {
+		if o != nil && !o.DeleteMarker {
+			r := access.Request{Action: access.HeadObject, Name: bucket.Name, Bucket: bucket, Key: o.Key, Object: o}
+			if !o.Latest {
+				r.Version = o.Version()
+			}
+			if err := c.service.Decider.Decide(&c.caller, r); err != nil {
+				return err
+			}
+		}
+		return condition(o)
 	}
 }

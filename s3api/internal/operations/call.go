@@ -31,6 +31,7 @@ type call struct {
 	inHost     bool
 	caller     access.Caller
 	author     model.Author
+	judge      access.Judge   // the author's
 	directives directives.Set // the families of headers that are present
 
 	asked  access.Request  // with the object or upload that it is about
@@ -71,6 +72,11 @@ func (c *call) readAll(limit int64, tooLarge error) ([]byte, error) {
 
 // parseBody reads the request's document.
 func parseBody[T any](c *call, parse func([]byte) (T, error)) (value T, err error) {
+	giveBack, err := c.service.documents.take(c.Context(), c.Account, c.Request.ContentLength)
+	if err != nil {
+		return value, err
+	}
+	defer giveBack()
 	data, err := c.readAll(xmlio.MaxSize, xmlio.ErrTooLarge)
 	if err != nil {
 		return value, err

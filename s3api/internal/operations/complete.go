@@ -37,6 +37,7 @@ func completeUpload(c *call) (err error) {
 	if completion.If, err = conditions.Write(c.caller.Header); err != nil {
 		return err
 	}
+	completion.If = c.discreet(conditions.Reveal(c.caller.Header), completion.If)
 	for _, part := range expected.parts {
 		completion.Parts = append(completion.Parts, part.ChosenPart)
 	}

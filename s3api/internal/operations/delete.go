@@ -17,7 +17,7 @@ func deleteObject(c *call) error {
 		return err
 	}
 	outcomes, err := c.bucket.DeleteObjects(c.Context(), c.author, []model.Deletion{
-		{Key: c.Key, Version: c.asked.Version, If: condition, Bypass: c.bypasses(c.asked)},
+		{Key: c.Key, Version: c.asked.Version, If: c.discreet(conditions.Reveal(c.caller.Header), condition), Bypass: c.bypasses(c.asked)},
 	})
 	if err != nil {
 		return err
@@ -41,13 +41,18 @@ type deletions struct {
 
 // admitEachDeletion decides entry by entry. It refuses the request only if the caller may delete none.
 func admitEachDeletion(c *call) error {
+	if key := c.caller.Key; key != nil {
+		c.asked.Key = key.Prefix
+	}
+	if err := c.open(); err != nil {
+		return err
+	}
+	if !c.caller.MayEverDelete(c.bucket.Settings()) {
+		return cmp.Or(c.decide(), error(s3err.AccessDenied.Errorf("Access Denied")))
+	}
 	request, malformed := parseBody(c, documents.ParseDelete)
 	if malformed != nil {
 		return malformed
-	}
-	c.asked.Key = request.Objects[0].Key
-	if err := c.open(); err != nil {
-		return err
 	}
 	c.deletions = &deletions{Delete: request}
 	var denial error
@@ -61,7 +66,7 @@ func admitEachDeletion(c *call) error {
 		}
 		if err = cmp.Or(err, invalid); err == nil {
 			c.deletions.allowed = append(c.deletions.allowed,
-				model.Deletion{Key: entry.Key, Version: version, If: entry.If.Precondition(), Bypass: c.bypasses(c.asked)})
+				model.Deletion{Key: entry.Key, Version: version, If: c.discreet(entry.If.Reveals(), entry.If.Precondition()), Bypass: c.bypasses(c.asked)})
 		}
 		c.deletions.refusals = append(c.deletions.refusals, err)
 	}

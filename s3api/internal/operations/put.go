@@ -57,6 +57,7 @@ func (c *call) readDraft() (d draft, err error) {
 	}
 	if c.directives&directives.Conditions != 0 {
 		d.condition, err = conditions.Write(h)
+		d.condition = c.discreet(conditions.Reveal(h), d.condition)
 	}
 	return d, err
 }

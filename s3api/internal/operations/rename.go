@@ -55,7 +55,7 @@ func renameObject(c *call) error {
 		return err
 	}
 	ifSource, ifTarget := conditions.Rename(c.caller.Header)
-	outcome, err := c.bucket.RenameObject(c.Context(), c.author, from, c.Key, c.rereading(source, ifSource), ifTarget)
+	outcome, err := c.bucket.RenameObject(c.Context(), c.author, from, c.Key, c.rereading(source, ifSource), c.discreet(conditions.Reveal(c.caller.Header), ifTarget))
 	if err != nil {
 		return err
 	}

@@ -22,11 +22,12 @@ import (
 // A Service is S3's API over one store.
 type Service struct {
 	*gate.Gate
-	verifier *auth.Verifier
-	router   router
-	region   string
-	domains  []string
-	renamed  *renamings
+	verifier  *auth.Verifier
+	router    router
+	region    string
+	domains   []string
+	renamed   *renamings
+	documents allowances
 }
 
 // New returns the service. A region, unless "", is the only one that signatures
@@ -82,6 +83,7 @@ func (c *call) identify(at address.Address) error {
 
 func (c *call) setSender(sender auth.Identity) {
 	c.caller.Identity, c.author = sender, sender.Key.Author()
+	c.judge, c.author.Judge = c.service.Decider.NewJudge(&c.caller, &c.asked), &c.judge
 	c.Account, c.AccessKey = c.author.Account, c.author.AccessKey
 }
 

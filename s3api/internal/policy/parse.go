@@ -28,6 +28,8 @@ type Vocabulary struct {
 	Actions, DenyOnly []string
 	// OnExisting are the actions that are judged with the tags of an existing object at hand.
 	OnExisting []string
+	// OnObjects and OnBuckets are the actions that have only such a resource. They count if Bucket is set.
+	OnObjects, OnBuckets []string
 }
 
 // Parse reads a policy in UTF-8. Its errors are MalformedPolicy, and name the part at fault.
@@ -94,6 +96,9 @@ func (v Vocabulary) statement(value any) (s statement, err error) {
 	if s.resources, err = parseSet(o, "Resource", asTexts, v.resource); err != nil {
 		return s, err
 	}
+	if err := v.checkReach(&s, o); err != nil {
+		return s, err
+	}
 	if o["Condition"] != nil {
 		s.conditions, err = parseConditions(o["Condition"])
 	}
@@ -101,6 +106,28 @@ func (v Vocabulary) statement(value any) (s statement, err error) {
 		return s, errors.New("s3:ExistingObjectTag applies to none of the actions; as in S3, it cannot govern writing, deleting or listing objects")
 	}
 	return s, err
+}
+
+// checkReach refuses an action that applies to none of its statement's resources.
+func (v Vocabulary) checkReach(s *statement, o object) error {
+	if v.Bucket == "" || s.actions.not || s.resources.not {
+		return nil
+	}
+	bucket, objects := slices.ContainsFunc(s.resources.items, pattern.mayBeBucket), slices.ContainsFunc(s.resources.items, pattern.mayBeObject)
+	texts, err := asTexts("Action", o["Action"])
+	for i, action := range s.actions.items {
+		applies := func(name string) bool {
+			return action.matches(name) && (objects || !slices.Contains(v.OnObjects, name)) && (bucket || !slices.Contains(v.OnBuckets, name))
+		}
+		if err == nil && !slices.ContainsFunc(v.Actions, applies) && !slices.ContainsFunc(v.DenyOnly, applies) {
+			wanted := bucketARN + v.Bucket
+			if bucket {
+				wanted += "/*"
+			}
+			err = fmt.Errorf("the action %q applies to none of the resources; it needs one like %s", texts[i], wanted)
+		}
+	}
+	return err
 }
 
 func parseSet[T any](o object, name string, texts func(string, any) ([]string, error), item func(string) (T, error)) (set[T], error) {

@@ -2,6 +2,7 @@ package policy
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
@@ -143,3 +144,22 @@ func (p pattern) expand(f *Facts) (glob, bool) {
 
 // isFixed reports whether the pattern matches one text only, whatever the request.
 func (p pattern) isFixed() bool { return len(p) == 1 && utf8.ValidString(p[0].text) }
+
+// mayBeBucket reports whether a resource could match one without a slash.
+func (p pattern) mayBeBucket() bool {
+	return !slices.ContainsFunc(p, func(part piece) bool { return part.variable == nil && strings.Contains(part.text, "/") })
+}
+
+// mayBeObject reports whether a resource could match one with a slash.
+func (p pattern) mayBeObject() bool {
+	return !p.mayBeBucket() || len(p) > 1 || strings.Contains(p[0].text, anyRun)
+}
+
+// mayMatchUnder reports whether some request could make it match a text that starts with prefix.
+func (p pattern) mayMatchUnder(prefix string) bool {
+	g := p[0].text
+	if len(p) > 1 {
+		g += anyRun
+	}
+	return glob(g).matchesSomeUnder(prefix)
+}

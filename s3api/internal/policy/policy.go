@@ -95,6 +95,16 @@ func (s *statement) covers(resource pattern, q Question) bool {
 	return g.matchesAllUnder(q.Resource)
 }
 
+// Opens reports whether the policy may allow another account than one, or the public,
+// to read objects whose resources start with a prefix.
+func (p *Policy) Opens(prefix, but string) bool {
+	return p != nil && slices.ContainsFunc(p.statements, func(s statement) bool {
+		return !s.deny && (s.hasAction("s3:getobject") || s.hasAction("s3:getobjectversion")) &&
+			slices.ContainsFunc(s.principals.items, func(account string) bool { return account != but }) &&
+			(s.resources.not || slices.ContainsFunc(s.resources.items, func(r pattern) bool { return r.mayMatchUnder(prefix) }))
+	})
+}
+
 // IsPublic reports whether the policy allows anything to everyone, with no
 // condition that narrows them to fixed accounts or networks.
 func (p *Policy) IsPublic() bool { return p != nil && p.public }

@@ -12,7 +12,7 @@ import (
 	"github.com/grove/grove/s3api/internal/s3err"
 )
 
-// The limits of a Table.
+// The limits of a Table. An account gets more only while it has less than is left, so there is always room for another.
 const (
 	MaxOpen       = 1024
 	MaxOpenPerKey = 128
@@ -29,7 +29,7 @@ type Transaction interface {
 }
 
 // An Owner is the only one who can use a transaction, or learn that it exists.
-type Owner struct{ AccessKey, Bucket string }
+type Owner struct{ Account, AccessKey, Bucket string }
 
 // A Table holds open transactions by id. The zero Table is empty, and it is safe for concurrent use.
 type Table[T Transaction] struct {
@@ -51,15 +51,18 @@ type entry[T Transaction] struct {
 func (t *Table[T]) Add(owner Owner, transaction T) (id string, err error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	own := 0
+	var ofKey, ofAccount int
 	for _, e := range t.open {
 		if e.owner.AccessKey == owner.AccessKey {
-			own++
+			ofKey++
+		}
+		if e.owner.Account == owner.Account {
+			ofAccount++
 		}
 	}
-	if own >= MaxOpenPerKey || len(t.open) >= MaxOpen {
+	if ofKey >= MaxOpenPerKey || ofAccount >= MaxOpen-len(t.open) {
 		transaction.Abort()
-		return "", fault.SlowDown.Errorf("a key may have %d open transactions, and a gateway %d; commit or abort one, "+
+		return "", fault.SlowDown.Errorf("a key may have %d open transactions, and an account as many as are left of the gateway's %d; commit or abort one, "+
 			"or wait %.0f minutes for an idle one to be dropped", MaxOpenPerKey, MaxOpen, MaxIdle.Minutes())
 	}
 	if t.open == nil {
@@ -97,12 +100,21 @@ func (t *Table[T]) Use(owner Owner, id string, do func(T) error) error {
 	return do(e.transaction)
 }
 
-// CheckRoom refuses to let any transaction grow while all together are at the limit.
-func (t *Table[T]) CheckRoom() error {
+// CheckRoom refuses to let an account's transactions grow while they take as much memory as is left.
+func (t *Table[T]) CheckRoom(account string) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.size >= MaxMemory {
-		return fault.SlowDown.Errorf("the open transactions hold %d MiB of keys and metadata, which is the gateway's limit; try again later", MaxMemory>>20)
+	if 2*t.size < MaxMemory {
+		return nil
+	}
+	var own int64
+	for _, e := range t.open {
+		if e.owner.Account == account {
+			own += e.size
+		}
+	}
+	if own >= MaxMemory-t.size {
+		return fault.SlowDown.Errorf("the account's open transactions hold as much as is left of the gateway's limit of %d MiB of keys and metadata; try again later", MaxMemory>>20)
 	}
 	return nil
 }

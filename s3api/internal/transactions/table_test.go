@@ -41,32 +41,32 @@ func TestOnlyAnIdleTransactionIsDropped(t *testing.T) {
 	})
 }
 
-func TestLimits(t *testing.T) {
+func TestAnAccountLeavesRoomForOthers(t *testing.T) {
 	var table Table[*fake]
-	var ids []string
-	for i := range MaxOpen {
-		id, err := table.Add(Owner{AccessKey: fmt.Sprint(i / MaxOpenPerKey)}, new(fake))
-		if ids = append(ids, id); err != nil {
-			t.Fatal(err)
+	fill := func(account string, keys int) (ids []string) {
+		for i := 0; ; i++ {
+			f := new(fake)
+			id, err := table.Add(Owner{Account: account, AccessKey: fmt.Sprint(account, i%keys)}, f)
+			if err != nil {
+				if !errors.Is(err, fault.SlowDown) || !f.aborted.Load() {
+					t.Errorf("%s: got %v", account, err)
+				}
+				return ids
+			}
+			ids = append(ids, id)
+			t.Cleanup(func() { table.Drop(id) })
 		}
-		defer table.Drop(id)
 	}
-	refuses := func(o Owner) {
-		t.Helper()
-		f := new(fake)
-		if _, err := table.Add(o, f); !errors.Is(err, fault.SlowDown) || !f.aborted.Load() {
-			t.Errorf("%v: got %v", o, err)
-		}
+	greedy := fill("greedy", 16)
+	if got := [3]int{len(greedy), len(fill("one key", 1)), len(fill("third", 16))}; got != [3]int{MaxOpen / 2, MaxOpenPerKey, (MaxOpen/2 - MaxOpenPerKey) / 2} {
+		t.Errorf("the accounts got %v transactions", got)
 	}
-	refuses(owner)
-	table.Drop(ids[len(ids)-1])
-	refuses(Owner{AccessKey: "0"})
 
-	grow := func(f *fake) error { f.size = MaxMemory; return nil }
-	if err := errors.Join(table.CheckRoom(), table.Use(Owner{AccessKey: "0"}, ids[0], grow)); err != nil || table.CheckRoom() == nil {
-		t.Errorf("the table has room after it has filled: %v", err)
+	grow := func(f *fake) error { f.size = MaxMemory / 2; return nil }
+	if err := table.Use(Owner{Account: "greedy", AccessKey: "greedy0"}, greedy[0], grow); err != nil || table.CheckRoom("greedy") == nil || table.CheckRoom("third") != nil {
+		t.Errorf("the memory is not shared: %v", err)
 	}
-	if table.Drop(ids[0]); table.CheckRoom() != nil {
+	if table.Drop(greedy[0]); table.CheckRoom("greedy") != nil {
 		t.Error("a dropped transaction still counts")
 	}
 }

@@ -16,6 +16,7 @@ const (
 	MaxSize     = 4 << 20
 	MaxDepth    = 16
 	MaxElements = 100_000
+	MaxTagSize  = 2 << 10 // with its attributes, of which the decoder would make a list
 )
 
 // ErrTooLarge refuses a document that is over MaxSize.
@@ -26,6 +27,9 @@ func Parse(data []byte, roots ...string) (*Node, error) {
 	if len(data) > MaxSize {
 		return nil, ErrTooLarge
 	}
+	if longestTag(data) > MaxTagSize {
+		return nil, s3err.MalformedXML.Errorf("the XML has a tag that is over the limit of %d bytes", MaxTagSize)
+	}
 	top, err := parseTree(xml.NewDecoder(bytes.NewReader(bytes.TrimPrefix(data, []byte("\ufeff")))))
 	switch {
 	case err != nil:
@@ -34,6 +38,30 @@ func Parse(data []byte, roots ...string) (*Node, error) {
 		return nil, s3err.MalformedXML.Errorf("the body must be one <%s> element", roots[0])
 	}
 	return top.children[0], nil
+}
+
+// unparsed are the parts of a document in which a bracket opens no tag.
+var unparsed = [][2]string{{"<!--", "-->"}, {"<![CDATA[", "]]>"}, {"<?", "?>"}}
+
+// longestTag measures from each tag's start to its end, or to that of the document.
+func longestTag(data []byte) (longest int) {
+	for at := bytes.IndexByte(data, '<'); at >= 0; at = bytes.IndexByte(data, '<') {
+		data = data[at:]
+		if i := slices.IndexFunc(unparsed, func(part [2]string) bool { return bytes.HasPrefix(data, []byte(part[0])) }); i >= 0 {
+			_, data, _ = bytes.Cut(data[len(unparsed[i][0]):], []byte(unparsed[i][1]))
+			continue
+		}
+		end := 1
+		for quote := byte(0); end < len(data) && (quote != 0 || data[end] != '>'); end++ {
+			if c := data[end]; c == quote {
+				quote = 0
+			} else if quote == 0 && (c == '"' || c == '\'') {
+				quote = c
+			}
+		}
+		longest, data = max(longest, end), data[end:]
+	}
+	return longest
 }
 
 // parseTree returns a nameless node that holds whatever is at the top level.

@@ -14,8 +14,11 @@ import (
 	"github.com/grove/grove/volumes/internal/stack"
 )
 
-// Check refuses a commit whose settings are not legal, that breaks a lock or a release, or whose content is not held.
+// Check refuses a commit that does what its author may not, whose settings are not legal, that breaks a lock or a release, or whose content is not held.
 func Check(tx *ledger.Tx) error {
+	if err := checkEffects(tx); err != nil {
+		return err
+	}
 	if err := checkSettings(tx); err != nil {
 		return err
 	}

@@ -40,6 +40,12 @@ const (
 	OpPublish  Op = "publish"
 )
 
+// The operations that give a bucket new content.
+const (
+	OpPut    Op = "put"
+	OpUnpack Op = "unpack"
+)
+
 // Totals count what S3 calls can show of a volume.
 type Totals struct {
 	Objects int64 // keys with content

@@ -4,6 +4,10 @@
 package frozen
 
 import (
+	"errors"
+	"iter"
+	"strings"
+
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/volumes/internal/commit"
@@ -72,3 +76,23 @@ func (s source) Item(key string) (model.Entry, error) {
 }
 
 func (source) ID(e model.Entry) string { return e.Version.String() }
+
+// Files yields the set's files, with a prefix before their keys.
+func (s Set) Files(tip *ledger.View, prefix string) iter.Seq2[*model.Object, error] {
+	return func(yield func(*model.Object, error) bool) {
+		stopped := errors.New("stopped")
+		err := tip.Each(commit.Frozen, s.RowPrefix(), func(row commit.Key, value []byte) error {
+			o, err := stack.Read(tip).Decode(row, value)
+			if err != nil {
+				return err
+			}
+			if o.Key = prefix + strings.TrimPrefix(row.Name, s.RowPrefix()); !yield(o, nil) {
+				return stopped
+			}
+			return nil
+		})
+		if err != nil && !errors.Is(err, stopped) {
+			yield(nil, err)
+		}
+	}
+}

@@ -26,7 +26,7 @@ func (v *Volume) commitUnnamed(ctx context.Context, r Request) error {
 }
 
 func (v *Volume) commitPublic(ctx context.Context, r Request) error {
-	r.RemoteFirst = true
+	r.RemoteFirst, r.By.Judge = true, model.Upkeep
 	_, err := v.Commit(ctx, r)
 	return err
 }

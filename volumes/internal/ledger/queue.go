@@ -33,6 +33,7 @@ type Request struct {
 type pending struct {
 	Request
 	ctx      context.Context
+	asked    bool            // through Commit, and not by the ledger itself
 	segments []segments.Name // that it had uploaded
 	instead  func(*Tx) error // runs in place of Run if that is not admitted
 	wake     chan bool       // true makes it the leader
@@ -52,7 +53,7 @@ var errNotHeld = errors.New("the commit refers to content that is not on this di
 func (v *Volume) Commit(ctx context.Context, r Request) (uint64, error) {
 	o := &v.ledger.Options
 	r.RemoteFirst = o.Remote != nil && (r.RemoteFirst || o.RemoteDurable || r.Hold != nil && !r.Hold.Local() || v.isMissingSystemLog())
-	p := &pending{Request: r, ctx: ctx}
+	p := &pending{Request: r, ctx: ctx, asked: true}
 	if r.RemoteFirst {
 		if p.err = v.prepareRemote(ctx, p); p.err != nil {
 			return 0, p.err

@@ -57,6 +57,15 @@ func (tx *Tx) NewSettings() (*model.Settings, error) {
 	return readSettings(tx.Rows, tx.Layers, tx.Head.State.Name)
 }
 
+// Judge returns the author's judge. What the ledger commits by itself, and what
+// is no bucket's, is upkeep: a replayed commit was judged when it was first made.
+func (tx *Tx) Judge() model.Judge {
+	if v := tx.draft.volume; !tx.request.asked || v == v.ledger.System {
+		return model.Upkeep
+	}
+	return tx.request.By.Judge
+}
+
 // OnRemote reports whether the commit goes to the remote before it is acknowledged.
 func (tx *Tx) OnRemote() bool { return tx.draft.remote }
 

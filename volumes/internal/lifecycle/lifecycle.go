@@ -83,7 +83,7 @@ func (p *pass) flush() error {
 	if p.keys = nil; len(keys) == 0 {
 		return nil
 	}
-	_, err := p.volume.Commit(p.ctx, ledger.Request{Op: "lifecycle", Bucket: p.bucket, RemoteFirst: true, Run: func(tx *ledger.Tx) error {
+	_, err := p.volume.Commit(p.ctx, ledger.Request{By: model.Author{Judge: model.Upkeep}, Op: "lifecycle", Bucket: p.bucket, RemoteFirst: true, Run: func(tx *ledger.Tx) error {
 		rules := tx.Head.Settings.Lifecycle
 		for _, key := range keys {
 			if rules == nil {

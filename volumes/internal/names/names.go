@@ -9,19 +9,16 @@ import (
 
 	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/volumes/internal/commit"
 	"github.com/grove/grove/volumes/internal/ledger"
 )
 
 // A Kind is a kind of name.
-type Kind string
+type Kind = model.NameKind
 
 // The kinds.
-const (
-	Anchor  Kind = "anchor"
-	Release Kind = "release"
-	Alias   Kind = "alias"
-)
+const Anchor, Release, Alias = model.AnchorName, model.ReleaseName, model.AliasName
 
 // A Name leads to a point of the bucket's history, or to a frozen set of files.
 // Its row is the LSN as a varint, then the rest as JSON.

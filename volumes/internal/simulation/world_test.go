@@ -16,7 +16,7 @@ import (
 
 const grace = time.Hour
 
-var author = model.Author{Account: "root"}
+var author = model.Author{Account: "root", Judge: model.Upkeep}
 
 // A world is one run of the simulation.
 type world struct {

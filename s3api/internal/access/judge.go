@@ -1,0 +1,252 @@
+package access
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/acl"
+	"github.com/grove/grove/s3api/internal/s3err"
+)
+
+// A Judge allows an effect of a commit only if its caller could have caused it by a
+// plain S3 call, or for Grove's own effects by the action that is named for it.
+// Like S3, it goes by the time at which the request arrived, however long its body takes.
+type Judge struct {
+	decider *Decider
+	caller  *Caller
+	asked   *Request
+	arrived time.Time
+}
+
+// NewJudge returns the judge of a request that arrives now. If asked comes to be a
+// write of an object, the caller's headers are the ones that conditions see for that key.
+func (d *Decider) NewJudge(c *Caller, asked *Request) Judge { return Judge{d, c, asked, d.now()} }
+
+// Trusts is true of an unbounded key of the bucket's account, unless the bucket restricts its owner.
+func (j *Judge) Trusts(bucket *model.Settings) bool {
+	key := j.caller.Key
+	return key != nil && key.Account == bucket.Owner && key.Rights.Has(list|read|write|remove|history|share|admin) &&
+		key.Reaches(bucket.Name, "") && bucket.Policy == "" && bucket.PublicAccessBlock == nil
+}
+
+// Allow implements model.Judge.
+func (j *Judge) Allow(bucket *model.Settings, effect model.Effect) error {
+	h := hearing{j, bucket}
+	switch e := effect.(type) {
+	case model.PutsVersion:
+		if e.Completes {
+			return h.about(e.Key, h.any(Request{Action: CompleteMultipartUpload, Key: e.Key}))
+		}
+		return h.about(e.Key, h.starts(PutObject, e.Key, &e.Attributes))
+	case model.DeletesKey:
+		return h.about(e.Key, h.deletes(e.Key))
+	case model.RemovesVersion:
+		return h.about(e.Key, cmp.Or(h.any(Request{Action: DeleteObject, Key: e.Key, Version: e.Version()}), h.overrides(e.Overrides, e.Object)))
+	case model.UpdatesVersion:
+		return h.about(e.New.Key, cmp.Or(h.updates(e.Old, e.New), h.overrides(e.Overrides, e.Old)))
+	case model.BeginsUpload:
+		return h.about(e.Key, h.starts(CreateMultipartUpload, e.Key, &e.Attributes))
+	case model.AbortsUpload:
+		return h.about(e.Key, h.any(Request{Action: AbortMultipartUpload, Key: e.Key, Upload: e.Upload}))
+	case model.BindsName:
+		return h.binds(e)
+	case model.UnbindsName:
+		return h.any(Request{Action: unbinding[e.Kind]})
+	case model.ChangesSetting:
+		return h.any(Request{Action: settingActions[e.Name]})
+	case model.ForgetsPoints:
+		return h.any(Request{Action: PruneBucket})
+	case model.PurgesKey:
+		return h.any(Request{Action: Purge, Key: e.Key})
+	case model.DeletesBucket:
+		return h.any(Request{Action: DeleteBucket})
+	}
+	return errDenied()
+}
+
+var unbinding = map[model.NameKind]Action{model.AnchorName: DeleteAnchor, model.ReleaseName: DeleteRelease, model.AliasName: SetAlias}
+
+// settingActions has the settings that can change. No one may change any other.
+var settingActions = map[string]Action{
+	"versioning": PutBucketVersioning, "object_lock": PutObjectLockConfiguration, "tags": PutBucketTagging, "cors": PutBucketCORS,
+	"lifecycle": PutBucketLifecycle, "encryption": PutBucketEncryption, "block_customer_key": PutBucketEncryption,
+	"policy": PutBucketPolicy, "grants": PutBucketACL, "ownership": PutOwnershipControls, "public_access_block": PutPublicAccessBlock,
+	"history": PutHistoryPolicy,
+}
+
+// A hearing is a Judge at work on one bucket.
+type hearing struct {
+	*Judge
+	bucket *model.Settings
+}
+
+// any allows what one of the requests would do, and else gives the first one's refusal.
+func (h hearing) any(requests ...Request) error { return h.anyBy(h.caller, requests...) }
+
+func (h hearing) anyBy(caller *Caller, requests ...Request) (refusal error) {
+	for _, r := range requests {
+		r.Name, r.Bucket = h.bucket.Name, h.bucket
+		err := h.decider.decideAt(h.arrived, caller, r)
+		if err == nil {
+			return nil
+		}
+		refusal = cmp.Or(refusal, err)
+	}
+	return refusal
+}
+
+// about names the key in a refusal, if the request did not and the caller may know of it.
+func (h hearing) about(key string, err error) error {
+	refusal, ok := errors.AsType[*s3err.Error](err)
+	if !ok || key == h.asked.Key || h.any(Request{Action: ListObjects, Key: key}) != nil {
+		return err
+	}
+	return refusal.Code.Errorf("nothing was changed, because of the key %q: %s", key, refusal.Message)
+}
+
+// starts judges a new object or upload by what will be stored of it.
+func (h hearing) starts(action Action, key string, a *model.Attributes) error {
+	r := Request{Action: action, Key: key, Tags: append([]model.Pair{}, a.Tags...), Retention: a.Retention, LegalHold: a.LegalHold, Shares: h.shares(a)}
+	if err := h.checkBlock(a); err != nil {
+		return err
+	}
+	if h.asked.Action == action && h.asked.Key == key && h.caller.Header["X-Amz-Rename-Source"] == nil || h.bucket.Policy == "" {
+		return h.any(r)
+	}
+	// A plain call could leave out what the bucket gives by default, or spell it out.
+	var refusal error
+	for _, spelled := range []bool{false, true} {
+		caller := *h.caller
+		caller.Header = h.headersOf(a, spelled)
+		err := h.anyBy(&caller, r)
+		if err == nil {
+			return nil
+		}
+		refusal = cmp.Or(refusal, err)
+	}
+	return refusal
+}
+
+func (h hearing) shares(a *model.Attributes) bool {
+	return slices.ContainsFunc(a.Grants, func(g model.Grant) bool { return g.Account != a.Owner && g.Account != h.bucket.Owner })
+}
+
+func (h hearing) checkBlock(a *model.Attributes) error {
+	if block := h.bucket.PublicAccessBlock; block != nil && block.BlockPublicACLs && (acl.List{Grants: a.Grants}).IsPublic() {
+		return errDeniedBecause("the bucket's BlockPublicAcls setting refuses a public ACL")
+	}
+	return nil
+}
+
+// headersOf returns the caller's headers, with those by which a plain call would give an object these attributes.
+func (h hearing) headersOf(a *model.Attributes, spelled bool) http.Header {
+	header := http.Header{}
+	for _, name := range []string{"Referer", "User-Agent", "X-Amz-Content-Sha256"} {
+		header[name] = h.caller.Header[name]
+	}
+	set := func(name, value string) {
+		if value != "" {
+			header.Set(name, value)
+		}
+	}
+	set("X-Amz-Website-Redirect-Location", a.RedirectLocation)
+	if set("X-Amz-Storage-Class", a.StorageClass); spelled {
+		set("X-Amz-Storage-Class", cmp.Or(a.StorageClass, "STANDARD"))
+	}
+	if byDefault := h.bucket.Encryption; a.Encryption.Mode == model.CustomerKey {
+		set("X-Amz-Server-Side-Encryption-Customer-Algorithm", "AES256")
+	} else if spelled || a.Encryption.Mode != byDefault.Mode || a.Encryption.KeyID != byDefault.KeyID {
+		set("X-Amz-Server-Side-Encryption", string(a.Encryption.Mode))
+		set("X-Amz-Server-Side-Encryption-Aws-Kms-Key-Id", a.Encryption.KeyID)
+	}
+	if spelled || a.Grants != nil {
+		acl.Spell(header, acl.List{Owner: cmp.Or(a.Owner, h.bucket.Owner), Grants: a.Grants}, h.bucket.Owner)
+	}
+	return header
+}
+
+func (h hearing) deletes(key string) error {
+	r := Request{Action: DeleteObject, Key: key}
+	if h.bucket.Versioning != "" {
+		return h.any(r)
+	}
+	return h.any(r, Request{Action: DeleteObject, Key: key, Version: model.Version{Null: true}})
+}
+
+func (h hearing) overrides(overrides bool, o *model.Object) error {
+	if !overrides {
+		return nil
+	}
+	return h.any(Request{Action: BypassGovernance, Key: o.Key, Version: o.Version()}, Request{Action: BypassGovernance, Key: o.Key})
+}
+
+func (h hearing) updates(old, o *model.Object) error {
+	// A call may name the current version by its id, or not.
+	changes := func(caller *Caller, r Request, actions ...Action) error {
+		var ways []Request
+		for _, action := range actions {
+			if r.Action, r.Key, r.Object, r.Version = action, o.Key, old, (model.Version{}); old.Latest {
+				ways = append(ways, r)
+			}
+			r.Version = old.Version()
+			ways = append(ways, r)
+		}
+		return h.anyBy(caller, ways...)
+	}
+	var tags, grants, retention, hold error
+	if !slices.Equal(old.Tags, o.Tags) && len(o.Tags) == 0 {
+		tags = changes(h.caller, Request{Tags: []model.Pair{}}, DeleteObjectTagging, PutObjectTagging)
+	} else if !slices.Equal(old.Tags, o.Tags) {
+		tags = changes(h.caller, Request{Tags: o.Tags}, PutObjectTagging)
+	}
+	if !slices.Equal(old.Grants, o.Grants) {
+		caller := *h.caller
+		if h.asked.Action != PutObjectACL {
+			caller.Header = h.headersOf(&o.Attributes, true)
+		}
+		grants = cmp.Or(h.checkBlock(&o.Attributes), changes(&caller, Request{}, PutObjectACL))
+	}
+	if old.Retention != o.Retention {
+		retention = changes(h.caller, Request{Retention: o.Retention}, PutObjectRetention)
+	}
+	if old.LegalHold != o.LegalHold {
+		hold = changes(h.caller, Request{LegalHold: o.LegalHold}, PutObjectLegalHold)
+	}
+	return cmp.Or(tags, grants, retention, hold)
+}
+
+// binds treats a name that the policy opens to others as what it is: a way to publish what it leads to.
+func (h hearing) binds(e model.BindsName) error {
+	var err error
+	switch e.Kind {
+	case model.AnchorName:
+		return h.any(Request{Action: SetAnchor}) // Only the bucket's account reads it.
+	case model.AliasName:
+		err = h.any(Request{Action: SetAlias})
+	case model.ReleaseName:
+		err = h.any(Request{Action: CreateRelease, Key: e.Prefix}, Request{Action: UnpackBundle, Key: e.Prefix})
+	}
+	p, unreadable := h.decider.policyOf(h.bucket)
+	view := h.bucket.Name + model.ViewSeparator + e.Name
+	if err != nil || unreadable != nil || !p.Opens(view+"/", h.bucket.Owner) {
+		return cmp.Or(err, unreadable)
+	}
+	if lacking := (read | write | share) &^ h.caller.Key.Rights; lacking != 0 {
+		return errDeniedBecause("the bucket's policy lets others read %s, so binding that name needs rights that this key lacks: %s", view, lacking)
+	}
+	for o, err := range e.Files {
+		if err == nil {
+			written := Request{Action: PutObject, Name: view, Bucket: h.bucket, Release: true, Origin: e.Prefix, Key: strings.TrimPrefix(o.Key, e.Prefix)}
+			err = h.about(o.Key, cmp.Or(h.any(Request{Action: GetObject, Key: o.Key, Object: o}), h.decider.decideAt(h.arrived, h.caller, written)))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,173 @@
+package admission
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+
+	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/volumes/internal/commit"
+	"github.com/grove/grove/volumes/internal/frozen"
+	"github.com/grove/grove/volumes/internal/ledger"
+	"github.com/grove/grove/volumes/internal/names"
+	"github.com/grove/grove/volumes/internal/releases"
+	"github.com/grove/grove/volumes/internal/stack"
+	"github.com/grove/grove/volumes/internal/uploads"
+)
+
+// checkEffects asks the author's judge about all that the commit's rows amount to. The first refusal ends it.
+func checkEffects(tx *ledger.Tx) error {
+	judge, bucket := tx.Judge(), tx.Head.Settings
+	if judge == nil {
+		return errors.New("bug: the author of the commit has no judge")
+	}
+	if judge.Trusts(bucket) {
+		return nil
+	}
+	e := effects{tx: tx, before: tx.Before(), allow: func(effect model.Effect) error { return judge.Allow(bucket, effect) }}
+	if tx.Commit.Op == commit.OpDestroy {
+		return e.allow(model.DeletesBucket{}) // It is empty.
+	}
+	if err := e.ofVersions(); err != nil {
+		return err
+	}
+	for _, change := range tx.Commit.Changes {
+		if err := e.ofRow(change); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+type effects struct {
+	tx     *ledger.Tx
+	before *ledger.View
+	allow  func(model.Effect) error
+}
+
+func (e effects) ofVersions() error {
+	edits, err := stack.Read(e.before).Edits(e.tx.Commit.Changes)
+	for _, edit := range edits {
+		if err == nil {
+			err = e.ofKey(edit)
+		}
+	}
+	return err
+}
+
+func (e effects) ofKey(edit stack.Edit) (err error) {
+	now, replacesNull := e.tx.Clock, false
+	for _, o := range edit.Now {
+		switch old := edit.Was.Find(o.ID); {
+		case old == nil && o.DeleteMarker:
+			replacesNull, err = o.Null, e.allow(model.DeletesKey{Key: o.Key})
+		case old == nil:
+			replacesNull, err = o.Null, e.ofPut(o)
+		case !reflect.DeepEqual(old.Attributes, o.Attributes):
+			err = e.allow(model.UpdatesVersion{Old: old, New: o, Overrides: old.Retention.CheckChange(o.Retention, now, false) != nil})
+		}
+		if err != nil {
+			return err
+		}
+	}
+	for _, old := range edit.Was {
+		switch {
+		case edit.Now.Find(old.ID) != nil, old.Null && replacesNull:
+		case e.tx.Head.Settings.Versioning == "":
+			err = e.allow(model.DeletesKey{Key: old.Key})
+		default:
+			err = e.allow(model.RemovesVersion{Object: old, Overrides: old.CheckRemoval(now, false) != nil})
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (e effects) ofPut(o *model.Object) error {
+	if byDefault := e.tx.Head.Settings.ObjectLock.Default(e.tx.Clock); o.Retention.Mode == byDefault.Mode && o.Retention.Until.Equal(byDefault.Until) {
+		o.Retention = model.Retention{}
+	}
+	return e.allow(model.PutsVersion{Object: o, Completes: len(o.Parts) > 0 && e.completes(o.Key)})
+}
+
+// completes reports whether the commit is the completion of an upload to the key.
+func (e effects) completes(key string) bool {
+	changes := e.tx.Commit.Changes
+	return e.tx.Commit.Op == commit.OpPut &&
+		slices.ContainsFunc(changes, func(c commit.Change) bool { return c.Table == commit.Uploads && c.Name == key && len(c.Value) == 0 })
+}
+
+// ofRow lists every table, so that a new one cannot pass unjudged.
+func (e effects) ofRow(change commit.Change) error {
+	switch change.Table {
+	case commit.Objects, commit.Markers, commit.Noncurrent, commit.Nulls: // See ofVersions.
+	case commit.Parts, commit.Releases, commit.Frozen: // They show only through an upload or a name.
+	case commit.Merges, commit.Records, commit.Condemned: // No request shows them as part of a bucket.
+	case commit.Settings:
+		return e.allow(model.ChangesSetting{Name: change.Name})
+	case commit.Purges:
+		return e.allow(model.PurgesKey{Key: change.Name})
+	case commit.State:
+		if e.tx.Commit.Op != commit.OpPurge {
+			return e.allow(model.ForgetsPoints{})
+		}
+	case commit.Uploads:
+		return e.ofUpload(change)
+	case commit.Names:
+		return e.ofName(change.Name)
+	default:
+		return fmt.Errorf("bug: the effects of table %d are unknown", change.Table)
+	}
+	return nil
+}
+
+func (e effects) ofUpload(change commit.Change) error {
+	if len(change.Value) > 0 {
+		u, err := uploads.Find(&e.tx.View, change.Name, change.Sub)
+		if err != nil {
+			return err
+		}
+		return e.allow(model.BeginsUpload{Upload: u})
+	}
+	u, err := uploads.Find(e.before, change.Name, change.Sub)
+	if err != nil || e.completes(change.Name) {
+		return err
+	}
+	return e.allow(model.AbortsUpload{Upload: u})
+}
+
+func (e effects) ofName(name string) error {
+	n, err := names.Get(&e.tx.View, name)
+	if n == nil && err == nil {
+		if n, err = names.Get(e.before, name); n != nil {
+			return e.allow(model.UnbindsName{Name: name, Kind: n.Kind})
+		}
+	}
+	if n == nil || err != nil {
+		return err
+	}
+	bind := model.BindsName{Name: name, Kind: n.Kind}
+	if n.Kind == names.Anchor {
+		return e.allow(bind)
+	}
+	r, err := releases.Of(&e.tx.View, frozen.Set(n.Set))
+	if err != nil {
+		return err
+	}
+	bind.Prefix, bind.Files = r.Prefix, r.Set.Files(&e.tx.View, r.Prefix)
+	if err := e.allow(bind); err != nil || e.tx.Commit.Op != commit.OpUnpack {
+		return err
+	}
+	for o, err := range bind.Files {
+		if err == nil {
+			err = e.allow(model.PutsVersion{Object: o})
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
