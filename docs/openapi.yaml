@@ -113,7 +113,7 @@ paths:
       description: |-
         Query: `name`
 
-        Body: `{"release", "expect"}`
+        Body: `{"release", "expect", "trust"}`, with the ids of keys in `trust`
 
         Returns: The alias; `PreconditionFailed` if it is not as expected
       operationId: SetAlias
@@ -693,6 +693,47 @@ paths:
         default: {$ref: '#/components/responses/refusal'}
       summary: Show release
       tags: ['Releases, aliases and bundles']
+  /buckets/{bucket}/release/promote:
+    post:
+      description: |-
+        Query: `name`
+
+        Body: `{"to", "keep", "signatures", "checkpoint"}`, with `keep` in seconds and [signatures](format/releases.md#signatures) of those receipts
+
+        Returns: Lines `{"done", "total"}` of bytes hashed, then `{"result": release}`
+      operationId: PromoteRelease
+      parameters:
+        - {$ref: '#/components/parameters/bucket'}
+        - {in: query, name: name, required: true, schema: {type: string}}
+        - {$ref: '#/components/parameters/message'}
+      requestBody: {content: {application/json: {schema: {$ref: '#/components/schemas/PromotionRequest'}}}}
+      responses:
+        "200":
+          content:
+            application/x-ndjson:
+              schema:
+                anyOf: [{$ref: '#/components/schemas/HashingLineOfRelease'}, {$ref: '#/components/schemas/ErrorLine'}]
+          description: One value a line
+        default: {$ref: '#/components/responses/refusal'}
+      summary: Promote release
+      tags: ['Releases, aliases and bundles']
+  /buckets/{bucket}/release/receipts:
+    get:
+      description: |-
+        Query: `name`
+
+        Returns: Its [curated receipts](format/releases.md#curated-receipts), as they leave the store once it is published
+      operationId: CurateRelease
+      parameters:
+        - {$ref: '#/components/parameters/bucket'}
+        - {in: query, name: name, required: true, schema: {type: string}}
+      responses:
+        "200":
+          content: {application/json: {schema: {items: {$ref: '#/components/schemas/ReleaseDerivation'}, type: array}}}
+          description: One value
+        default: {$ref: '#/components/responses/refusal'}
+      summary: Curate release
+      tags: ['Releases, aliases and bundles']
   /buckets/{bucket}/releases:
     get:
       description: 'Returns: A release a line'
@@ -736,7 +777,7 @@ paths:
 
         Body: `{"keep_last", "older_than", "confirm"}`, the age in seconds
 
-        Returns: A line for each release, newest first: `name`, `created`, and unless it goes why it `stays` (`alias`, `last`, `recent` or `import`) and `for` which alias or release
+        Returns: A line for each release, newest first: `name`, `created`, and unless it goes why it `stays` (`published`, `certified`, `alias`, `last`, `recent` or `import`) and `for` which alias or release
       operationId: ExpireReleases
       parameters:
         - {$ref: '#/components/parameters/bucket'}
@@ -1346,7 +1387,14 @@ components:
       type: object
     Alias:
       description: An Alias is a name that can be moved from one release to another.
-      properties: {id: {type: string}, name: {type: string}, release: {type: string}}
+      properties:
+        id: {type: string}
+        name: {type: string}
+        release: {type: string}
+        trust:
+          description: Trust, unless empty, has the ids of keys, one of which must have certified its release.
+          items: {type: string}
+          type: array
       required: [name, release]
       type: object
     AliasChange:
@@ -1356,6 +1404,10 @@ components:
           description: Expect, if set, is the release that the alias must lead to now, or "" if it must not exist.
           type: string
         release: {type: string}
+        trust:
+          description: Trust, unless empty, replaces the keys that the alias trusts.
+          items: {type: string}
+          type: array
       type: object
     Anchor:
       description: An Anchor keeps a point of a bucket's history, or one version of one key, from being pruned. Its name is a REF.
@@ -1908,7 +1960,7 @@ components:
     NameChange:
       description: A NameChange is what a commit did to a release, an alias or an anchor.
       properties:
-        action: {description: 'Values: `bound` `moved` `removed`', type: string}
+        action: {description: 'Values: `bound` `moved` `promoted` `removed`', type: string}
         from:
           allOf: [{$ref: '#/components/schemas/NameTarget'}]
           description: From and To are what it led to before and after. A release that the caller may not list is left out.
@@ -1920,6 +1972,7 @@ components:
     NameTarget:
       description: A NameTarget is the release that a name leads to, or the point that an anchor pins. It is empty for an anchor on a version.
       properties:
+        domain: {description: of a release's own name, type: string}
         id: {type: string}
         lsn: {format: int64, type: integer}
         prefix: {description: that the release was made from, type: string}
@@ -2073,6 +2126,14 @@ components:
         of: {type: string}
         offset: {format: int64, type: integer}
       type: object
+    PromotionRequest:
+      description: A PromotionRequest moves a release to "published" or "certified". All but To are for certifying.
+      properties:
+        checkpoint: {type: string}
+        keep: {description: seconds, type: number}
+        signatures: {items: {$ref: '#/components/schemas/ReleaseSignature'}, type: array}
+        to: {type: string}
+      type: object
     Provenance:
       description: A Provenance is the point that a commit forked, merged or rolled back to.
       properties:
@@ -2153,6 +2214,7 @@ components:
       properties:
         account: {type: string}
         bucket: {type: string}
+        curated: {description: 'Curated says that it came in a bundle, and has only sizes and hashes.', type: boolean}
         id: {type: string}
         inputs:
           description: by name
@@ -2164,7 +2226,7 @@ components:
         program: {description: 'Program is the canonical JSON, where the reader may see it.'}
         program_hash: {type: string}
         time: {format: date-time, type: string}
-      required: [account, bucket, inputs, outputs, program_hash, time]
+      required: [account, bucket, inputs, outputs, program_hash]
       type: object
     ReceiptItem:
       description: A ReceiptItem is an input or an output of a run.
@@ -2207,10 +2269,17 @@ components:
         account: {type: string}
         aliases: {items: {type: string}, type: array}
         bytes: {format: int64, type: integer}
+        checkpoint: {type: string}
         created: {format: date-time, type: string}
+        domain: {description: 'Domain is "published" or "certified", and left out if it is internal.', type: string}
         files: {format: int64, type: integer}
         id: {type: string}
         imports: {items: {$ref: '#/components/schemas/ReleaseImport'}, type: array}
+        keep_until: {format: date-time, type: string}
+        kept_since:
+          description: KeptSince and KeepUntil bind this store alone, and no bundle carries them.
+          format: date-time
+          type: string
         lsn: {format: int64, type: integer}
         name:
           description: Name is empty if another gateway published a different release under it first.
@@ -2218,13 +2287,39 @@ components:
         prefix:
           description: Prefix is where the files came from. Access to them is judged as if they were still there.
           type: string
+        receipts: {description: 'Receipts is the id of its curated receipts, unless it is internal.', type: string}
         ref: {description: Ref is how the name of its view spells Name., type: string}
+        signatures: {items: {$ref: '#/components/schemas/ReleaseSignature'}, type: array}
         typed: {description: how many of the files are typed objects, format: int64, type: integer}
       required: [account, bytes, created, files, id, lsn, name, prefix]
       type: object
     ReleaseAttachment:
       description: An Attachment pairs a file with another of the release, such as its SBOM or signature.
       properties: {name: {type: string}, role: {type: string}}
+      type: object
+    ReleaseDerivation:
+      description: A Derivation tells how one run made some files of a release.
+      properties:
+        files:
+          description: by name
+          items: {$ref: '#/components/schemas/ReleaseDerivedFile'}
+          nullable: true
+          type: array
+        layouts:
+          additionalProperties: {items: {$ref: '#/components/schemas/ReleaseSpan'}, type: array}
+          description: Layouts stand in for the program, by the number of the output. One that is too intricate is left out.
+          type: object
+        runs:
+          description: Runs are that run, and then the earlier ones that made its inputs.
+          items: {$ref: '#/components/schemas/ReleaseRun'}
+          nullable: true
+          type: array
+      required: [files, runs]
+      type: object
+    ReleaseDerivedFile:
+      description: A DerivedFile is a file of the release, and the number of the output that it is, from 0.
+      properties: {name: {type: string}, output: {format: int64, type: integer}}
+      required: [name, output]
       type: object
     ReleaseFate:
       description: A ReleaseFate says whether an expiry removes a release.
@@ -2233,7 +2328,7 @@ components:
         for: {description: 'the alias, or the release that imports it', type: string}
         name: {description: 'its id, if it has no name', type: string}
         stays:
-          description: 'Stays is why it does: "alias", "last", "recent" or "import". It is empty if the release goes.'
+          description: 'Stays is why it does: "published", "certified", "alias", "last", "recent" or "import". It is empty if the release goes.'
           type: string
       required: [created, name]
       type: object
@@ -2258,12 +2353,44 @@ components:
       properties: {id: {type: string}, name: {type: string}}
       required: [id, name]
       type: object
+    ReleaseItem:
+      description: An Item is an input or an output of a run.
+      properties:
+        hash: {type: string}
+        receipt:
+          description: Receipt is the id of the run that derived an input. As an id covers those before it, runs cannot form a cycle.
+          type: string
+        size: {format: int64, type: integer}
+      required: [hash, size]
+      type: object
     ReleaseManifest:
       description: A Manifest describes a release. Each of its lists is sorted, without repeats.
       properties:
         fields: {items: {$ref: '#/components/schemas/ReleaseField'}, type: array}
         files: {items: {$ref: '#/components/schemas/ReleaseFile'}, type: array}
         imports: {items: {$ref: '#/components/schemas/ReleaseImport'}, type: array}
+      type: object
+    ReleaseRun:
+      description: A Run is a receipt that is left with sizes and hashes alone.
+      properties:
+        inputs: {items: {$ref: '#/components/schemas/ReleaseItem'}, type: array}
+        outputs: {items: {$ref: '#/components/schemas/ReleaseItem'}, nullable: true, type: array}
+        program_hash: {type: string}
+      required: [outputs, program_hash]
+      type: object
+    ReleaseSignature:
+      description: A Signature is one key's word that a release is certified. Package attest makes and checks it.
+      properties:
+        envelope: {description: of DSSE, nullable: true}
+        public_key: {description: as a SubjectPublicKeyInfo in DER, format: byte, nullable: true, type: string}
+      type: object
+    ReleaseSpan:
+      description: A Span is a stretch of an output. It is from an input, counted from 1, or else from a constant.
+      properties:
+        input: {format: int64, type: integer}
+        length: {format: int64, type: integer}
+        offset: {description: in the input, format: int64, type: integer}
+      required: [length]
       type: object
     ReleaseSpec:
       description: A ReleaseSpec asks for a release of the files under a prefix.
@@ -2364,10 +2491,17 @@ components:
         account: {type: string}
         aliases: {items: {type: string}, type: array}
         bytes: {format: int64, type: integer}
+        checkpoint: {type: string}
         created: {format: date-time, type: string}
+        domain: {description: 'Domain is "published" or "certified", and left out if it is internal.', type: string}
         files: {format: int64, type: integer}
         id: {type: string}
         imports: {items: {$ref: '#/components/schemas/ReleaseImport'}, type: array}
+        keep_until: {format: date-time, type: string}
+        kept_since:
+          description: KeptSince and KeepUntil bind this store alone, and no bundle carries them.
+          format: date-time
+          type: string
         lsn: {format: int64, type: integer}
         manifest: {allOf: [{$ref: '#/components/schemas/ReleaseManifest'}], nullable: true}
         name:
@@ -2376,7 +2510,9 @@ components:
         prefix:
           description: Prefix is where the files came from. Access to them is judged as if they were still there.
           type: string
+        receipts: {description: 'Receipts is the id of its curated receipts, unless it is internal.', type: string}
         ref: {description: Ref is how the name of its view spells Name., type: string}
+        signatures: {items: {$ref: '#/components/schemas/ReleaseSignature'}, type: array}
         typed: {description: how many of the files are typed objects, format: int64, type: integer}
       required: [account, bytes, created, files, id, lsn, manifest, name, prefix]
       type: object

@@ -30,6 +30,8 @@ var releaseRows = []routeRow{
 		route: "ExpireReleases", line: "POST" + releaseBase + "/releases/expire", body: `{"keep_last":0,"confirm":true}`,
 		prepare: withRelease, allOf: keys.Admin | keys.List, reach: reachesBucket,
 	},
+	{route: "CurateRelease", line: "GET" + releaseBase + "/release/receipts?name=v1", prepare: withRelease, allOf: keys.List},
+	{route: "PromoteRelease", line: "POST" + releaseBase + "/release/promote?name=v1", body: `{"to":"published"}`, prepare: withRelease, allOf: keys.List | keys.Read | keys.Write},
 	{route: "ListAliases", line: "GET" + releaseBase + "/aliases", prepare: withAlias, allOf: keys.List, reach: reachesAnyPart},
 	{route: "SetAlias", line: "PUT" + releaseBase + "/alias?name=stable", body: `{"release":"v1"}`, prepare: withRelease, allOf: keys.Write, reach: reachesBucket},
 	{route: "RemoveAlias", line: "DELETE" + releaseBase + "/alias?name=stable", prepare: withAlias, allOf: keys.Write, reach: reachesBucket},

@@ -14,6 +14,7 @@ import (
 	"github.com/grove/grove/internal/jobs"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/segments"
+	"github.com/grove/grove/volumes/internal/artifacts/releases"
 	"github.com/grove/grove/volumes/internal/ledger"
 	"github.com/grove/grove/volumes/internal/objects/anchors"
 	"github.com/grove/grove/volumes/internal/volume"
@@ -119,7 +120,7 @@ func (c *Checkpoints) TakeIfDue(ctx context.Context, every time.Duration) error 
 	})
 }
 
-// Describe lists the checkpoints. It first makes the holds on them agree with the anchors.
+// Describe lists the checkpoints. It first makes the holds on them agree with the anchors and certified releases.
 func (c *Checkpoints) Describe(ctx context.Context) (d model.Checkpoints, err error) {
 	err = c.with(ctx, func() (err error) {
 		d, err = c.describe(ctx)
@@ -146,26 +147,32 @@ func (c *Checkpoints) describe(ctx context.Context) (model.Checkpoints, error) {
 	return d, errors.Join(err, listErr)
 }
 
-// anchored returns the checkpoints that anchors name, and whether every bucket could be asked.
+// anchored returns the checkpoints that anchors and certified releases name, and whether every bucket could be asked.
 func (c *Checkpoints) anchored() (names map[string]bool, complete bool) {
 	names, complete = map[string]bool{}, true
 	for _, v := range c.ledger.Volumes() {
 		var all []model.Anchor
+		var released releases.Catalog
 		tip, err := v.View(volume.Tip)
 		if err == nil {
-			all, err = anchors.List(tip)
+			if all, err = anchors.List(tip); err == nil {
+				released, err = releases.All(tip)
+			}
 			tip.Close()
 		}
 		complete = complete && err == nil
 		for _, anchor := range all {
 			names[anchor.Checkpoint] = true
 		}
+		for _, r := range released {
+			names[r.Checkpoint] = true
+		}
 	}
 	return names, complete
 }
 
 // hold gives add the full name of a checkpoint, or of the "latest", to put in an
-// anchor, and holds the checkpoint if add succeeds.
+// anchor or a release, and holds the checkpoint if add succeeds.
 func (c *Checkpoints) hold(ctx context.Context, name string, add func(name string) error) error {
 	return c.with(ctx, func() error {
 		found, err := c.folder.Find(ctx, name)
@@ -190,7 +197,7 @@ func (c *Checkpoints) Remove(ctx context.Context, name string) (removed model.Ch
 			return err
 		}
 		if anchored, _ := c.anchored(); anchored[removed.Name] {
-			return fault.Conflict.Errorf("an anchor holds the checkpoint %s; remove that first", removed.Name)
+			return fault.Conflict.Errorf("an anchor or a certified release holds the checkpoint %s; remove that first", removed.Name)
 		}
 		return c.folder.Remove(ctx, removed)
 	})

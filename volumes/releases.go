@@ -110,16 +110,22 @@ func (r Releases) List() (list []model.Release, err error) {
 	return list, err
 }
 
-// Show returns a release and its manifest.
-func (r Releases) Show(ctx context.Context, selector string) (*model.Release, *release.Manifest, error) {
+// find returns all releases and the selected one, if the judge allows these aspects of its files.
+func (r Releases) find(selector string, aspects model.Aspects) (releases.Catalog, *releases.Record, error) {
 	all, err := read(r.live, releases.All)
 	if err != nil {
 		return nil, nil, err
 	}
 	record, err := all.Find(selector, r.mayShow)
 	if err == nil {
-		err = r.mayRead(record, model.ItsMetadata) // The manifest has each file's hash.
+		err = r.mayRead(record, aspects)
 	}
+	return all, record, err
+}
+
+// Show returns a release and its manifest.
+func (r Releases) Show(ctx context.Context, selector string) (*model.Release, *release.Manifest, error) {
+	_, record, err := r.find(selector, model.ItsMetadata) // The manifest has each file's hash.
 	if err != nil {
 		return nil, nil, err
 	}
@@ -169,10 +175,10 @@ func mover(tx *volume.Tx) releases.Mover {
 }
 
 // SetAlias points an alias at a release. expect, unless nil, is the name or id of the
-// release that it must lead to now, or "" if it must not exist.
-func (r Releases) SetAlias(ctx context.Context, by model.Author, name, selector string, expect *string) (alias *model.Alias, err error) {
+// release that it must lead to now, or "" if it must not exist. With trust, it accepts from now on only what one of those keys has certified.
+func (r Releases) SetAlias(ctx context.Context, by model.Author, name, selector string, expect *string, trust ...release.Hash) (alias *model.Alias, err error) {
 	err = r.from.commit(ctx, volume.Request{By: by, Op: opAlias, Run: func(tx *volume.Tx) (err error) {
-		alias, err = releases.SetAlias(tx, name, selector, expect, r.mayShow, mover(tx))
+		alias, err = releases.SetAlias(tx, name, selector, expect, trust, r.mayShow, mover(tx))
 		return err
 	}})
 	return alias, err
@@ -200,6 +206,13 @@ func (r Releases) Pack(ctx context.Context, to io.Writer, selectors []string) er
 	for _, record := range packing.Records {
 		if err := r.mayRead(record, model.ItsContent); err != nil {
 			return err
+		}
+		if record.Domain > release.Internal {
+			receipts, err := r.curate(ctx, record, nil)
+			if err != nil {
+				return err
+			}
+			packing.Attach(record, receipts)
 		}
 	}
 	store := r.live.store

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -19,6 +20,7 @@ import (
 	"github.com/grove/grove/cmd/grove/internal/gatewaycmd"
 	"github.com/grove/grove/gateway"
 	"github.com/grove/grove/internal/testbed/s3call"
+	"github.com/grove/grove/internal/testbed/signer"
 	"github.com/grove/grove/internal/typed"
 )
 
@@ -35,6 +37,7 @@ func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"grove": main
 //	unescape FILE TEXT    writes a text with Go's escapes, so that a file can hold any bytes
 //	advance DURATION      moves the gateway's clock
 //	restart [FLAG…]       restarts the gateway with the flags of serve and $GROVE_ENCRYPTION_KEY
+//	keypair NAME          writes the signing key NAME.pem and its public key NAME.pub
 //	halt                  stops the gateway
 func TestScripts(t *testing.T) {
 	features, err := filepath.Glob("testdata/*")
@@ -106,6 +109,10 @@ var scriptCommands = map[string]func(ts *testscript.TestScript, negated bool, ar
 		d, err := typed.Duration(args[0])
 		ts.Check(err)
 		gatewayOf(ts).ahead.Add(int64(d))
+	},
+	"keypair": func(ts *testscript.TestScript, _ bool, args []string) {
+		private, public := signer.Named(args[0]).PEM()
+		ts.Check(errors.Join(os.WriteFile(ts.MkAbs(args[0]+".pem"), private, 0o600), os.WriteFile(ts.MkAbs(args[0]+".pub"), public, 0o600)))
 	},
 	"halt": func(ts *testscript.TestScript, _ bool, _ []string) { ts.Check(gatewayOf(ts).Stop()) },
 	"restart": func(ts *testscript.TestScript, _ bool, args []string) {

@@ -14,6 +14,8 @@ var (
 	ShowRelease    = Value[NoBody, ShownRelease]{"ShowRelease", http.MethodGet, "/buckets/{bucket}/release"}
 	RemoveRelease  = Value[NoBody, *model.Release]{"RemoveRelease", http.MethodDelete, "/buckets/{bucket}/release"}
 	ExpireReleases = Stream[ExpiryRequest, model.ReleaseFate]{"ExpireReleases", http.MethodPost, "/buckets/{bucket}/releases/expire"}
+	CurateRelease  = Value[NoBody, release.Receipts]{"CurateRelease", http.MethodGet, "/buckets/{bucket}/release/receipts"}
+	PromoteRelease = Stream[PromotionRequest, HashingLine[model.Release]]{"PromoteRelease", http.MethodPost, "/buckets/{bucket}/release/promote"}
 	ListAliases    = Stream[NoBody, model.Alias]{"ListAliases", http.MethodGet, "/buckets/{bucket}/aliases"}
 	SetAlias       = Value[AliasChange, *model.Alias]{"SetAlias", http.MethodPut, "/buckets/{bucket}/alias"}
 	RemoveAlias    = Value[NoBody, *model.Alias]{"RemoveAlias", http.MethodDelete, "/buckets/{bucket}/alias"}
@@ -35,9 +37,19 @@ type ExpiryRequest struct {
 	Confirm   bool    `json:"confirm,omitempty"`
 }
 
+// A PromotionRequest moves a release to "published" or "certified". All but To are for certifying.
+type PromotionRequest struct {
+	To         release.Domain     `json:"to"`
+	Keep       float64            `json:"keep,omitempty"` // seconds
+	Signatures release.Signatures `json:"signatures,omitempty"`
+	Checkpoint string             `json:"checkpoint,omitempty"`
+}
+
 // An AliasChange moves an alias.
 type AliasChange struct {
 	Release string `json:"release"`
 	// Expect, if set, is the release that the alias must lead to now, or "" if it must not exist.
 	Expect *string `json:"expect,omitempty"`
+	// Trust, unless empty, replaces the keys that the alias trusts.
+	Trust []release.Hash `json:"trust,omitempty"`
 }

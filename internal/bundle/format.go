@@ -1,9 +1,10 @@
 // Package bundle reads and writes the file that carries releases from one store
-// to another. Its bytes follow from the releases and their names alone.
+// to another. Its bytes follow from the releases, their names and their provenance alone.
 //
 //	"GRBN" version(1)
 //	count(4), then for each root, by name:  length(4) name id(32)
 //	count(4), then for each manifest, by id: length(4) manifest
+//	in version 2: count(4), then for each release that is not internal, by id: id(32) length(4) provenance
 //	for each distinct content, in order of first mention, records that add up to its size:
 //	    literal: 0 length(4) bytes
 //	    repeat:  1 length(4) offset(8)       of bytes within one earlier literal
@@ -25,8 +26,10 @@ import (
 )
 
 var (
-	format = codec.Format{Name: "bundle", Magic: "GRBN", Version: 1}
-	order  = binary.LittleEndian
+	format = codec.Format{Name: "bundle", Magic: "GRBN", Version: 2}
+	// allInternal is written where it will do, so that such bundles have the same bytes for ever.
+	allInternal = codec.Format{Name: format.Name, Magic: format.Magic, Version: 1}
+	order       = binary.LittleEndian
 )
 
 // The limits of one bundle.

@@ -17,6 +17,8 @@ type Head struct {
 	Roots []release.Import
 	// Manifests are those of the roots and of all that they import, by id.
 	Manifests map[release.Hash]*release.Manifest
+	// Provenance has that of the published and certified releases. A reader has checked each signature, but not whose it is.
+	Provenance map[release.Hash]release.Provenance
 }
 
 // Releases returns the roots, and then each release that is only imported, under the first name that it is known by.
@@ -62,6 +64,9 @@ func (h *Head) contents() ([]*release.File, error) {
 	var contents []*release.File
 	sizes := map[release.Hash]int64{}
 	for _, id := range h.ids() {
+		if err := h.checkProvenance(id); err != nil {
+			return nil, damaged("of the release %s: %s", id, err.Error())
+		}
 		for i := range h.Manifests[id].Files {
 			f := &h.Manifests[id].Files[i]
 			if size, seen := sizes[f.Hash]; !seen {
@@ -76,7 +81,11 @@ func (h *Head) contents() ([]*release.File, error) {
 
 func (h *Head) encode() ([]byte, error) {
 	roots := slices.SortedFunc(slices.Values(h.Roots), func(a, b release.Import) int { return strings.Compare(a.Name, b.Name) })
-	b := order.AppendUint32(format.Append(nil), uint32(len(roots)))
+	header := format
+	if len(h.promoted()) == 0 {
+		header = allInternal
+	}
+	b := order.AppendUint32(header.Append(nil), uint32(len(roots)))
 	for _, root := range roots {
 		b = append(append(order.AppendUint32(b, uint32(len(root.Name))), root.Name...), root.ID[:]...)
 	}
@@ -90,13 +99,17 @@ func (h *Head) encode() ([]byte, error) {
 			return nil, errManifests
 		}
 	}
-	return b, nil
+	if header == allInternal {
+		return b, nil
+	}
+	return h.appendProvenance(b)
 }
 
-var errManifests = fault.TooLarge.Errorf("a bundle's manifests may take %d MiB in all", MaxManifestBytes>>20)
+var errManifests = fault.TooLarge.Errorf("a bundle's manifests and receipts may take %d MiB in all", MaxManifestBytes>>20)
 
 func (r *Reader) readHead() error {
-	if _, err := format.Check(r.in.take(codec.HeaderSize)); fault.KindOf(err) == fault.NewerFormat {
+	header := r.in.take(codec.HeaderSize)
+	if _, err := format.Check(header); fault.KindOf(err) == fault.NewerFormat {
 		return fault.Invalid.Errorf("%s", err.Error())
 	} else if err != nil && r.in.err == nil {
 		return fault.Invalid.Errorf("this is not a Grove bundle: it does not start with %q and a version", format.Magic)
@@ -132,6 +145,9 @@ func (r *Reader) readHead() error {
 	}
 	if r.in.err == nil && len(r.Roots) == 0 {
 		return damaged("it names no release")
+	}
+	if r.in.err == nil && header[codec.HeaderSize-1] > allInternal.Version {
+		return r.readProvenance()
 	}
 	return r.in.err
 }

@@ -1,6 +1,10 @@
 package model
 
-import "iter"
+import (
+	"iter"
+
+	"github.com/grove/grove/internal/release"
+)
 
 // A Judge decides what an author may do to a bucket, and see of it. For a change it runs inside
 // the commit, perhaps more than once, and is given the bucket's settings as the commit found them.
@@ -61,6 +65,13 @@ type (
 	}
 	// MovesAlias leads an alias to a release that was made from Prefix, or away from one.
 	MovesAlias struct{ Name, Prefix string }
+	// GuardsAlias changes which keys must have certified an alias's release.
+	GuardsAlias struct{}
+	// PromotesRelease moves a release that was made from Prefix to a domain, or adds to its certification.
+	PromotesRelease struct {
+		Prefix string
+		To     release.Domain
+	}
 	// ChangesSetting names one of the settings, as they are stored.
 	ChangesSetting struct{ Name string }
 	// ForgetsPoints makes some of the past unreadable.
@@ -134,6 +145,8 @@ func (AbortsUpload) isEffect()    {}
 func (BindsName) isEffect()       {}
 func (UnbindsName) isEffect()     {}
 func (MovesAlias) isEffect()      {}
+func (GuardsAlias) isEffect()     {}
+func (PromotesRelease) isEffect() {}
 func (ChangesSetting) isEffect()  {}
 func (ForgetsPoints) isEffect()   {}
 func (PurgesKey) isEffect()       {}

@@ -52,11 +52,12 @@ type Change struct {
 // A NameAction says what became of a name.
 type NameAction string
 
-// The actions. Only an alias is ever moved.
+// The actions. Only an alias is ever moved, and only a release promoted.
 const (
-	NameBound   NameAction = "bound"
-	NameMoved   NameAction = "moved"
-	NameRemoved NameAction = "removed"
+	NameBound    NameAction = "bound"
+	NameMoved    NameAction = "moved"
+	NamePromoted NameAction = "promoted"
+	NameRemoved  NameAction = "removed"
 )
 
 // A NameChange is what a commit did to a release, an alias or an anchor.
@@ -71,10 +72,11 @@ type NameChange struct {
 
 // A NameTarget is the release that a name leads to, or the point that an anchor pins. It is empty for an anchor on a version.
 type NameTarget struct {
-	Release string       `json:"release,omitempty"`
-	ID      release.Hash `json:"id,omitzero"`
-	Prefix  string       `json:"prefix,omitempty"` // that the release was made from
-	LSN     uint64       `json:"lsn,omitempty"`
+	Release string         `json:"release,omitempty"`
+	ID      release.Hash   `json:"id,omitzero"`
+	Prefix  string         `json:"prefix,omitempty"` // that the release was made from
+	LSN     uint64         `json:"lsn,omitempty"`
+	Domain  release.Domain `json:"domain,omitzero"` // of a release's own name
 }
 
 // A Provenance is the point that a commit forked, merged or rolled back to.

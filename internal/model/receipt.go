@@ -12,13 +12,15 @@ type Receipt struct {
 	ID          release.Hash  `json:"id,omitzero"`
 	LSN         uint64        `json:"lsn,omitzero"` // of the run's commit in Bucket
 	Bucket      string        `json:"bucket"`
-	Time        time.Time     `json:"time"`
+	Time        time.Time     `json:"time,omitzero"`
 	Account     string        `json:"account"`
 	ProgramHash release.Hash  `json:"program_hash"`
 	Inputs      []ReceiptItem `json:"inputs"` // by name
 	Outputs     []ReceiptItem `json:"outputs"`
 	// Program is the canonical JSON, where the reader may see it.
 	Program json.RawMessage `json:"program,omitempty"`
+	// Curated says that it came in a bundle, and has only sizes and hashes.
+	Curated bool `json:"curated,omitempty"`
 }
 
 // A ReceiptItem is an input or an output of a run.

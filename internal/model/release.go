@@ -23,6 +23,26 @@ type Release struct {
 	LSN     uint64           `json:"lsn"`
 	// Ref is how the name of its view spells Name.
 	Ref string `json:"ref,omitempty"`
+
+	// Domain is "published" or "certified", and left out if it is internal.
+	Domain release.Domain `json:"domain,omitzero"`
+	// Receipts is the id of its curated receipts, unless it is internal.
+	Receipts   release.Hash       `json:"receipts,omitzero"`
+	Signatures release.Signatures `json:"signatures,omitempty"`
+	// KeptSince and KeepUntil bind this store alone, and no bundle carries them.
+	KeptSince  time.Time `json:"kept_since,omitzero"`
+	KeepUntil  time.Time `json:"keep_until,omitzero"`
+	Checkpoint string    `json:"checkpoint,omitempty"`
+	// AliasTrust has the keys that each of its aliases trusts.
+	AliasTrust map[string][]release.Hash `json:"-"`
+}
+
+// A Promotion moves a release to a domain. All but To are for certifying.
+type Promotion struct {
+	To         release.Domain
+	Keep       time.Duration // from now; zero leaves it as it is
+	Signatures release.Signatures
+	Checkpoint string // to hold: its name, or "latest"
 }
 
 // A ReleaseSpec asks for a release of the files under a prefix.
@@ -48,7 +68,7 @@ type Expiry struct {
 type ReleaseFate struct {
 	Name    string    `json:"name"` // its id, if it has no name
 	Created time.Time `json:"created"`
-	// Stays is why it does: "alias", "last", "recent" or "import". It is empty if the release goes.
+	// Stays is why it does: "published", "certified", "alias", "last", "recent" or "import". It is empty if the release goes.
 	Stays string `json:"stays,omitempty"`
 	For   string `json:"for,omitempty"` // the alias, or the release that imports it
 }
@@ -58,6 +78,8 @@ type Alias struct {
 	Name    string       `json:"name"`
 	Release string       `json:"release"`
 	ID      release.Hash `json:"id,omitzero"`
+	// Trust, unless empty, has the ids of keys, one of which must have certified its release.
+	Trust []release.Hash `json:"trust,omitempty"`
 }
 
 // A ByteProgress hears, a few times a second and never concurrently, how many bytes of a job are done.

@@ -51,7 +51,7 @@ func (c *Client) Release(ctx context.Context, bucket, name string) (ShownRelease
 	return api.ShowRelease.Do(ctx, c, api.On(bucket).With("name", name), nil)
 }
 
-// RemoveRelease removes a release for good, unless an alias leads to it or another release imports it.
+// RemoveRelease removes a release for good, unless an alias leads to it, another release imports it, or it is certified and still kept.
 func (c *Client) RemoveRelease(ctx context.Context, bucket, name, message string) (*Release, error) {
 	return api.RemoveRelease.Do(ctx, c, api.On(bucket).With("name", name).WithMessage(message), nil)
 }

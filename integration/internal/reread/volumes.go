@@ -204,13 +204,20 @@ func (s *store) receipt(row *fields) {
 	f := s.fields(inputs.take(inputs.fixed(4)))
 	program := identify("grove program v1", f.text())
 	for i := range f.number() {
-		var receipt struct{ Inputs []struct{ Size int } }
+		var receipt struct {
+			Bucket string
+			Inputs []struct{ Size int }
+		}
 		document := f.text()
 		if s.noteJSON("receipt", document, &receipt); i > 0 {
 			s.note("earlier receipt")
 			continue
 		}
-		s.want(bytes.Contains(document, []byte(program)), "the receipt is of another program")
+		isCurated := receipt.Bucket == ""
+		s.want(isCurated || bytes.Contains(document, []byte(program)), "the receipt is of another program")
+		if isCurated && len(inputs.rest) == 0 {
+			continue // Its inputs did not come with it.
+		}
 		for _, input := range receipt.Inputs {
 			inputs.take(input.Size)
 		}

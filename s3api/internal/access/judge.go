@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/internal/release"
 	"github.com/grove/grove/s3api/internal/access/acl"
 	"github.com/grove/grove/s3api/internal/s3err"
 )
@@ -60,6 +61,13 @@ func (j *Judge) Allow(bucket *model.Settings, effect model.Effect) error {
 		return h.allowAny(Request{Action: unbinding[e.Kind]})
 	case model.MovesAlias:
 		return h.moves(e)
+	case model.GuardsAlias:
+		return h.allowAny(Request{Action: GuardAlias})
+	case model.PromotesRelease:
+		if err := h.allowAny(Request{Action: PublishRelease, Key: e.Prefix}); err != nil || e.To != release.Certified {
+			return err
+		}
+		return h.allowAny(Request{Action: CertifyRelease})
 	case model.ChangesSetting:
 		return h.allowAny(Request{Action: settingActions[e.Name]})
 	case model.ForgetsPoints:

@@ -136,6 +136,10 @@ const (
 	ReadRelease
 	CreateRelease
 	DeleteRelease
+	PromoteRelease // the Judge then asks for one of the next two
+	PublishRelease
+	CertifyRelease
+	GuardAlias
 	SetAlias     // the Judge says which
 	ReadAliasLog // each release is then judged by ReadRelease
 	PackBundle
@@ -321,6 +325,10 @@ var rules = [actionCount]rule{
 	ReadRelease:      {name: "grove:ReadRelease", target: prefix, allOf: list, implies: listing},
 	CreateRelease:    {name: "grove:CreateRelease", target: prefix, allOf: list | read | write, implies: listing},
 	DeleteRelease:    manage("grove:DeleteRelease"),
+	PromoteRelease:   {name: "grove:PromoteRelease", target: partOfBucket, allOf: list | read | write},
+	PublishRelease:   {name: "grove:PromoteRelease", target: prefix, allOf: list | read | write, implies: listing},
+	CertifyRelease:   manage("grove:CertifyRelease"),
+	GuardAlias:       manage("grove:GuardAlias"),
 	SetAlias:         {name: "grove:SetAlias", target: partOfBucket, allOf: write},
 	ReadAliasLog:     {name: "grove:ReadHistory", target: partOfBucket, allOf: list | history},
 	PackBundle:       {name: "grove:PackBundle", target: prefix, allOf: list | read, implies: listing},

@@ -98,6 +98,9 @@ func (c *call) visibility(aspects model.Aspects) func(run *model.Receipt, item m
 		return c.Decider.Decide(&c.caller, access.Request{Action: access.ReadReceipt, Name: b.Settings().Name, Bucket: b.Settings(), Key: key}) == nil
 	}
 	return func(run *model.Receipt, item model.ReceiptItem) bool {
+		if run.Curated {
+			return true // It names no object, and was published with the one that has it.
+		}
 		name := cmp.Or(item.Bucket, run.Bucket)
 		if name == run.Bucket && mayAsk(c.bucket, item.Key) && c.bucket.Sight(c.author.Judge).Shows(run, item, aspects) {
 			return true

@@ -9,6 +9,7 @@ import (
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/bundle"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/internal/release"
 	"github.com/grove/grove/s3api/internal/access"
 	"github.com/grove/grove/s3api/internal/s3err"
 	"github.com/grove/grove/volumes"
@@ -20,6 +21,8 @@ var releaseRoutes = []Route{
 	replies(api.ShowRelease, access.ListReleases, showRelease).refusingViews(),
 	replies(api.RemoveRelease, access.DeleteRelease, removeRelease),
 	streams(api.ExpireReleases, access.DeleteRelease, expireReleases).refusingViews(),
+	replies(api.CurateRelease, access.ListReleases, curateRelease).refusingViews(),
+	streams(api.PromoteRelease, access.PromoteRelease, promoteRelease).refusingViews(),
 	streams(api.ListAliases, access.ListReleases, listAliases).refusingViews(),
 	replies(api.SetAlias, access.SetAlias, setAlias),
 	replies(api.RemoveAlias, access.SetAlias, removeAlias),
@@ -65,12 +68,34 @@ func expireReleases(c *call, asked api.ExpiryRequest, out lines[model.ReleaseFat
 	}))
 }
 
+func curateRelease(c *call, _ api.NoBody) (release.Receipts, error) {
+	receipts, err := c.releases().Curate(c.Context(), c.caller.Query.Get("name"), c.visibility(model.ItsMetadata))
+	return append(release.Receipts{}, receipts...), err
+}
+
+func promoteRelease(c *call, asked api.PromotionRequest, out lines[api.HashingLine[model.Release]]) error {
+	switch {
+	case asked.To == release.Internal:
+		return s3err.InvalidArgument.Errorf("a release is promoted to published or certified")
+	case asked.Keep < 0 || asked.Keep > century.Seconds():
+		return s3err.InvalidArgument.Errorf("a release may be kept for up to 100 years")
+	case asked.Checkpoint != "":
+		if err := c.Decider.Decide(&c.caller, access.Request{Action: access.Checkpoint}); err != nil {
+			return err
+		}
+	}
+	p := model.Promotion{To: asked.To, Keep: time.Duration(asked.Keep * float64(time.Second)), Signatures: asked.Signatures, Checkpoint: asked.Checkpoint}
+	return hashing(out, func(progress model.ByteProgress) (*model.Release, error) {
+		return c.releases().Promote(c.Context(), c.author, c.caller.Query.Get("name"), p, c.visibility(model.ItsMetadata), progress)
+	})
+}
+
 func listAliases(c *call, _ api.NoBody, out lines[model.Alias]) error {
 	list, err := c.releases().List()
 	var aliases []model.Alias
 	for _, r := range list {
 		for _, name := range r.Aliases {
-			aliases = append(aliases, model.Alias{Name: name, Release: r.Name, ID: r.ID})
+			aliases = append(aliases, model.Alias{Name: name, Release: r.Name, ID: r.ID, Trust: r.AliasTrust[name]})
 		}
 	}
 	slices.SortFunc(aliases, func(a, b model.Alias) int { return strings.Compare(a.Name, b.Name) })
@@ -78,7 +103,7 @@ func listAliases(c *call, _ api.NoBody, out lines[model.Alias]) error {
 }
 
 func setAlias(c *call, change api.AliasChange) (*model.Alias, error) {
-	return c.releases().SetAlias(c.Context(), c.author, c.caller.Query.Get("name"), change.Release, change.Expect)
+	return c.releases().SetAlias(c.Context(), c.author, c.caller.Query.Get("name"), change.Release, change.Expect, change.Trust...)
 }
 
 func removeAlias(c *call, _ api.NoBody) (*model.Alias, error) {

@@ -32,6 +32,9 @@ func Check(tx *volume.Tx) error {
 	if err := checkLocks(tx); err != nil {
 		return err
 	}
+	if err := checkDomains(tx); err != nil {
+		return err
+	}
 	if err := checkReleases(tx); err != nil {
 		return err
 	}
@@ -149,7 +152,7 @@ func rewritten(tx *volume.Tx, change commit.Change) (old, o *model.Object, err e
 	return old, o, err
 }
 
-// checkReleases refuses to leave an alias without its release, or a release without one that it imports.
+// checkReleases refuses to leave an alias without a release that it trusts, or a release without one that it imports, in its own domain or a later one.
 func checkReleases(tx *volume.Tx) error {
 	var changed map[string]bool
 	for _, change := range tx.Commit.Changes {
@@ -167,24 +170,32 @@ func checkReleases(tx *volume.Tx) error {
 	if err != nil {
 		return err
 	}
-	sets, ids := map[string]bool{}, map[release.Hash]bool{}
+	sets, domains := map[string]*releases.Record{}, map[release.Hash]release.Domain{}
 	for _, r := range all {
-		sets[string(r.Set)], ids[r.ID] = true, true
+		sets[string(r.Set)], domains[r.ID] = r, max(domains[r.ID], r.Domain)
 	}
 	wasChanged := func(id release.Hash) bool {
 		return slices.ContainsFunc(slices.Collect(maps.Keys(changed)), func(set string) bool { return releases.IsSetOf(set, id) })
 	}
 	for _, r := range all {
 		for _, wanted := range r.Imports {
-			if !ids[wanted.ID] && (changed[string(r.Set)] || wasChanged(wanted.ID)) {
+			switch domain, present := domains[wanted.ID]; {
+			case present && domain >= r.Domain, !changed[string(r.Set)] && !wasChanged(wanted.ID):
+			case !present:
 				return fault.BucketState.Errorf("the release %s imports one that the bucket does not have", cmp.Or(r.Name, r.ID.String()))
+			default:
+				return fault.BucketState.Errorf("the release %s is %s, so its import %s must be too", cmp.Or(r.Name, r.ID.String()), r.Domain, wanted.Name)
 			}
 		}
 	}
 	named, err := names.All(&tx.View)
 	for _, n := range named {
-		if err == nil && n.Kind == names.Alias && !sets[n.Set] && (changed[n.Name] || changed[n.Set]) {
+		switch r := sets[n.Set]; {
+		case err != nil, n.Kind != names.Alias, !changed[n.Name] && !changed[n.Set]:
+		case r == nil:
 			err = fault.BucketState.Errorf("the alias %s leads to the release %s, which the bucket does not have", n.Name, n.Target)
+		case len(n.Trust) > 0 && !r.Signatures.ByAny(n.Trust...):
+			err = fault.BucketState.Errorf("the alias %s accepts only releases that are certified by a key that it trusts, and %s is not", n.Name, n.Target)
 		}
 	}
 	return err

@@ -115,7 +115,9 @@ func (e effects) completes(key string) bool {
 func (e effects) ofRow(change commit.Change) error {
 	switch change.Table {
 	case commit.Objects, commit.Markers, commit.Noncurrent, commit.Nulls: // See ofKey.
-	case commit.Parts, commit.Releases, commit.Frozen: // They show only through an upload or a name.
+	case commit.Parts, commit.Frozen: // They show only through an upload or a name.
+	case commit.Releases:
+		return e.ofRelease(frozen.Set(change.Name))
 	case commit.Merges, commit.Records, commit.Condemned: // No request shows them as part of a bucket.
 	case commit.Settings:
 		return e.ofSetting(change.Name)
@@ -192,11 +194,17 @@ func (e effects) ofName(name string) error {
 		return err
 	}
 	n, err := names.Get(&e.tx.View, name)
+	if err == nil {
+		err = e.ofTrust(old, n)
+	}
 	if n == nil && err == nil && old != nil {
 		return e.allow(model.UnbindsName{Name: name, Kind: old.Kind})
 	}
 	if n == nil || err != nil {
 		return err
+	}
+	if old != nil && old.Kind == names.Release && n.Kind == old.Kind && n.Set == old.Set {
+		return nil // See ofRelease.
 	}
 	bind := model.BindsName{Name: name, Kind: n.Kind}
 	if n.Kind == names.Anchor {

@@ -42,6 +42,7 @@ func (f *fleet) breach(kind breach, s *survey, format string, args ...any) {
 // checkPromises judges a gateway of a fleet that has settled.
 func (f *fleet) checkPromises(s *survey) {
 	f.checkKept(s)
+	f.checkCertified(s)
 	f.checkRecords(s)
 	for _, name := range s.bucketNames() {
 		f.checkSettings(s, name)

@@ -17,7 +17,7 @@ var requestKinds = []kind{
 	{"budget", 25},
 	{"prune", 100}, {"copy", 50}, {"tag", 50}, {"lock", 40}, {"configure", 50}, {"purge", 50}, {"rollback", 50}, {"anchor", 50},
 	{"release", 50}, {"fork", 50}, {"create", 40}, {"recreate", 35}, {"record", 50}, {"repack", 50}, {"join", 60}, {"cache", 30},
-	{"undelete", 40}, {"upkeep", 50},
+	{"undelete", 40}, {"upkeep", 50}, {"certify", 35},
 }
 
 var mishapKinds = []kind{

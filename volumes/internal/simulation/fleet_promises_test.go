@@ -73,6 +73,8 @@ type promises struct {
 	names   map[place]bool  // of anchors and releases
 	records map[string]*record
 
+	candidates []*candidate
+
 	// What some request may have done to a bucket.
 	suspended, locksByDefault, hasPointAnchor, hasPurge, mayBeDeleted, mayEvict map[string]bool
 }

@@ -48,6 +48,7 @@ func (f *fleet) chooseRequests() {
 	include("rollback", f.rollback)
 	include("anchor", f.anchor)
 	include("release", f.release)
+	include("certify", f.certify, f.certify, f.removeCandidate)
 	include("fork", f.fork)
 	include("create", f.create)
 	include("recreate", f.deleteBucket, f.recreate, f.recreate)

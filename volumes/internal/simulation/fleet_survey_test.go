@@ -26,6 +26,7 @@ type shownBucket struct {
 	*volumes.Bucket
 	versions []*model.Object
 	names    []string // of anchors and releases
+	kept     []string // the releases that must be
 	anchored []uint64 // points
 }
 
@@ -73,6 +74,9 @@ func surveyBucket(b *volumes.Bucket) (_ *shownBucket, err error) {
 	for _, r := range releases {
 		if r.Name != "" {
 			shown.names = append(shown.names, r.Name)
+		}
+		if !r.KeepUntil.IsZero() {
+			shown.kept = append(shown.kept, r.Name)
 		}
 		for _, alias := range r.Aliases {
 			err = cmp.Or(err, checkTrail(b, alias, r))

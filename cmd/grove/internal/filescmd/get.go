@@ -9,6 +9,7 @@ import (
 	"github.com/grove/grove/cmd/grove/internal/cli"
 	"github.com/grove/grove/cmd/grove/internal/filescmd/download"
 	"github.com/grove/grove/cmd/grove/internal/tree"
+	"github.com/grove/grove/cmd/grove/internal/trust"
 	grove "github.com/grove/grove/s3api/client"
 )
 
@@ -26,6 +27,7 @@ again, and it goes on where it was. PATH is a folder or, if there is none, one k
 		Args: cobra.ExactArgs(2),
 	}
 	options.AddFlags(cmd)
+	keys := trust.Flag(cmd)
 	return app.Command(cmd, func(ctx context.Context, client *grove.Client, args []string) error {
 		from, err := cli.ParseAddress(args[0])
 		if err != nil {
@@ -33,6 +35,9 @@ again, and it goes on where it was. PATH is a folder or, if there is none, one k
 		}
 		source, err := download.Open(ctx, client, from)
 		if err != nil {
+			return err
+		}
+		if err := source.CheckTrust(*keys); err != nil {
 			return err
 		}
 		if source.IsOneKey && options.Removes() {

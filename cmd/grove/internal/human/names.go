@@ -18,6 +18,8 @@ func NameChange(c model.NameChange) string {
 			return "(none)"
 		case t == nil:
 			return "(not shown)"
+		case c.Action == model.NamePromoted:
+			return t.Domain.String()
 		case c.Kind == model.AliasName:
 			return t.Release
 		case t.LSN != 0:

@@ -8,6 +8,7 @@ import (
 
 	"github.com/grove/grove/cmd/grove/internal/cli"
 	"github.com/grove/grove/cmd/grove/internal/human"
+	"github.com/grove/grove/cmd/grove/internal/trust"
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/model"
 	grove "github.com/grove/grove/s3api/client"
@@ -33,12 +34,13 @@ func aliasSetCommand(app *cli.App) *cobra.Command {
 	cmd := cli.WithMessage(&cobra.Command{
 		Use:     "set s3://BUCKET ALIAS RELEASE",
 		Short:   "Point an alias at a release, in one commit",
+		Long:    "Point an alias at a release, in one commit. The alias remembers --trust for its later moves.",
 		Example: "  grove alias set s3://builds stable v1.4 --expect v1.3\n  aws s3 sync s3://builds--at-stable .",
 		Args:    cobra.ExactArgs(3),
 	})
-	expect := expectFlag(cmd)
+	expect, keys := expectFlag(cmd), trust.Flag(cmd)
 	return onBucket(app, cmd, func(ctx context.Context, client *grove.Client, call api.Call, args []string) error {
-		alias, err := client.SetAlias(ctx, call.Bucket, args[0], args[1], grove.AliasOptions{Expect: expect(), Message: call.Message})
+		alias, err := api.SetAlias.Do(ctx, client, call.With("name", args[0]), api.AliasChange{Release: args[1], Expect: expect(), Trust: *keys})
 		if err == nil {
 			app.Result(alias, "%s leads to %s, %s.", alias.Name, alias.Release, alias.ID)
 		}
@@ -53,10 +55,14 @@ func aliasListCommand(app *cli.App) *cobra.Command {
 		Example: "  grove alias list s3://builds",
 		Args:    cobra.ExactArgs(1),
 	}, func(ctx context.Context, client *grove.Client, call api.Call, _ []string) error {
-		table := app.Table("ALIAS", "RELEASE", "ID")
+		table := app.Table("ALIAS", "RELEASE", "ID", "TRUSTS")
 		aliases := client.Aliases(ctx, call.Bucket)
 		return cli.List(table, aliases, "The bucket has no aliases. `grove alias set` makes one.", func(alias model.Alias) []any {
-			return []any{alias.Name, alias.Release, human.ShortID(alias.ID)}
+			var keys []string
+			for _, id := range alias.Trust {
+				keys = append(keys, human.ShortID(id))
+			}
+			return []any{alias.Name, alias.Release, human.ShortID(alias.ID), strings.Join(keys, ",")}
 		})
 	})
 }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/grove/grove/cmd/grove/internal/cli"
 	"github.com/grove/grove/cmd/grove/internal/human"
+	"github.com/grove/grove/cmd/grove/internal/trust"
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/release"
@@ -32,7 +33,7 @@ func bundlePackCommand(app *cli.App) *cobra.Command {
 		Use:   "pack s3://BUCKET RELEASE... [--output FILE]",
 		Short: "Write releases and all that they import into one file",
 		Long: `Write releases and all that they import into one deduplicated file. The same
-releases under the same names give the same bytes from any store.`,
+releases, with the same names, receipts and signatures, give the same bytes from any store.`,
 		Example: "  grove bundle pack s3://builds v1.4 -o v1.4.bundle\n  grove bundle pack s3://builds v1.3 v1.4 -o - | zstd >app.bundle.zst",
 		Args:    cobra.MinimumNArgs(2),
 	}
@@ -74,21 +75,32 @@ func bundleUnpackCommand(app *cli.App) *cobra.Command {
 		Short: "Check a bundle, and add its releases to a bucket",
 		Long: `Check every hash of a bundle, and then add its releases to a bucket in one commit.
 A bundle that is cut or altered changes nothing. The bucket's own keys stay as they
-are; PREFIX only says whose scope the releases lie in. FILE may be - for stdin.`,
+are; PREFIX only says whose scope the releases lie in. FILE may be - for stdin.
+With --trust, the bundle is first copied to a temporary file and checked here.`,
 		Example: "  grove bundle unpack v1.4.bundle s3://mirror\n  zstd -dc v1.bundle.zst | grove bundle unpack - s3://mirror/vendor/ --as vendor-v1",
 		Args:    cobra.ExactArgs(2),
 	})
 	rename := cmd.Flags().String("as", "", "give the bundle's one release this `NAME`")
+	keys := trust.Flag(cmd)
 	return app.Command(cmd, func(ctx context.Context, client *grove.Client, args []string) error {
 		address, err := cli.ParseAddress(args[1])
 		if err != nil {
 			return err
 		}
-		file, size, err := openInput(args[0])
+		open := openInput
+		if len(*keys) > 0 {
+			open = openCopy
+		}
+		file, size, err := open(args[0])
 		if err != nil {
 			return err
 		}
 		defer file.Close()
+		if len(*keys) > 0 {
+			if _, err := verifyBundle(ctx, app, file, size, *keys); err != nil {
+				return err
+			}
+		}
 		progress := app.Progress("Unpacking", cli.Bytes)
 		defer progress.Done()
 		progress.Set(0, max(size, 0))
@@ -127,6 +139,33 @@ func openInput(path string) (file *os.File, size int64, err error) {
 	}
 	file, err = os.Open(path)
 	return file, size, err
+}
+
+// openCopy is openInput for bytes that must be read twice, and must not change in between.
+func openCopy(path string) (*os.File, int64, error) {
+	file, _, err := openInput(path)
+	if err != nil {
+		return nil, 0, err
+	}
+	defer file.Close()
+	return spool(func(to io.Writer) error {
+		_, err := io.Copy(to, file)
+		return err
+	})
+}
+
+// spool returns a temporary file that has no name, with what write gives it, ready to be read.
+func spool(write func(io.Writer) error) (file *os.File, size int64, err error) {
+	if file, err = os.CreateTemp("", "grove-"); err != nil {
+		return nil, 0, err
+	}
+	if err = cmp.Or(os.Remove(file.Name()), write(file)); err == nil {
+		size, err = file.Seek(0, io.SeekCurrent)
+	}
+	if _, rewindErr := file.Seek(0, io.SeekStart); err != nil || rewindErr != nil {
+		return nil, 0, errors.Join(err, rewindErr, file.Close())
+	}
+	return file, size, nil
 }
 
 // replaceFile leaves the path as it was unless write succeeds.

@@ -4,12 +4,14 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"os"
 	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/grove/grove/cmd/grove/internal/cli"
 	"github.com/grove/grove/cmd/grove/internal/human"
+	"github.com/grove/grove/cmd/grove/internal/trust"
 	"github.com/grove/grove/internal/bundle"
 	"github.com/grove/grove/internal/release"
 )
@@ -44,9 +46,8 @@ func (i interruptible) ReadAt(b []byte, offset int64) (int, error) {
 	return i.file.ReadAt(b, offset)
 }
 
-// withBundleFile opens a bundle for use, and shows on progress how far its Reader has come.
-func withBundleFile(ctx context.Context, path string, progress *cli.Progress, use func(bundleFile) error) error {
-	defer progress.Done()
+// withInput opens a bundle's file for use.
+func withInput(path string, use func(file *os.File, size int64) error) error {
 	file, size, err := openInput(path)
 	if err != nil {
 		return err
@@ -55,51 +56,80 @@ func withBundleFile(ctx context.Context, path string, progress *cli.Progress, us
 	if size < 0 {
 		return fmt.Errorf("%s is a stream, and this command reads back and forth; save the bundle to a file", path)
 	}
+	return use(file, size)
+}
+
+// readHead shows on progress how far the Reader has come.
+func readHead(ctx context.Context, file io.ReaderAt, size int64, progress *cli.Progress) (f bundleFile, err error) {
 	progress.Set(0, size)
-	f := bundleFile{bytes: io.NewSectionReader(interruptible{ctx, file}, 0, size)}
+	f.bytes = io.NewSectionReader(interruptible{ctx, file}, 0, size)
 	if f.Reader, err = bundle.NewReader(io.TeeReader(f.bytes, progress)); err == nil {
 		f.releases, err = f.Releases()
 	}
-	if err != nil {
-		return err
+	return f, err
+}
+
+// withBundleFile opens a bundle, and reads only its head.
+func withBundleFile(ctx context.Context, path string, use func(bundleFile) error) error {
+	return withInput(path, func(file *os.File, size int64) error {
+		f, err := readHead(ctx, file, size, new(cli.Progress))
+		if err != nil {
+			return err
+		}
+		return use(f)
+	})
+}
+
+// verifyBundle checks who has signed a bundle's releases, and then every byte of it.
+func verifyBundle(ctx context.Context, app *cli.App, file io.ReaderAt, size int64, keys trust.Keys) (bundleFile, error) {
+	progress := app.Progress("Checking", cli.Bytes)
+	defer progress.Done()
+	f, err := readHead(ctx, file, size, progress)
+	if err == nil {
+		err = keys.CheckBundle(&f.Head)
 	}
-	return use(f)
+	if err == nil {
+		err = f.Verify(f.bytes)
+	}
+	return f, err
 }
 
 func bundleVerifyCommand(app *cli.App) *cobra.Command {
-	return &cobra.Command{
-		Use:     "verify FILE",
-		Short:   "Check a bundle and list its releases, without a gateway",
-		Long:    "Check every hash of a bundle, and list its releases. With --json, each has its manifest.",
-		Example: "  grove bundle verify v1.4.bundle",
+	cmd := &cobra.Command{
+		Use:   "verify FILE",
+		Short: "Check a bundle and list its releases, without a gateway",
+		Long: `Check every hash and signature of a bundle, and list its releases. With --json, each
+has its manifest. Anyone can sign, so only --trust shows who made the bundle.`,
+		Example: "  grove bundle verify v1.4.bundle --trust release.pub",
 		Args:    cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			progress := app.Progress("Checking", cli.Bytes)
-			return withBundleFile(cmd.Context(), args[0], progress, func(f bundleFile) error {
-				if err := f.Verify(f.bytes); err != nil {
-					return err
-				}
-				progress.Done()
-				printBundle(app, f)
-				return nil
-			})
-		},
 	}
+	keys := trust.Flag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		return withInput(args[0], func(file *os.File, size int64) error {
+			f, err := verifyBundle(cmd.Context(), app, file, size, *keys)
+			if err == nil {
+				printBundle(app, f)
+			}
+			return err
+		})
+	}
+	return cmd
 }
 
 func printBundle(app *cli.App, f bundleFile) {
-	table := app.Table("NAME", "ID", "FILES", "SIZE", "PACKED AS")
+	table := app.Table("NAME", "ID", "FILES", "SIZE", "DOMAIN", "PACKED AS")
 	defer table.Flush()
 	for i, r := range f.releases {
 		row := struct {
 			release.Import
 			As       string            `json:"packed_as"`
 			Manifest *release.Manifest `json:"manifest"`
-		}{r, "release", f.Manifests[r.ID]}
+			release.Provenance
+		}{r, "release", f.Manifests[r.ID], f.Provenance[r.ID]}
 		if i >= len(f.Roots) {
 			row.As = "import"
 		}
-		table.Row(row, r.Name, r.ID, len(row.Manifest.Files), human.Size(row.Manifest.Bytes()), row.As)
+		table.Row(row, r.Name, r.ID, len(row.Manifest.Files), human.Size(row.Manifest.Bytes()), row.Domain, row.As)
 	}
 }
 
@@ -113,7 +143,7 @@ print its entry of the manifest instead.`,
 		Example: "  grove bundle cat v1.4.bundle v1.4 app.spdx.json",
 		Args:    cobra.ExactArgs(3),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return withBundleFile(cmd.Context(), args[0], new(cli.Progress), func(f bundleFile) error {
+			return withBundleFile(cmd.Context(), args[0], func(f bundleFile) error {
 				manifest, err := f.find(args[1])
 				if err != nil {
 					return err

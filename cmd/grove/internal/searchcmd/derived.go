@@ -111,7 +111,11 @@ func showReceipt(ctx context.Context, app *cli.App, client *grove.Client, call a
 		return err
 	}
 	app.Emit(r)
-	app.Text("Receipt  %s\nRun      %s by %s, at LSN %d of s3://%s\nProgram  %s", r.ID, human.Time(r.Time), r.Account, r.LSN, r.Bucket, r.ProgramHash)
+	run := fmt.Sprintf("%s by %s, at LSN %d of s3://%s", human.Time(r.Time), r.Account, r.LSN, r.Bucket)
+	if r.Curated {
+		run = "elsewhere; this receipt is curated, and came in a bundle"
+	}
+	app.Text("Receipt  %s\nRun      %s\nProgram  %s", r.ID, run, r.ProgramHash)
 	for _, input := range r.Inputs {
 		app.Text("Input    %s", describeItem(r.Bucket, input))
 	}
@@ -127,7 +131,11 @@ func verifyReceipt(ctx context.Context, app *cli.App, client *grove.Client, call
 	if progress.Done(); err != nil {
 		return err
 	}
-	app.Result(r, "The receipt %s holds: %s and %s have the recorded hashes.", r.ID, human.Count(len(r.Inputs), "input"), human.Count(len(r.Outputs), "output"))
+	outputs := human.Count(len(r.Outputs), "output")
+	if r.Curated {
+		outputs = "this output"
+	}
+	app.Result(r, "The receipt %s holds: %s and %s have the recorded hashes.", r.ID, human.Count(len(r.Inputs), "input"), outputs)
 	return nil
 }
 
@@ -154,6 +162,9 @@ func traceReceipt(ctx context.Context, app *cli.App, client *grove.Client, call 
 func describeItem(bucket string, item model.ReceiptItem) string {
 	if item.Hidden {
 		return "(an object that this key may not see)"
+	}
+	if item.Key == "" {
+		return fmt.Sprintf("(unnamed): %s, %s", human.Size(item.Size), item.Hash)
 	}
 	address := cli.Address{Bucket: cmp.Or(item.Bucket, bucket), Key: item.Key}.String()
 	if item.At != "" {

@@ -23,7 +23,8 @@ func releaseExpireCommand(app *cli.App) *cobra.Command {
 		Short: "Remove old releases, after a plan",
 		Long: `Print which releases would go, and why the others stay. With --confirm, make that plan
 again and remove them in one commit, which cannot be undone. What an alias or an import
-leads to always stays. With a PREFIX, only the releases made from under it count.`,
+leads to always stays, and so does what is published or certified. With a PREFIX, only
+the releases made from under it count.`,
 		Example: "  grove release expire s3://builds --keep-last 10 --older-than 90d\n  grove release expire s3://builds/nightly --keep-last 7 --confirm",
 		Args:    cobra.ExactArgs(1),
 	})

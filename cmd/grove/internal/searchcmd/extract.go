@@ -10,6 +10,7 @@ import (
 
 	"github.com/grove/grove/cmd/grove/internal/cli"
 	"github.com/grove/grove/cmd/grove/internal/tree"
+	"github.com/grove/grove/cmd/grove/internal/trust"
 	"github.com/grove/grove/internal/bundle"
 	"github.com/grove/grove/internal/release"
 )
@@ -17,6 +18,7 @@ import (
 func bundleExtractCommand(app *cli.App) *cobra.Command {
 	var options tree.Options
 	var name string
+	var keys *trust.Keys
 	cmd := &cobra.Command{
 		Use:   "extract FILE DIR",
 		Short: "Write a release of a bundle into a folder, without a gateway",
@@ -25,7 +27,10 @@ The releases that it imports are not written with it.`,
 		Example: "  grove bundle extract v1.4.bundle /srv/app --atomic\n  grove bundle extract v1.4.bundle ./libs --release libs-v2",
 		Args:    cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return withBundleFile(cmd.Context(), args[0], new(cli.Progress), func(f bundleFile) (err error) {
+			return withBundleFile(cmd.Context(), args[0], func(f bundleFile) (err error) {
+				if err := keys.CheckBundle(&f.Head); err != nil {
+					return err
+				}
 				if name == "" && len(f.Roots) > 1 {
 					return cli.Advise(fmt.Errorf("the bundle has %d releases", len(f.Roots)), "Name one with --release. `grove bundle verify` lists them.")
 				}
@@ -39,6 +44,7 @@ The releases that it imports are not written with it.`,
 		},
 	}
 	options.AddFlags(cmd)
+	keys = trust.Flag(cmd)
 	cmd.Flags().StringVar(&name, "release", "", "the `name` or id of the release, if the bundle has several")
 	return cmd
 }

@@ -33,8 +33,8 @@ func onBucket(app *cli.App, cmd *cobra.Command, action func(context.Context, *gr
 
 func releaseCommand(app *cli.App) *cobra.Command {
 	return cli.Group("release", "Freeze a prefix under a name and an id",
-		releaseCreateCommand(app), releaseListCommand(app), releaseShowCommand(app), releaseRemoveCommand(app), releaseExpireCommand(app),
-		releaseExportCommand(app), releaseImportCommand(app))
+		releaseCreateCommand(app), releaseListCommand(app), releaseShowCommand(app), releasePromoteCommand(app), releaseVerifyCommand(app),
+		releaseRemoveCommand(app), releaseExpireCommand(app), releaseExportCommand(app), releaseImportCommand(app))
 }
 
 func releaseCreateCommand(app *cli.App) *cobra.Command {
@@ -113,12 +113,12 @@ func releaseListCommand(app *cli.App) *cobra.Command {
 		Example: "  grove release list s3://builds",
 		Args:    cobra.ExactArgs(1),
 	}, func(ctx context.Context, client *grove.Client, call api.Call, _ []string) error {
-		table := app.Table("NAME", "ID", "FILES", "SIZE", "CREATED", "PREFIX", "ALIASES")
+		table := app.Table("NAME", "ID", "FILES", "SIZE", "CREATED", "DOMAIN", "PREFIX", "ALIASES")
 		releases := client.Releases(ctx, call.Bucket)
 		return cli.List(table, releases, "The bucket has no releases. `grove release create` makes one.", func(r model.Release) []any {
 			return []any{
 				cmp.Or(r.Name, r.ID.String()), human.ShortID(r.ID), cli.Items(int64(r.Files)), human.Size(r.Bytes), human.Time(r.Created),
-				cmp.Or(r.Prefix, "-"), strings.Join(r.Aliases, ","),
+				r.Domain, cmp.Or(r.Prefix, "-"), strings.Join(r.Aliases, ","),
 			}
 		})
 	})
@@ -142,6 +142,10 @@ func releaseShowCommand(app *cli.App) *cobra.Command {
 		app.Text("Release  %s\nID       %s\nCreated  %s by %s, at LSN %d, from s3://%s/%s", r.Name, r.ID, human.Time(r.Created), r.Account, r.LSN, call.Bucket, r.Prefix)
 		if r.Name != "" {
 			app.Text("View     s3://%s", model.View(call.Bucket, r.Name))
+		}
+		app.Text("Domain   %s", describeDomain(r.Release))
+		for _, s := range r.Signatures {
+			app.Text("Signer   %s", s.KeyID())
 		}
 		for _, field := range r.Manifest.Fields {
 			app.Text("Field    %s=%s", field.Name, field.Value)
@@ -175,8 +179,9 @@ func releaseRemoveCommand(app *cli.App) *cobra.Command {
 	return onBucket(app, cli.WithMessage(&cobra.Command{
 		Use:   "remove s3://BUCKET RELEASE",
 		Short: "Remove a release, and let prune have its files",
-		Long: `Remove a release that no alias leads to and no other release imports. This cannot
-be undone. The next prune frees the content that nothing else keeps.`,
+		Long: `Remove a release that no alias leads to and no other release imports. A certified one
+must have been kept for its time. This cannot be undone. The next prune frees the content
+that nothing else keeps.`,
 		Example: "  grove release remove s3://builds v1.3",
 		Args:    cobra.ExactArgs(2),
 	}), func(ctx context.Context, client *grove.Client, call api.Call, args []string) error {

@@ -26,6 +26,7 @@ func (x *exchange) checkChanges() {
 			x.checkSettings(old, b)
 			x.checkNotifications(old, b)
 			x.checkNames(old, b)
+			x.checkStandings(old, b)
 		}
 	}
 	for name, b := range x.after.buckets {

@@ -27,11 +27,19 @@ var releaseGenerators = []generator{
 		body := asJSON(fields{"keep_last": 1 + w.IntN(2), "confirm": w.oneIn(2)})
 		return call{line: on("POST", w.bucket, "releases/expire?prefix="+w.prefix()), body: body, requires: w.owning(keys.Admin | keys.List)}
 	}},
+	{"CurateRelease", 3, func(w *world) call {
+		return call{line: on("GET", w.bucket, "release/receipts?name="+w.releaseOrAlias())}
+	}},
+	{"PromoteRelease", 5, promoting},
 	{"ListAliases", 1, func(w *world) call { return call{line: on("GET", w.bucket, "aliases")} }},
 	{"SetAlias", 8, func(w *world) call {
 		name, release := pick(w, "stable", pick(w, aliasNames...)), w.name(releaseNames...)
 		w.maybePromoter(release)
-		return call{line: on("PUT", w.bucket, "alias?name="+name), body: asJSON(fields{"release": release})}
+		body := fields{"release": release}
+		if b := w.state.buckets[w.bucket].names[release]; b != nil && len(b.Signatures) > 0 && w.oneIn(2) {
+			body["trust"] = []any{certifier.ID()}
+		}
+		return call{line: on("PUT", w.bucket, "alias?name="+name), body: asJSON(body)}
 	}},
 	{"RemoveAlias", 3, func(w *world) call {
 		name := w.name(aliasNames...)

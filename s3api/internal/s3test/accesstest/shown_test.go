@@ -29,7 +29,7 @@ func (x *exchange) checkShown() {
 		confirmed = x.call.confirms(x.reply)
 	}
 	for marker, a := range x.markers {
-		if a == entry && slices.Contains(namingRoutes, x.route) {
+		if a == entry && slices.Contains(namingRoutes, x.route) || x.published[marker] && (x.route == "PackBundle" || x.route == "CurateRelease" || strings.HasSuffix(x.route, "Receipt")) {
 			continue
 		}
 		if slices.Contains(confirmed, marker) {
@@ -58,7 +58,7 @@ func (x *exchange) requireKnown(verb, marker string, a aspect) {
 	var holders []*version
 	for _, b := range x.concerned() {
 		past := x.seen[b.Name]
-		if strings.HasSuffix(x.route, "Receipt") { // An input may have come from a release that is gone.
+		if strings.HasSuffix(x.route, "Receipt") || x.route == "CurateRelease" || x.route == "PromoteRelease" { // An input may have come from a release that is gone.
 			past = slices.Concat(past, x.released[b.Name])
 		}
 		for _, v := range past {
@@ -98,6 +98,9 @@ func (x *exchange) concerned() (buckets []*bucket) {
 	text := x.call.String()
 	if x.call.anyBucket {
 		text += x.reply.Body
+	}
+	if x.route == "CurateRelease" || x.route == "PromoteRelease" {
+		text += parent + fork // A curated receipt does not say where its inputs lay.
 	}
 	for _, name := range slices.Sorted(maps.Keys(x.before.buckets)) {
 		if strings.Contains(text, name) {

@@ -36,6 +36,7 @@ type binding struct {
 	release bool
 	prefix  string
 	files   []*version // with the prefix in their keys
+	standing
 }
 
 type version struct {
@@ -110,7 +111,7 @@ func (w *world) observe() state {
 		for _, name := range slices.Concat(releaseNames, aliasNames, []string{anchorName}) {
 			if at, err := live.At(name); !errors.Is(err, fault.NoPoint) {
 				through := must(at, err).Through()
-				b.names[name] = &binding{through.Release, through.Origin, w.readVersions(at, through.Origin)}
+				b.names[name] = &binding{through.Release, through.Origin, w.readVersions(at, through.Origin), w.readStanding(live, name)}
 			}
 		}
 		s.buckets[b.Name] = b

@@ -26,15 +26,16 @@ type world struct {
 	caller caller // of the call that is being drawn
 	bucket string
 
-	serial   int
-	state    state
-	seen     map[string][]*version // by bucket: every version that it has had, once for each set of tags and grants
-	released map[string][]*version // by bucket: the files of every release that it has had
-	markers  map[string]aspect
-	contents map[string][]byte   // by content id
-	purged   map[string][]string // keys by bucket
-	anchored map[string]bool     // BUCKET/KEY of the versions that anchors were put on
-	reported map[string]bool     // kinds of fault
+	serial    int
+	state     state
+	seen      map[string][]*version // by bucket: every version that it has had, once for each set of tags and grants
+	released  map[string][]*version // by bucket: the files of every release that it has had
+	markers   map[string]aspect
+	contents  map[string][]byte   // by content id
+	purged    map[string][]string // keys by bucket
+	anchored  map[string]bool     // BUCKET/KEY of the versions that anchors were put on
+	published map[string]bool     // the hashes in the receipts of published releases
+	reported  map[string]bool     // kinds of fault
 
 	markersJudged, changesJudged int
 }
@@ -43,7 +44,7 @@ func newWorld(t *testing.T, seed uint64) *world {
 	w := &world{
 		Rand: rand.New(rand.NewPCG(seed, 0)), t: t, twin: newTwin(t), reports: make(chan s3api.Report, 1000),
 		seen: map[string][]*version{}, markers: map[string]aspect{}, anchored: map[string]bool{}, reported: map[string]bool{},
-		released: map[string][]*version{}, contents: map[string][]byte{}, purged: map[string][]string{},
+		released: map[string][]*version{}, contents: map[string][]byte{}, purged: map[string][]string{}, published: map[string]bool{},
 	}
 	w.server = startServer(t, func(o *s3api.Options) { o.Observe = func(r s3api.Report) { w.reports <- r } })
 	w.server.sessions = true

@@ -52,6 +52,8 @@ var queries = map[string]string{
 	"ShowRelease":    "name!",
 	"RemoveRelease":  "name!",
 	"ExpireReleases": "prefix",
+	"CurateRelease":  "name!",
+	"PromoteRelease": "name!",
 	"SetAlias":       "name!",
 	"RemoveAlias":    "name! expect",
 	"AliasLog":       "name after:integer before:integer limit:integer",

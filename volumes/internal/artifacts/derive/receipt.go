@@ -24,17 +24,16 @@ func (m Machine) Verify(ctx context.Context, o *model.Object) (*model.Receipt, e
 	if err != nil {
 		return nil, err
 	}
-	p, err := program.Load(r.program)
-	if err != nil || program.Hash(r.program) != receipt.ProgramHash || len(p.Inputs) != len(receipt.Inputs) || len(p.Outputs) != len(receipt.Outputs) {
-		return nil, fault.Corrupt.Errorf("the receipt of %q does not match the program that is stored with it", o.Key)
+	if receipt.Curated {
+		return receipt, m.verifyCurated(ctx, o, r, receipt)
 	}
-	inputs, offset := make([]*model.Object, len(receipt.Inputs)), r.size
-	for i, item := range receipt.Inputs {
-		inputs[i] = new(model.Object)
-		if inputs[i].Content, err = m.Hold.Slice(ctx, o.Receipt.Content, offset, item.Size); err != nil {
-			return nil, err
-		}
-		offset += item.Size
+	p, err := r.programOf(o, receipt)
+	if err != nil {
+		return nil, err
+	}
+	inputs, err := m.pinned(ctx, o, r, receipt)
+	if err != nil {
+		return nil, err
 	}
 	m.Meter.Expect(o.Size())
 	hashes, outputs, err := m.compute(ctx, p, inputs)
@@ -56,6 +55,27 @@ func (m Machine) Verify(ctx context.Context, o *model.Object) (*model.Receipt, e
 		return nil, mismatch(o, "the stored object, as output %d,", int(o.Receipt.Output)+1)
 	}
 	return receipt, err
+}
+
+func (r *record) programOf(o *model.Object, receipt *model.Receipt) (*program.Program, error) {
+	p, err := program.Load(r.program)
+	if err != nil || program.Hash(r.program) != receipt.ProgramHash || len(p.Inputs) != len(receipt.Inputs) || len(p.Outputs) != len(receipt.Outputs) {
+		return nil, fault.Corrupt.Errorf("the receipt of %q does not match the program that is stored with it", o.Key)
+	}
+	return p, nil
+}
+
+// pinned returns the inputs that follow a version's record.
+func (m Machine) pinned(ctx context.Context, o *model.Object, r *record, receipt *model.Receipt) (_ []*model.Object, err error) {
+	inputs, offset := make([]*model.Object, len(receipt.Inputs)), r.size
+	for i, item := range receipt.Inputs {
+		inputs[i] = new(model.Object)
+		if inputs[i].Content, err = m.Hold.Slice(ctx, o.Receipt.Content, offset, item.Size); err != nil {
+			return nil, err
+		}
+		offset += item.Size
+	}
+	return inputs, nil
 }
 
 // mismatch goes by numbers, as the reader may not be allowed to know the keys.

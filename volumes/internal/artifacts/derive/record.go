@@ -23,6 +23,7 @@ import (
 // length is little-endian, count is a varint, and texts follow their length. The
 // inputs share their chunks with the objects that they were, and so pin them.
 // Ancestors are copied without their inputs, so a chain of runs pins one step back.
+// A record that came in a bundle has layouts for a program, curated receipts, and all of the inputs or none.
 var format = codec.Format{Name: "receipt", Magic: "GRRC", Version: 1}
 
 const (
@@ -35,14 +36,14 @@ const (
 // A document is a receipt as it is stored: without its id, LSN and program.
 type document []byte
 
-func (d document) id() release.Hash { return release.Identify("grove receipt v1", d) }
+func (d document) id() release.Hash { return release.ReceiptID(d) }
 
 func (d document) decode() (*model.Receipt, error) {
 	r := new(model.Receipt)
 	if err := json.Unmarshal(d, r); err != nil {
 		return nil, fault.Corrupt.Errorf("malformed receipt: %s", err.Error())
 	}
-	r.ID = d.id()
+	r.ID, r.Curated = d.id(), r.Bucket == ""
 	return r, nil
 }
 
@@ -107,7 +108,9 @@ func load(ctx context.Context, store *segments.Store, o *model.Object) (*record,
 	if o.Receipt.Output >= uint64(len(receipt.Outputs)) {
 		return nil, nil, fault.Corrupt.Errorf("the receipt of %q does not list it", o.Key)
 	}
-	receipt.LSN, receipt.Program = o.Receipt.LSN, r.program
+	if receipt.LSN = o.Receipt.LSN; !receipt.Curated {
+		receipt.Program = r.program
+	}
 	return r, receipt, nil
 }
 

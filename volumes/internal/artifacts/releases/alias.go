@@ -1,6 +1,7 @@
 package releases
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"slices"
@@ -30,7 +31,8 @@ func AskToLeave(view *volume.View, alias *names.Name, may Mover) error {
 // SetAlias points an alias at a release. expect, unless nil, is the name or id of
 // the release that it must lead to now, or "" if it must not exist. An id is a hash of
 // content, so one that the guard refuses is neither shown nor confirmed.
-func SetAlias(tx *volume.Tx, name, selector string, expect *string, guard Guard, may Mover) (*model.Alias, error) {
+// trust, unless empty, replaces the keys that the alias trusts.
+func SetAlias(tx *volume.Tx, name, selector string, expect *string, trust []release.Hash, guard Guard, may Mover) (*model.Alias, error) {
 	old, err := alias(tx, name, expect, guard, may)
 	if err != nil {
 		return nil, err
@@ -48,12 +50,18 @@ func SetAlias(tx *volume.Tx, name, selector string, expect *string, guard Guard,
 	if err != nil {
 		return nil, err
 	}
-	made := &model.Alias{Name: name, Release: r.Name}
+	trust = slices.Compact(slices.SortedFunc(slices.Values(trust), func(a, b release.Hash) int { return bytes.Compare(a[:], b[:]) }))
+	if len(trust) > release.MaxSignatures {
+		return nil, fault.TooLarge.Errorf("an alias may trust %d keys", release.MaxSignatures)
+	} else if len(trust) == 0 && old != nil {
+		trust = old.Trust
+	}
+	made := &model.Alias{Name: name, Release: r.Name, Trust: trust}
 	if guard(&r.Release) == nil {
 		made.ID = r.ID
 	}
-	if old == nil || old.Set != string(r.Set) {
-		err = names.Put(tx, &names.Name{Name: name, Kind: names.Alias, Set: string(r.Set), Target: r.Name, ID: r.ID, Prefix: r.Prefix})
+	if old == nil || old.Set != string(r.Set) || !slices.Equal(old.Trust, trust) {
+		err = names.Put(tx, &names.Name{Name: name, Kind: names.Alias, Set: string(r.Set), Target: r.Name, ID: r.ID, Prefix: r.Prefix, Trust: trust})
 	}
 	return made, err
 }

@@ -86,7 +86,10 @@ func All(tip *volume.View) (all Catalog, err error) {
 	}
 	for _, n := range named {
 		if record := bySet[n.Set]; record != nil && n.Kind == names.Alias {
-			record.Aliases = append(record.Aliases, n.Name)
+			if record.Aliases == nil {
+				record.AliasTrust = map[string][]release.Hash{}
+			}
+			record.Aliases, record.AliasTrust[n.Name] = append(record.Aliases, n.Name), n.Trust
 		}
 	}
 	for _, n := range named {
@@ -127,7 +130,7 @@ func (r *Record) isCalled(selector string) bool {
 	return selector != "" && (selector == r.Name || selector == r.Ref)
 }
 
-// Remove drops a release, unless an alias or another release needs it.
+// Remove drops a release, unless it must be kept, or an alias or another release needs it.
 func Remove(tx *volume.Tx, selector string) (*model.Release, error) {
 	all, err := All(&tx.View)
 	if err != nil {
@@ -135,6 +138,9 @@ func Remove(tx *volume.Tx, selector string) (*model.Release, error) {
 	}
 	r, err := all.Find(selector, anyRelease)
 	if err != nil {
+		return nil, err
+	}
+	if err := r.CheckUnkept(tx); err != nil {
 		return nil, err
 	}
 	if len(r.Aliases) > 0 {
@@ -174,23 +180,21 @@ func occupant(tip *volume.View, name string, id release.Hash) (*Record, error) {
 
 // A draft is a release whose content is stored and held.
 type draft struct {
-	id       release.Hash
-	manifest *release.Manifest
-	stored   content.Ref
+	id         release.Hash
+	manifest   *release.Manifest
+	stored     content.Ref
+	provenance release.Provenance // if it comes from a bundle
 }
 
 // put commits a draft under a free name. version returns the version of each of its files.
 func (d draft) put(tx *volume.Tx, name, prefix string, version func(i int) model.Object) (*Record, error) {
 	r := &Record{Set: setOf(name, d.id), manifest: d.stored, Release: model.Release{
-		Name: name, ID: d.id, Prefix: prefix, Files: len(d.manifest.Files), Bytes: d.manifest.Bytes(), Imports: d.manifest.Imports,
+		Name: name, Ref: model.Spell(name), ID: d.id, Prefix: prefix, Files: len(d.manifest.Files), Bytes: d.manifest.Bytes(), Imports: d.manifest.Imports,
 		Created: tx.Commit.Time, Account: tx.Commit.By.Account, LSN: tx.Commit.LSN, Typed: d.manifest.TypedFiles(),
 	}}
-	summary, err := json.Marshal(r.Release)
-	if err != nil {
-		return nil, err
+	if p := d.provenance; p.Domain > release.Internal {
+		r.Domain, r.Receipts, r.Signatures = p.Domain, p.Receipts.ID(), p.Signatures
 	}
-	r.Ref = model.Spell(name) // It follows from the name, and so is not stored.
-	tx.Put(row(r.Set), append(d.stored.Append(nil), summary...))
 	for i, f := range d.manifest.Files {
 		o := version(i)
 		o.Key, o.Grants, o.Retention, o.LegalHold = f.Name, nil, model.Retention{}, ""
@@ -199,5 +203,5 @@ func (d draft) put(tx *volume.Tx, name, prefix string, version func(i int) model
 		}
 		r.Set.Put(tx, &o)
 	}
-	return r, names.Put(tx, &names.Name{Name: name, Kind: names.Release, Set: string(r.Set), ID: r.ID, Prefix: r.Prefix})
+	return r, r.write(tx)
 }

@@ -36,6 +36,8 @@ func (c Catalog) Judge(e model.Expiry, ageOf func(created time.Time) time.Durati
 	for _, r := range selected {
 		v := &Verdict{model.ReleaseFate{Name: r.title(), Created: r.Created}, r}
 		switch {
+		case r.Domain > release.Internal:
+			v.Stays = r.Domain.String()
 		case len(r.Aliases) > 0:
 			v.Stays, v.For = "alias", r.Aliases[0]
 		case len(verdicts) < e.KeepLast, slices.Contains(lastCommitted, r):

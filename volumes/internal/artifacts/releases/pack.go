@@ -1,6 +1,7 @@
 package releases
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"slices"
@@ -39,13 +40,23 @@ func (c Catalog) Select(selectors []string, guard Guard) (*Packing, error) {
 	if len(selectors) == 0 || len(selectors) > bundle.MaxReleases {
 		return nil, fault.Invalid.Errorf("a bundle needs 1 to %d releases", bundle.MaxReleases)
 	}
-	p, seen := new(Packing), map[release.Hash]bool{}
+	// A bundle has one provenance for an id, so of several releases with that id it takes the furthest promoted.
+	furthestFirst := func(a, b *Record) int {
+		return cmp.Or(cmp.Compare(b.Domain, a.Domain), cmp.Compare(len(b.Signatures), len(a.Signatures)))
+	}
+	c = slices.SortedStableFunc(slices.Values(c), furthestFirst)
+	p, places, imported := new(Packing), map[release.Hash]int{}, map[release.Hash]bool{}
 	add := func(selector string) (*Record, error) {
 		r, err := c.Find(selector, guard)
-		if err == nil && !seen[r.ID] {
-			p.Records, seen[r.ID] = append(p.Records, r), true
+		if err != nil {
+			return nil, err
 		}
-		return r, err
+		if at, seen := places[r.ID]; !seen {
+			p.Records, places[r.ID] = append(p.Records, r), len(p.Records)
+		} else if furthestFirst(r, p.Records[at]) < 0 {
+			p.Records[at] = r
+		}
+		return r, nil
 	}
 	for _, selector := range selectors {
 		r, err := add(selector)
@@ -62,16 +73,25 @@ func (c Catalog) Select(selectors []string, guard Guard) (*Packing, error) {
 		if files += p.Records[i].Files; files > bundle.MaxFiles || i == bundle.MaxReleases {
 			return nil, fault.TooLarge.Errorf("a bundle may hold %d releases and %d files", bundle.MaxReleases, bundle.MaxFiles)
 		}
-		for _, imported := range p.Records[i].Imports {
-			if seen[imported.ID] {
+		for _, wanted := range p.Records[i].Imports {
+			if imported[wanted.ID] {
 				continue
 			}
-			if _, err := add(imported.ID.String()); err != nil {
+			imported[wanted.ID] = true
+			if _, err := add(wanted.ID.String()); err != nil {
 				return nil, err
 			}
 		}
 	}
 	return p, nil
+}
+
+// Attach gives a published or certified release of the bundle its curated receipts.
+func (p *Packing) Attach(r *Record, receipts release.Receipts) {
+	if p.head.Provenance == nil {
+		p.head.Provenance = map[release.Hash]release.Provenance{}
+	}
+	p.head.Provenance[r.ID] = release.Provenance{Domain: r.Domain, Receipts: receipts, Signatures: r.Signatures}
 }
 
 // Write writes the bundle. open reads a file of a release.

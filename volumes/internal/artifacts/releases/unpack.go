@@ -1,6 +1,7 @@
 package releases
 
 import (
+	"cmp"
 	"context"
 	"crypto/md5"
 	"errors"
@@ -16,6 +17,7 @@ import (
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/release"
 	"github.com/grove/grove/segments"
+	"github.com/grove/grove/volumes/internal/artifacts/derive"
 	"github.com/grove/grove/volumes/internal/artifacts/filehash"
 	"github.com/grove/grove/volumes/internal/volume"
 )
@@ -26,6 +28,12 @@ type Unpacking struct {
 	releases []release.Import // the roots first
 	drafts   map[release.Hash]*draft
 	files    map[release.Hash]stagedFile
+	receipts map[releasedFile]model.ReceiptRef
+}
+
+type releasedFile struct {
+	release release.Hash
+	name    string
 }
 
 type stagedFile struct {
@@ -45,7 +53,7 @@ func Open(from io.Reader, rename string) (*Unpacking, error) {
 		}
 		reader.Roots[0].Name = rename
 	}
-	u := &Unpacking{reader: reader, drafts: map[release.Hash]*draft{}}
+	u := &Unpacking{reader: reader, drafts: map[release.Hash]*draft{}, receipts: map[releasedFile]model.ReceiptRef{}}
 	u.releases, err = reader.Releases()
 	return u, err
 }
@@ -78,9 +86,25 @@ func (u *Unpacking) Stage(ctx context.Context, store *segments.Store, hold *segm
 	}
 	u.files = s.files
 	for id, m := range u.reader.Manifests {
-		u.drafts[id] = &draft{manifest: m}
-		if err := u.drafts[id].store(ctx, hold); err != nil {
+		u.drafts[id] = &draft{manifest: m, provenance: u.reader.Provenance[id]}
+		if err := cmp.Or(u.drafts[id].store(ctx, hold), u.storeReceipts(ctx, hold, id)); err != nil {
 			return err
+		}
+	}
+	return nil
+}
+
+func (u *Unpacking) storeReceipts(ctx context.Context, hold *segments.Hold, id release.Hash) error {
+	for _, d := range u.reader.Provenance[id].Receipts {
+		stored, err := derive.StoreCurated(ctx, hold, d, func(hash release.Hash) (content.Ref, bool) {
+			file, came := u.files[hash]
+			return file.content, came
+		})
+		if err != nil {
+			return err
+		}
+		for _, f := range d.Files {
+			u.receipts[releasedFile{id, f.Name}] = model.ReceiptRef{Content: stored, Output: uint64(f.Output)}
 		}
 	}
 	return nil
@@ -100,12 +124,18 @@ func (u *Unpacking) Commit(tx *volume.Tx, prefix string, guard Guard) (made []mo
 	common := model.Object{ID: tx.VersionID(), Null: tx.Head.Settings.Versioning != model.Enabled, Created: c.Time, Modified: c.Time,
 		Attributes: model.Attributes{Owner: tx.Head.Settings.Owner, Creator: c.By.AccessKey, Encryption: encryption}}
 	for i, wanted := range u.releases {
-		r, name, err := place(tx, all, wanted, i < len(u.reader.Roots), guard)
-		if d := u.drafts[wanted.ID]; r == nil && err == nil {
+		d := u.drafts[wanted.ID]
+		r, name, err := place(tx, all, wanted, d.provenance, i < len(u.reader.Roots), guard)
+		if p := d.provenance; r != nil && err == nil && !r.has(p.Domain, p.Signatures) {
+			err = r.advance(tx, p.Domain, p.Signatures)
+		} else if r == nil && err == nil {
 			r, err = d.put(tx, name, prefix, func(i int) model.Object {
 				o, hash := common, d.manifest.Files[i].Hash
 				o.Content, o.ETag, o.Checksum = u.files[hash].content, u.files[hash].etag, filehash.Checksum(hash)
 				o.Metadata = model.ModeMetadata(d.manifest.Files[i].Mode)
+				if receipt, derived := u.receipts[releasedFile{d.id, d.manifest.Files[i].Name}]; derived {
+					receipt.LSN, o.Receipt = c.LSN, &receipt
+				}
 				return o
 			})
 		}
@@ -119,7 +149,8 @@ func (u *Unpacking) Commit(tx *volume.Tx, prefix string, guard Guard) (made []mo
 
 // place returns the release if the bucket has it, and else a free name for it. A
 // root must have its own name; an import may add the start of its id to one that is taken.
-func place(tx *volume.Tx, all Catalog, wanted release.Import, isRoot bool, guard Guard) (r *Record, name string, err error) {
+func place(tx *volume.Tx, all Catalog, wanted release.Import, p release.Provenance, isRoot bool, mayShow Guard) (r *Record, name string, err error) {
+	guard := func(r *model.Release) error { return cmp.Or(mayShow(r), canTake(r, p)) }
 	if r, err := all.Find(wanted.ID.String(), guard); err == nil && !isRoot {
 		return r, "", nil
 	}
@@ -136,6 +167,14 @@ func place(tx *volume.Tx, all Catalog, wanted release.Import, isRoot bool, guard
 		}
 	}
 	return r, name, err
+}
+
+// canTake refuses a release of the bucket that has the files of a bundle's, but cannot stand for it.
+func canTake(r *model.Release, p release.Provenance) error {
+	if p.Domain == release.Internal || r.Receipts == p.Receipts.ID() {
+		return nil
+	}
+	return fault.Conflict.Errorf("the bucket's release %s has the same files, but not the receipts of the bundle's, which is %s; remove it, or use --as", r.Name, p.Domain)
 }
 
 // A sink stores a bundle's pieces, and joins them into files.

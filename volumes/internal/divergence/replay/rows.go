@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/grove/grove/volumes/internal/objects/uploads"
 	"github.com/grove/grove/volumes/internal/rows/commit"
@@ -88,6 +89,8 @@ func removeRows(tx *volume.Tx, d Displaced, tables ...commit.Table) error {
 			case err != nil, len(their.value) == 0, len(ours[row].value) > 0, !their.isIn(d.Ours):
 			case table == commit.Uploads:
 				err = uploads.Remove(tx, row.Name, row.Sub)
+			case table == commit.Frozen:
+				err = removeUnlessReleased(tx, row)
 			default:
 				tx.Delete(row)
 			}
@@ -97,4 +100,14 @@ func removeRows(tx *volume.Tx, d Displaced, tables ...commit.Table) error {
 		}
 	}
 	return nil
+}
+
+// removeUnlessReleased leaves a file whose release stays, as it does if the other history has promoted it.
+func removeUnlessReleased(tx *volume.Tx, file commit.Key) error {
+	set, _, _ := strings.Cut(file.Name, "/")
+	release, err := tx.Get(commit.Key{Table: commit.Releases, Name: set})
+	if release == nil && err == nil {
+		tx.Delete(file)
+	}
+	return err
 }

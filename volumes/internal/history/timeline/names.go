@@ -37,7 +37,7 @@ func (t Timeline) readName(e *entry, row commit.Change, selection model.Selectio
 		if n.Kind == names.Release {
 			n.Target = n.Name
 		}
-		return &model.NameTarget{Release: n.Target, ID: n.ID, Prefix: n.Prefix, LSN: n.LSN}
+		return &model.NameTarget{Release: n.Target, ID: n.ID, Prefix: n.Prefix, LSN: n.LSN, Domain: n.Domain}
 	}
 	change := model.NameChange{Kind: either.Kind, Name: either.Name, Action: model.NameMoved, From: target(before), To: target(after)}
 	switch {
@@ -45,6 +45,8 @@ func (t Timeline) readName(e *entry, row commit.Change, selection model.Selectio
 		change.Action = model.NameBound
 	case after == nil:
 		change.Action = model.NameRemoved
+	case after.Kind == names.Release:
+		change.Action = model.NamePromoted
 	}
 	if selected {
 		e.names = append(e.names, change)

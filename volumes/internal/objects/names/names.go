@@ -43,6 +43,10 @@ type Name struct {
 	// ID and Prefix repeat those of the release, so that the log can tell of it once it is gone. Format 1 has neither.
 	ID     release.Hash `json:"id,omitzero"`
 	Prefix string       `json:"prefix,omitempty"`
+	// Domain repeats a release's, in the row of its own name.
+	Domain release.Domain `json:"domain,omitzero"`
+	// Trust has the keys of which one must have certified an alias's release, in order.
+	Trust []release.Hash `json:"trust,omitempty"`
 }
 
 func row(name string) commit.Key { return commit.Key{Table: commit.Names, Name: model.Spell(name)} }

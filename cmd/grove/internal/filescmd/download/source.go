@@ -14,7 +14,9 @@ import (
 	"github.com/grove/grove/cmd/grove/internal/cli"
 	"github.com/grove/grove/cmd/grove/internal/s3client"
 	"github.com/grove/grove/cmd/grove/internal/tree"
+	"github.com/grove/grove/cmd/grove/internal/trust"
 	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/attest"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/release"
 	grove "github.com/grove/grove/s3api/client"
@@ -33,6 +35,8 @@ type Source struct {
 	files  []tree.File
 	// listed has the files by key, unless they are from a release's manifest.
 	listed map[string]api.File
+	// release is the one whose manifest gave the files, and was found to have its id.
+	release *model.Release
 }
 
 // Open finds the files at an address: through the manifest if it is in a release, and else through a listing.
@@ -55,6 +59,17 @@ func (s *Source) Files() []tree.File { return s.files }
 // String names the point that is read.
 func (s *Source) String() string { return cli.Address{Bucket: s.fixed, Key: s.asked.Key}.String() }
 
+// CheckTrust refuses files that are not those of a release which one of the keys has certified.
+func (s *Source) CheckTrust(keys trust.Keys) error {
+	switch {
+	case len(keys) == 0:
+		return nil
+	case s.release == nil:
+		return cli.Advise(fmt.Errorf("%s is not signed, as it is no release whose manifest this key may read", s.asked), "Name one, as in s3://BUCKET--at-RELEASE.")
+	}
+	return keys.Check(s.release.Name, attest.Claim{Release: s.release.ID, Receipts: s.release.Receipts}, s.release.Signatures)
+}
+
 // isClosed reports whether a refusal is of one way to the files, and another may be open.
 func isClosed(err error) bool {
 	return slices.Contains([]string{"AccessDenied", "NoSuchPoint", "PointPruned"}, api.CodeOf(err))
@@ -76,6 +91,7 @@ func (s *Source) readManifest(ctx context.Context) (found bool, _ error) {
 		return false, fmt.Errorf("the manifest that came for the release %s does not have its id; the gateway may be newer than this program", ref)
 	}
 	s.fixed = model.View(bucket, cmp.Or(r.Name, ref))
+	s.release = &r.Release
 	for i := range manifest.Files {
 		s.add(tree.Released(&manifest.Files[i]))
 	}

@@ -18,7 +18,7 @@ const deeds = new Map([
   ['purge', 'Purged a key'], ['prune', 'Pruned'], ['prune-versions', 'Pruned old versions'],
 ]);
 
-const nameTones = { bound: 'good', moved: 'past', removed: 'bad' };
+const nameTones = { bound: 'good', moved: 'past', promoted: 'good', removed: 'bad' };
 
 function deed({ op, source, settings }) {
   const what = deeds.get(op) ?? op[0].toUpperCase() + op.slice(1);
@@ -31,7 +31,8 @@ function nameList(names) {
   const where = target => (target ? target.release : 'a release that is not shown');
   const detail = ({ kind, action, from, to }) => {
     if (kind === 'alias') return [action !== 'bound' && `from ${where(from)}`, action !== 'removed' && `to ${where(to)}`].filter(Boolean).join(' ');
-    const { lsn, prefix } = to ?? from;
+    const { lsn, prefix, domain } = to ?? from;
+    if (action === 'promoted') return `to ${domain}`;
     return lsn ? `at commit ${lsn}` : prefix ? `of ${prefix}` : '';
   };
   return h('ul', { class: 'changes' }, names.map(change =>
