@@ -190,6 +190,7 @@ func TestFiltersChooseKeysReleasesAndAliases(t *testing.T) {
 	}
 	s.Root.Do("POST "+ofBkt+"/releases?prefix=other/", `{"name":"foreign"}`).OK()
 	s.Root.Do("POST "+ofBkt+"/releases?prefix=my%20app/", `{"name":"v1"}`).OK()
+	s.Root.Do("POST "+ofBkt+"/release/promote?name=v1", `{"to":"published"}`).OK()
 	s.Root.Do("PUT "+ofBkt+"/alias?name=prod", `{"release":"foreign"}`).OK()
 	s.Root.Do("PUT "+ofBkt+"/alias?name=staging", `{"release":"v1"}`).OK()
 	s.Root.Do("PUT "+ofBkt+"/alias?name=prod", `{"release":"v1"}`).OK()
@@ -197,8 +198,8 @@ func TestFiltersChooseKeysReleasesAndAliases(t *testing.T) {
 	s.Root.Do("DELETE "+ofBkt+"/alias?name=prod", "").OK()
 	s.Root.Do("DELETE "+ofBkt+"/release?name=v1", "").OK()
 
-	got := r.expect("ObjectCreated:Put my+app/a.js", "Release:Created v1", "Alias:Set prod", "Alias:Removed prod", "Release:Removed v1")
-	if moved := got[2]; moved.EventSource != "grove" || moved.Grove.To.Release != "v1" || moved.Grove.Action != model.NameMoved || strings.Contains(string(moved.body), "foreign") {
+	got := r.expect("ObjectCreated:Put my+app/a.js", "Release:Created v1", "Release:Promoted v1", "Alias:Set prod", "Alias:Removed prod", "Release:Removed v1")
+	if moved := got[3]; moved.EventSource != "grove" || moved.Grove.To.Release != "v1" || moved.Grove.Action != model.NameMoved || strings.Contains(string(moved.body), "foreign") {
 		t.Errorf("the promotion is told as %s", moved.body)
 	}
 }

@@ -25,10 +25,11 @@ const (
 	ACLPut          EventName = "s3:ObjectAcl:Put"
 	RetentionPut    EventName = "s3:ObjectRetention:Put"
 
-	ReleaseCreated EventName = "grove:Release:Created"
-	ReleaseRemoved EventName = "grove:Release:Removed"
-	AliasSet       EventName = "grove:Alias:Set"
-	AliasRemoved   EventName = "grove:Alias:Removed"
+	ReleaseCreated  EventName = "grove:Release:Created"
+	ReleasePromoted EventName = "grove:Release:Promoted"
+	ReleaseRemoved  EventName = "grove:Release:Removed"
+	AliasSet        EventName = "grove:Alias:Set"
+	AliasRemoved    EventName = "grove:Alias:Removed"
 
 	// EventsLost stands for the events that a prune could no longer wait for. No rule asks for it.
 	EventsLost EventName = "grove:Events:Lost"

@@ -22,7 +22,7 @@ var eventNames = []model.EventName{
 	"s3:ObjectRemoved:*", model.ObjectDeleted, model.MarkerCreated,
 	"s3:LifecycleExpiration:*", model.ObjectExpired, model.MarkerByExpiry,
 	"s3:ObjectTagging:*", model.TagsPut, model.TagsDeleted, model.ACLPut, model.RetentionPut,
-	"grove:Release:*", model.ReleaseCreated, model.ReleaseRemoved, "grove:Alias:*", model.AliasSet, model.AliasRemoved,
+	"grove:Release:*", model.ReleaseCreated, model.ReleasePromoted, model.ReleaseRemoved, "grove:Alias:*", model.AliasSet, model.AliasRemoved,
 
 	// These belong to features that are always off, and so never occur.
 	"s3:ReducedRedundancyLostObject", "s3:LifecycleTransition", "s3:IntelligentTiering",

@@ -164,8 +164,13 @@ func (t *telling) ofName(name string) ([]model.Event, error) {
 	} else if change.Kind != model.ReleaseName {
 		return nil, nil
 	}
-	if change.Action == model.NameRemoved {
-		return []model.Event{{Name: removed, Change: &change}}, nil
+	event := model.Event{Name: bound, Change: &change}
+	switch change.Action {
+	case model.NameRemoved:
+		event.Name = removed
+	case model.NamePromoted:
+		event.Name = model.ReleasePromoted
+	default:
 	}
-	return []model.Event{{Name: bound, Change: &change}}, nil
+	return []model.Event{event}, nil
 }
