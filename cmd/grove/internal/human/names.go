@@ -12,6 +12,9 @@ func ShortID(id release.Hash) string { return id.Hex()[:12] }
 
 // NameChange says what became of a name, as in "stable: v1 -> v2".
 func NameChange(c model.NameChange) string {
+	if c.Action == model.NamePromoted && c.From != nil && c.To != nil && c.From.Domain == c.To.Domain {
+		return c.Name + ": certified again"
+	}
 	side := func(t *model.NameTarget, none bool) string {
 		switch {
 		case none:
