@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/grove/grove/internal/attest"
+	"github.com/grove/grove/internal/program"
 	"github.com/grove/grove/internal/release"
 )
 
@@ -76,6 +77,13 @@ func (h *Head) checkProvenance(id release.Hash) error {
 	}
 	if err := p.Receipts.Check(m); err != nil {
 		return err
+	}
+	for _, d := range p.Receipts { // A store pins each input, and hashes it to verify.
+		if slices.ContainsFunc(d.Runs, func(r release.Run) bool {
+			return len(r.Inputs) > program.MaxInputs || len(r.Outputs) > program.MaxOutputs
+		}) {
+			return fmt.Errorf("the curated receipt of %.1100q has more inputs or outputs than a program may", d.Files[0].Name)
+		}
 	}
 	return attest.Claim{Release: id, Receipts: p.Receipts.ID()}.Check(p.Signatures)
 }

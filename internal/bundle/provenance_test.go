@@ -47,6 +47,9 @@ func TestAForgedProvenanceIsRefused(t *testing.T) {
 		"does not match the":    func(app, _ *release.Provenance) { app.Receipts[0].Files[0].Output = 1 },
 		"contradicts itself":    func(app, _ *release.Provenance) { app.Receipts[0].Layouts[0][0].Offset = 1 },
 		"repeated or out of":    func(app, _ *release.Provenance) { app.Receipts = slices.Repeat(app.Receipts, 2) },
+		"more inputs or outputs": func(app, _ *release.Provenance) {
+			app.Receipts[0].Runs[0].Inputs = slices.Repeat(app.Receipts[0].Runs[0].Inputs, 1001)
+		},
 	} {
 		h, app, lib := certifiedHead(t)
 		ofApp, ofLib := h.Provenance[app], h.Provenance[lib]
