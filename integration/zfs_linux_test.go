@@ -15,6 +15,7 @@ import (
 	"github.com/grove/grove/integration/internal/harness"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/testbed/await"
+	"github.com/grove/grove/internal/testbed/signer"
 )
 
 // startPool makes a pool on a file, with the ZFS that is running or else with a zfs-fuse of its own.
@@ -102,5 +103,23 @@ func TestCheckpointsOnZFS(t *testing.T) {
 	g.Grove("anchor", "remove", "s3://bkt", "audit")
 	if holds := shell.Run("zfs", "get", "-H", "-o", "value", "userrefs", first.Snapshot); strings.TrimSpace(holds) != "0" {
 		t.Errorf("the snapshot still has %s holds", holds)
+	}
+
+	// A certification holds a snapshot until its release is removed, which the keeping of a nanosecond allows at once.
+	g.Grove("release", "create", "s3://bkt", "v1")
+	certified := take()
+	private, _ := signer.Named("ours").PEM()
+	g.Grove("release", "promote", "s3://bkt", "v1", "--to", "certified", "--sign-key", shell.Write("ours.pem", private), "--keep", "1ns", "--checkpoint", "latest")
+	g.Kill()
+	g.Start()
+	take()
+	take()
+	shell.Refused("zfs", "destroy", certified.Snapshot)
+	if left := snapshots(); !strings.Contains(left, certified.Snapshot) {
+		t.Fatalf("after rotation the certified release's snapshot is not among\n%s", left)
+	}
+	g.Grove("release", "remove", "s3://bkt", "v1")
+	if holds := shell.Run("zfs", "get", "-H", "-o", "value", "userrefs", certified.Snapshot); strings.TrimSpace(holds) != "0" {
+		t.Errorf("the snapshot of the removed release still has %s holds", holds)
 	}
 }

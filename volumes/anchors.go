@@ -3,8 +3,6 @@ package volumes
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
@@ -31,8 +29,8 @@ func (a Anchors) Add(ctx context.Context, by model.Author, anchor model.NewAncho
 	if anchor.Checkpoint == "" {
 		return a.add(ctx, by, anchor)
 	}
-	err = a.bucket.store.checkpoints.hold(ctx, anchor.Checkpoint, func(name string) (err error) {
-		anchor.Checkpoint = name
+	err = a.bucket.store.checkpoints.hold(ctx, anchor.Checkpoint, func(c model.Checkpoint) (err error) {
+		anchor.Checkpoint = c.Name
 		made, err = a.add(ctx, by, anchor)
 		return err
 	})
@@ -96,12 +94,8 @@ func (a Anchors) Remove(ctx context.Context, by model.Author, name string) (remo
 		removed, err = anchors.Remove(tx, name)
 		return err
 	}})
-	if err != nil || removed.Checkpoint == "" {
-		return removed, err
+	if err == nil && removed.Checkpoint != "" {
+		err = a.bucket.store.checkpoints.letGo(ctx, "anchor")
 	}
-	// Describing the checkpoints makes their holds agree with the anchors.
-	if _, err := a.bucket.store.checkpoints.Describe(ctx); err != nil && !errors.Is(err, fault.Absent) {
-		return removed, fmt.Errorf("the anchor is removed, but its checkpoint is still held: %w", err)
-	}
-	return removed, nil
+	return removed, err
 }

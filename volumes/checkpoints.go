@@ -3,6 +3,7 @@ package volumes
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"sync"
 	"time"
@@ -171,20 +172,28 @@ func (c *Checkpoints) anchored() (names map[string]bool, complete bool) {
 	return names, complete
 }
 
-// hold gives add the full name of a checkpoint, or of the "latest", to put in an
-// anchor or a release, and holds the checkpoint if add succeeds.
-func (c *Checkpoints) hold(ctx context.Context, name string, add func(name string) error) error {
+// hold gives add the checkpoint of a name, or the "latest", to put in an
+// anchor or a release, and holds it if add succeeds.
+func (c *Checkpoints) hold(ctx context.Context, name string, add func(model.Checkpoint) error) error {
 	return c.with(ctx, func() error {
 		found, err := c.folder.Find(ctx, name)
 		if err == nil {
 			err = c.folder.SetHold(ctx, found, true)
 		}
 		if err == nil {
-			err = add(found.Name)
+			err = add(found)
 		}
 		_, holdErr := c.describe(ctx)
 		return errors.Join(err, holdErr)
 	})
+}
+
+// letGo lifts the hold of an anchor or a release that was just removed.
+func (c *Checkpoints) letGo(ctx context.Context, holder string) error {
+	if _, err := c.Describe(ctx); err != nil && !errors.Is(err, fault.Absent) {
+		return fmt.Errorf("the %s is removed, but its checkpoint is still held: %w", holder, err)
+	}
+	return nil
 }
 
 // Remove removes a checkpoint that nothing holds.

@@ -3,6 +3,7 @@ package volumes
 import (
 	"cmp"
 	"context"
+	"errors"
 
 	"github.com/grove/grove/internal/attest"
 	"github.com/grove/grove/internal/content"
@@ -56,8 +57,9 @@ func (r Releases) curate(ctx context.Context, record *releases.Record, visible V
 	return receipts, receipts.Check(manifest)
 }
 
-// Promote moves a release forward in one commit, or adds to its certification. Certifying runs the programs of its files again.
-// It needs the remote, if the store has one: only there can it be ordered against another gateway's removal of the release.
+// Promote moves a release forward in one commit, or adds to its certification. A new signature has the programs of its files run again.
+// It needs the remote, if the store has one: only there can it be ordered against another gateway's removal of the release,
+// and a conflict bucket would get the release without its files.
 func (r Releases) Promote(ctx context.Context, by model.Author, selector string, p model.Promotion, visible Visibility, progress model.ByteProgress) (promoted *model.Release, err error) {
 	if err := r.from.checkWritable(); err != nil {
 		return nil, err
@@ -74,7 +76,7 @@ func (r Releases) Promote(ctx context.Context, by model.Author, selector string,
 		return nil, err
 	}
 	claim := attest.Claim{Release: record.ID, Receipts: receipts.ID()}
-	if err = claim.Check(p.Signatures); err == nil && p.To == release.Certified && record.Domain != release.Certified {
+	if err = claim.Check(p.Signatures); err == nil && !record.Signatures.Cover(p.Signatures) {
 		err = r.runAgain(ctx, record, progress)
 	}
 	if err != nil {
@@ -82,7 +84,7 @@ func (r Releases) Promote(ctx context.Context, by model.Author, selector string,
 	}
 	promote := func(checkpoint string) error {
 		p.Checkpoint = checkpoint
-		return r.from.commit(ctx, volume.Request{By: by, Op: opPromote, RemoteFirst: p.To == release.Certified, Run: func(tx *volume.Tx) (err error) {
+		return r.from.commit(ctx, volume.Request{By: by, Op: opPromote, RemoteFirst: true, Run: func(tx *volume.Tx) (err error) {
 			promoted, err = record.Promote(tx, claim.Receipts, p)
 			return err
 		}})
@@ -90,7 +92,12 @@ func (r Releases) Promote(ctx context.Context, by model.Author, selector string,
 	if p.Checkpoint == "" {
 		err = promote("")
 	} else {
-		err = r.live.store.checkpoints.hold(ctx, p.Checkpoint, promote)
+		err = r.live.store.checkpoints.hold(ctx, p.Checkpoint, func(c model.Checkpoint) error {
+			if c.Positions[r.live.settings.Name] < record.LSN {
+				return fault.Conflict.Errorf("the checkpoint %s is not known to have the release %s; take a new one with grove checkpoint", c.Name, record.Name)
+			}
+			return promote(c.Name)
+		})
 	}
 	return promoted, err
 }
@@ -106,7 +113,9 @@ func (r Releases) runAgain(ctx context.Context, record *releases.Record, progres
 	for _, o := range files {
 		if !done[o.Receipt.Content] {
 			receipt, err := m.Verify(ctx, o)
-			if err != nil {
+			if errors.Is(err, fault.Invalid) {
+				return fault.Invalid.Errorf("signing runs the release's programs again, but %s", err.Error())
+			} else if err != nil {
 				return err
 			}
 			done[o.Receipt.Content] = !receipt.Curated

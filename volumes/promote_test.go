@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/grove/grove/internal/bundle"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/program"
@@ -56,7 +57,7 @@ func TestACertifiedReleaseOutlastsAllThatRemoves(t *testing.T) {
 	n.clock.advance(time.Hour)
 
 	expectKind(t, n.removeRelease("bkt", "app"), fault.Locked)
-	expectKind(t, n.removeRelease("bkt", "lib"), fault.BucketState)
+	expectKind(t, n.removeRelease("bkt", "lib"), fault.Locked)
 	expectKind(t, n.certify("bkt", "app", ourKey, time.Hour), fault.Locked)
 	expectKind(t, n.tryPromote("bkt", "app", model.Promotion{To: release.Published}), fault.Conflict)
 	all, err := read(n.bucket("bkt"), releases.All)
@@ -222,5 +223,130 @@ func TestCuratedReceiptsTravelAndTellNothingInternal(t *testing.T) {
 	_, err = b.unpack("bkt", internal, "")
 	b.check(err)
 	_, err = b.unpack("bkt", certified, "")
+	expectKind(t, err, fault.Conflict)
+}
+
+func TestAPromotionIsNeverSetAsideWithoutItsFiles(t *testing.T) {
+	origin := newNode(t, nil)
+	origin.create("bkt", "")
+	origin.put("bkt", "k", "unpacked")
+	origin.release("bkt", "", "vendor")
+	origin.check(origin.tryPromote("bkt", "vendor", model.Promotion{To: release.Published}))
+	published := origin.pack("bkt", "vendor")
+	origin.check(origin.certify("bkt", "vendor", ourKey, keeping))
+
+	_, a, b := pair(t, "")
+	a.put("shared", "k", "kept")
+	a.release("shared", "", "removed")
+	a.release("shared", "", "twice")
+	_, err := a.unpack("shared", published, "")
+	a.check(err)
+	heal(a, b)
+	for _, race := range []func(){
+		func() {
+			a.check(a.tryPromote("shared", "twice", model.Promotion{To: release.Published}))
+			a.sync()
+			b.check(b.tryPromote("shared", "twice", model.Promotion{To: release.Published}))
+		},
+		func() {
+			a.check(a.removeRelease("shared", "removed"))
+			a.sync()
+			if err := b.tryPromote("shared", "removed", model.Promotion{To: release.Published}); !errors.Is(err, fault.Conflict) {
+				t.Errorf("publishing a removed release gave %v", err)
+			}
+		},
+		func() {
+			a.check(a.removeRelease("shared", "vendor"))
+			a.sync()
+			_, err := b.unpack("shared", origin.pack("bkt", "vendor"), "")
+			b.check(err)
+		},
+	} {
+		race()
+		heal(a, b)
+	}
+	if conflicts := b.Status().Conflicts; len(conflicts) > 0 {
+		t.Errorf("the conflicts are %+v", conflicts)
+	}
+	a.expectReleases("shared", "twice", "vendor")
+	a.expect("shared--at-vendor", "k", "unpacked")
+}
+
+func TestAnImportIsNotDisplacedByAnotherReleaseWithItsID(t *testing.T) {
+	n := newNode(t, nil)
+	n.create("bkt", "")
+	n.put("bkt", "lib/a", "lib")
+	n.put("bkt", "app/a", "app")
+	for _, name := range []string{"earlier", "lib", "stranger"} {
+		n.release("bkt", "lib/", name)
+	}
+	n.release("bkt", "app/", "app", "lib")
+	internal := n.pack("bkt", "app")
+	n.check(errors.Join(n.certify("bkt", "lib", "other", time.Second), n.certify("bkt", "earlier", ourKey, time.Second)))
+	n.check(n.certify("bkt", "app", ourKey, keeping))
+	n.check(errors.Join(n.certify("bkt", "stranger", "second", time.Second), n.certify("bkt", "stranger", "third", 0)))
+	n.clock.advance(time.Hour)
+
+	certified := n.pack("bkt", "app")
+	packed, err := bundle.NewReader(bytes.NewReader(certified))
+	n.check(err)
+	for id, p := range packed.Provenance {
+		if !p.Signatures.ByAny(ourKey.ID()) {
+			t.Errorf("%s is packed without the signature that the bucket has", id)
+		}
+	}
+	expectKind(t, n.removeRelease("bkt", "earlier"), fault.Locked)
+	n.check(errors.Join(n.removeRelease("bkt", "lib"), n.removeRelease("bkt", "stranger")))
+	if !bytes.Equal(n.pack("bkt", "app"), certified) {
+		t.Error("the kept release packs to other bytes")
+	}
+
+	n.create("second", "")
+	_, err = n.unpack("second", internal, "")
+	n.check(err)
+	_, err = n.unpack("second", n.pack("bkt", "earlier"), "")
+	n.check(err)
+	if !bytes.Equal(n.pack("second", "app"), internal) {
+		t.Error("an internal release leaves with the provenance of one that it does not name")
+	}
+	_, err = n.unpack("second", n.pack("bkt", "earlier"), "later")
+	n.check(errors.Join(err, n.removeRelease("second", "earlier")))
+	if !bytes.Equal(n.pack("second", packed.Manifests[packed.Roots[0].ID].Imports[0].ID.String()), n.pack("second", "later")) {
+		t.Error("an id does not select the certified release")
+	}
+}
+
+func TestEverySignatureFollowsARun(t *testing.T) {
+	a, b := newNode(t, nil), newNode(t, nil)
+	a.create("bkt", "")
+	a.put("bkt", "in", "stays behind")
+	a.compose(joining("app/out", "in", "in"))
+	a.release("bkt", "app/", "v1")
+	a.check(a.certify("bkt", "v1", "theirs", keeping))
+	b.create("bkt", "")
+	_, err := b.unpack("bkt", a.pack("bkt", "v1"), "")
+	b.check(err)
+	expectKind(t, b.certify("bkt", "v1", ourKey, keeping), fault.Invalid)
+	b.check(b.certify("bkt", "v1", "theirs", keeping))
+	a.check(a.certify("bkt", "v1", ourKey, 0))
+}
+
+func TestACertificationHoldsOnlyACheckpointThatHasTheRelease(t *testing.T) {
+	n := &node{t: t, clock: newClock()}
+	var err error
+	n.Store, err = Open(t.Context(), Options{Dir: t.TempDir(), SyncInterval: -1, Now: n.clock.now})
+	n.check(err)
+	defer n.halt()
+	n.create("bkt", "")
+	n.put("bkt", "a", "a")
+	early, err := n.Checkpoints().Take(t.Context())
+	n.check(err)
+	p := model.Promotion{To: release.Certified, Keep: keeping, Signatures: ourKey.Sign(n.release("bkt", "", "v1").ID, nil), Checkpoint: "latest"}
+	expectKind(t, n.tryPromote("bkt", "v1", p), fault.Conflict)
+	_, err = n.Checkpoints().Take(t.Context())
+	n.check(errors.Join(err, n.tryPromote("bkt", "v1", p)))
+	_, err = n.Checkpoints().Remove(t.Context(), early.Name)
+	n.check(err)
+	_, err = n.Checkpoints().Remove(t.Context(), "latest")
 	expectKind(t, err, fault.Conflict)
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/grove/grove/internal/fault"
@@ -110,6 +111,20 @@ func (r Releases) List() (list []model.Release, err error) {
 	return list, err
 }
 
+// Aliases returns the aliases of the releases that the judge allows, by name.
+func (r Releases) Aliases() (list []model.Alias, err error) {
+	all, err := read(r.live, releases.All)
+	for _, record := range all {
+		if len(record.Aliases) > 0 && r.mayShow(&record.Release) == nil {
+			for _, name := range record.Aliases {
+				list = append(list, model.Alias{Name: name, Release: record.Name, ID: record.ID, Trust: record.AliasTrust[name]})
+			}
+		}
+	}
+	slices.SortFunc(list, func(a, b model.Alias) int { return cmp.Compare(a.Name, b.Name) })
+	return list, err
+}
+
 // find returns all releases and the selected one, if the judge allows these aspects of its files.
 func (r Releases) find(selector string, aspects model.Aspects) (releases.Catalog, *releases.Record, error) {
 	all, err := read(r.live, releases.All)
@@ -139,6 +154,9 @@ func (r Releases) Remove(ctx context.Context, by model.Author, selector string) 
 		removed, err = releases.Remove(tx, selector)
 		return err
 	}})
+	if err == nil && removed.Checkpoint != "" {
+		err = r.live.store.checkpoints.letGo(ctx, "release")
+	}
 	return removed, err
 }
 
@@ -253,9 +271,14 @@ func (r Releases) Unpack(ctx context.Context, by model.Author, from io.Reader, p
 	if endSpill(); err != nil {
 		return nil, err
 	}
-	err = r.live.commitHeld(ctx, by, commit.OpUnpack, hold, func(tx *volume.Tx) (err error) {
+	run := func(tx *volume.Tx) (err error) {
 		made, err = u.Commit(tx, prefix, r.mayShow)
 		return err
-	})
+	}
+	if u.MayCertify { // It needs the remote as Promote does.
+		err = r.live.commit(ctx, volume.Request{By: by, Op: commit.OpUnpack, Hold: hold, RemoteFirst: true, Run: run})
+	} else {
+		err = r.live.commitHeld(ctx, by, commit.OpUnpack, hold, run)
+	}
 	return made, err
 }

@@ -33,8 +33,6 @@ type Release struct {
 	KeptSince  time.Time `json:"kept_since,omitzero"`
 	KeepUntil  time.Time `json:"keep_until,omitzero"`
 	Checkpoint string    `json:"checkpoint,omitempty"`
-	// AliasTrust has the keys that each of its aliases trusts.
-	AliasTrust map[string][]release.Hash `json:"-"`
 }
 
 // A Promotion moves a release to a domain. All but To are for certifying.

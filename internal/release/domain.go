@@ -55,6 +55,9 @@ func (all Signatures) ByAny(keys ...Hash) bool {
 	return slices.ContainsFunc(all, func(s Signature) bool { return slices.Contains(keys, s.KeyID()) })
 }
 
+// Cover reports whether the keys of all those others have signed.
+func (all Signatures) Cover(others Signatures) bool { return len(all.With(others)) == len(all) }
+
 // With returns a list that also has those others whose keys have not signed yet.
 func (all Signatures) With(others Signatures) Signatures {
 	all = slices.Clone(all)

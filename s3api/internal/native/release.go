@@ -2,8 +2,6 @@ package native
 
 import (
 	"cmp"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/grove/grove/internal/api"
@@ -91,15 +89,7 @@ func promoteRelease(c *call, asked api.PromotionRequest, out lines[api.HashingLi
 }
 
 func listAliases(c *call, _ api.NoBody, out lines[model.Alias]) error {
-	list, err := c.releases().List()
-	var aliases []model.Alias
-	for _, r := range list {
-		for _, name := range r.Aliases {
-			aliases = append(aliases, model.Alias{Name: name, Release: r.Name, ID: r.ID, Trust: r.AliasTrust[name]})
-		}
-	}
-	slices.SortFunc(aliases, func(a, b model.Alias) int { return strings.Compare(a.Name, b.Name) })
-	return out.sendAll(aliases, err)
+	return out.sendAll(c.releases().Aliases())
 }
 
 func setAlias(c *call, change api.AliasChange) (*model.Alias, error) {

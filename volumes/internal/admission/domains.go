@@ -16,8 +16,7 @@ import (
 	"github.com/grove/grove/volumes/internal/volume"
 )
 
-// checkDomains lets a release move only forward, and refuses to take its row, its name or a file from one that must be kept.
-// Its imports stay by checkReleases.
+// checkDomains lets a release move only forward, and refuses to take its row, its name, a file or an import from one that must be kept.
 func checkDomains(tx *volume.Tx) (err error) {
 	if tx.Commit.Op == commit.OpSetAside && tx.Head.State.Aside != nil {
 		return nil // A branch ends only once its bucket has all that it had.
@@ -71,13 +70,23 @@ func checkAdvance(tx *volume.Tx, set frozen.Set) error {
 	switch {
 	case old == nil || err != nil:
 		return err
-	case r == nil || r.KeptUntil(tx.Head).Before(old.KeptUntil(tx.Head)):
+	case r == nil:
+		return checkRemoval(tx, old)
+	case r.KeptUntil(tx.Head).Before(old.KeptUntil(tx.Head)):
 		err = old.CheckUnkept(tx)
 	}
-	if r != nil && (r.Domain < old.Domain || old.Domain > release.Internal && r.Receipts != old.Receipts || len(r.Signatures.With(old.Signatures)) > len(r.Signatures)) {
+	if r.Domain < old.Domain || old.Domain > release.Internal && r.Receipts != old.Receipts || !r.Signatures.Cover(old.Signatures) {
 		return fault.BucketState.Errorf("the release %s is %s, and keeps its domain, its receipts and its signatures", old.Name, old.Domain)
 	}
 	return err
+}
+
+func checkRemoval(tx *volume.Tx, old *releases.Record) error {
+	if err := old.CheckUnkept(tx); err != nil || old.Domain != release.Certified {
+		return err
+	}
+	all, err := releases.All(&tx.View)
+	return cmp.Or(err, append(all, old).CheckImportersUnkept(tx, old))
 }
 
 func checkNameStays(tx *volume.Tx, name string) error {

@@ -1,10 +1,13 @@
 package accesstest
 
 import (
+	"cmp"
 	"encoding/json"
+	"errors"
 	"slices"
 	"strings"
 
+	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/release"
 	"github.com/grove/grove/internal/testbed/signer"
@@ -19,18 +22,35 @@ type standing struct {
 	model.Release
 	receipts release.Receipts
 	trust    []release.Hash
+	homes    []string // the buckets that its full receipts name
 }
 
-func (w *world) readStanding(b *volumes.Bucket, name string) standing {
+func (w *world) readStanding(b *volumes.Bucket, name string) (s standing) {
 	releases := b.Releases(model.Upkeep)
-	for _, r := range must(releases.List()) {
-		if slices.Contains(r.Aliases, name) {
-			return standing{trust: r.AliasTrust[name]}
-		} else if r.Name == name {
-			return standing{Release: r, receipts: must(releases.Curate(w.t.Context(), name, func(*model.Receipt, model.ReceiptItem) bool { return true }))}
+	r, _, err := releases.Show(w.t.Context(), name)
+	if errors.Is(err, fault.NoPoint) {
+		return s
+	}
+	s.Release = *must(r, err)
+	s.receipts = must(releases.Curate(w.t.Context(), name, func(run *model.Receipt, item model.ReceiptItem) bool {
+		s.homes = append(s.homes, cmp.Or(item.Bucket, run.Bucket))
+		return true
+	}))
+	for _, alias := range must(releases.Aliases()) {
+		if alias.Name == name {
+			return standing{trust: alias.Trust, homes: s.homes}
 		}
 	}
-	return standing{}
+	return s
+}
+
+// curating returns a call about the curated receipts of a name.
+func (w *world) curating(method, route, name, body string) call {
+	c := call{line: on(method, w.bucket, route+"?name="+name), body: body}
+	if b := w.state.buckets[w.bucket].names[name]; b != nil {
+		c.homes = b.homes
+	}
+	return c
 }
 
 func (s standing) publishes(marker string) bool {
@@ -43,7 +63,7 @@ func promoting(w *world) call {
 	if b := w.state.buckets[w.bucket].names[name]; b != nil && w.oneIn(2) {
 		body = fields{"to": "certified", "keep": 1e-9, "signatures": certifier.Sign(b.ID, b.receipts)}
 	}
-	return call{line: on("POST", w.bucket, "release/promote?name="+name), body: asJSON(body)}
+	return w.curating("POST", "release/promote", name, asJSON(body))
 }
 
 // checkStandings judges promotions, and changes of the keys that an alias trusts.

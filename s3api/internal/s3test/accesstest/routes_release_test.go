@@ -28,7 +28,7 @@ var releaseGenerators = []generator{
 		return call{line: on("POST", w.bucket, "releases/expire?prefix="+w.prefix()), body: body, requires: w.owning(keys.Admin | keys.List)}
 	}},
 	{"CurateRelease", 3, func(w *world) call {
-		return call{line: on("GET", w.bucket, "release/receipts?name="+w.releaseOrAlias())}
+		return w.curating("GET", "release/receipts", w.releaseOrAlias(), "")
 	}},
 	{"PromoteRelease", 5, promoting},
 	{"ListAliases", 1, func(w *world) call { return call{line: on("GET", w.bucket, "aliases")} }},

@@ -95,12 +95,9 @@ func (x *exchange) requireKnown(verb, marker string, a aspect) {
 
 // concerned returns the buckets that the call is about, as they were before it.
 func (x *exchange) concerned() (buckets []*bucket) {
-	text := x.call.String()
+	text := x.call.String() + strings.Join(x.call.homes, " ")
 	if x.call.anyBucket {
 		text += x.reply.Body
-	}
-	if x.route == "CurateRelease" || x.route == "PromoteRelease" {
-		text += parent + fork // A curated receipt does not say where its inputs lay.
 	}
 	for _, name := range slices.Sorted(maps.Keys(x.before.buckets)) {
 		if strings.Contains(text, name) {

@@ -70,6 +70,8 @@ type call struct {
 	absent bool
 	// anyBucket lets the reply be about the buckets that it names, and not only those in the request.
 	anyBucket bool
+	// homes are the buckets of the runs and inputs that a reply may tell of without naming them.
+	homes []string
 }
 
 func (c call) String() string {

@@ -25,8 +25,10 @@ import (
 // A Record is a release's row: the manifest's content.Ref, then the Release as JSON.
 type Record struct {
 	model.Release
-	Set      frozen.Set
-	manifest content.Ref
+	Set frozen.Set
+	// AliasTrust has the keys that each of its aliases trusts.
+	AliasTrust map[string][]release.Hash
+	manifest   content.Ref
 }
 
 func setOf(name string, id release.Hash) frozen.Set { return frozen.Set(name + "@" + id.Hex()[:16]) }

@@ -33,6 +33,8 @@ func (r *Record) Manifest(ctx context.Context, store *segments.Store) (*release.
 type Packing struct {
 	head    bundle.Head
 	Records []*Record
+	places  map[release.Hash]int // in Records, by id
+	files   int
 }
 
 // Select finds the releases and all that they import. An alias stands for its release's name.
@@ -40,26 +42,10 @@ func (c Catalog) Select(selectors []string, guard Guard) (*Packing, error) {
 	if len(selectors) == 0 || len(selectors) > bundle.MaxReleases {
 		return nil, fault.Invalid.Errorf("a bundle needs 1 to %d releases", bundle.MaxReleases)
 	}
-	// A bundle has one provenance for an id, so of several releases with that id it takes the furthest promoted.
-	furthestFirst := func(a, b *Record) int {
-		return cmp.Or(cmp.Compare(b.Domain, a.Domain), cmp.Compare(len(b.Signatures), len(a.Signatures)))
-	}
-	c = slices.SortedStableFunc(slices.Values(c), furthestFirst)
-	p, places, imported := new(Packing), map[release.Hash]int{}, map[release.Hash]bool{}
-	add := func(selector string) (*Record, error) {
-		r, err := c.Find(selector, guard)
-		if err != nil {
-			return nil, err
-		}
-		if at, seen := places[r.ID]; !seen {
-			p.Records, places[r.ID] = append(p.Records, r), len(p.Records)
-		} else if furthestFirst(r, p.Records[at]) < 0 {
-			p.Records[at] = r
-		}
-		return r, nil
-	}
+	c = slices.SortedStableFunc(slices.Values(c), func(a, b *Record) int { return cmp.Compare(b.Domain, a.Domain) }) // An id selects the furthest promoted.
+	p := &Packing{places: map[release.Hash]int{}}
 	for _, selector := range selectors {
-		r, err := add(selector)
+		r, err := c.Find(selector, guard)
 		if err != nil {
 			return nil, err
 		}
@@ -68,22 +54,41 @@ func (c Catalog) Select(selectors []string, guard Guard) (*Packing, error) {
 		} else if !slices.Contains(p.head.Roots, root) {
 			p.head.Roots = append(p.head.Roots, root)
 		}
+		p.add(r)
 	}
-	for i, files := 0, 0; i < len(p.Records); i++ {
-		if files += p.Records[i].Files; files > bundle.MaxFiles || i == bundle.MaxReleases {
+	for unfollowed := slices.Clone(p.Records); len(unfollowed) > 0; unfollowed = unfollowed[1:] {
+		if p.files > bundle.MaxFiles || len(p.Records) > bundle.MaxReleases {
 			return nil, fault.TooLarge.Errorf("a bundle may hold %d releases and %d files", bundle.MaxReleases, bundle.MaxFiles)
 		}
-		for _, wanted := range p.Records[i].Imports {
-			if imported[wanted.ID] {
+		importer := unfollowed[0]
+		for _, wanted := range importer.Imports {
+			if p.has(wanted.ID, importer.Domain) {
 				continue
 			}
-			imported[wanted.ID] = true
-			if _, err := add(wanted.ID.String()); err != nil {
+			r, err := c.imported(importer, wanted, guard)
+			if err != nil {
 				return nil, err
 			}
+			p.add(r)
+			unfollowed = append(unfollowed, r)
 		}
 	}
 	return p, nil
+}
+
+// has reports whether the bundle has a release with this id, in this domain or a later one.
+func (p *Packing) has(id release.Hash, domain release.Domain) bool {
+	at, seen := p.places[id]
+	return seen && p.Records[at].Domain >= domain
+}
+
+// add takes a release in. A bundle has one provenance for an id, so it replaces one with its id that is in an earlier domain.
+func (p *Packing) add(r *Record) {
+	if at, seen := p.places[r.ID]; !seen {
+		p.Records, p.places[r.ID], p.files = append(p.Records, r), len(p.Records), p.files+r.Files
+	} else if p.Records[at].Domain < r.Domain {
+		p.Records[at] = r
+	}
 }
 
 // Attach gives a published or certified release of the bundle its curated receipts.

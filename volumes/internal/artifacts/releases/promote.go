@@ -89,7 +89,7 @@ func (r *Record) Promote(tx *volume.Tx, receipts release.Hash, p model.Promotion
 
 // has reports whether the release is in this domain or a later one, and signed by all of these keys.
 func (r *Record) has(domain release.Domain, signatures release.Signatures) bool {
-	return r.Domain >= domain && len(r.Signatures.With(signatures)) == len(r.Signatures)
+	return r.Domain >= domain && r.Signatures.Cover(signatures)
 }
 
 func (r *Record) advance(tx *volume.Tx, to release.Domain, signatures release.Signatures) error {

@@ -24,6 +24,9 @@ import (
 
 // An Unpacking is a bundle on its way in: Open, then Check, then Stage, then Commit.
 type Unpacking struct {
+	// MayCertify is set by Check if the bundle has signatures to add to a release of the bucket.
+	MayCertify bool
+
 	reader   *bundle.Reader
 	releases []release.Import // the roots first
 	drafts   map[release.Hash]*draft
@@ -69,6 +72,8 @@ func (u *Unpacking) Check(tip *volume.View) (added int64, _ error) {
 	lacked := maps.Clone(u.reader.Manifests)
 	for _, r := range present {
 		delete(lacked, r.ID)
+		p := u.reader.Provenance[r.ID]
+		u.MayCertify = u.MayCertify || !r.has(p.Domain, p.Signatures) && canTake(&r.Release, p) == nil
 	}
 	for _, manifest := range lacked {
 		for _, file := range manifest.Files {
