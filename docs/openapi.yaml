@@ -283,6 +283,24 @@ paths:
         default: {$ref: '#/components/responses/refusal'}
       summary: Unpack bundle
       tags: ['Releases, aliases and bundles']
+  /buckets/{bucket}/chunks:
+    get:
+      description: |-
+        Takes: `key`, and optionally the `etag` that it must have
+
+        Returns: The [list of its chunks](format/patches.md). It needs what GetObject needs, and is refused under SSE-C and SSE-KMS
+      operationId: ListChunks
+      parameters:
+        - {$ref: '#/components/parameters/bucket'}
+        - {in: query, name: key, required: true, schema: {type: string}}
+        - {in: query, name: etag, schema: {type: string}}
+      responses:
+        "200":
+          content: {application/octet-stream: {schema: {format: binary, type: string}}}
+          description: Raw bytes. If it fails after it began, the connection breaks
+        default: {$ref: '#/components/responses/refusal'}
+      summary: List chunks
+      tags: [Files]
   /buckets/{bucket}/compose:
     post:
       description: |-
@@ -528,6 +546,27 @@ paths:
         default: {$ref: '#/components/responses/refusal'}
       summary: Mirror versions
       tags: [Mirror]
+  /buckets/{bucket}/patch:
+    post:
+      description: |-
+        Takes: The same, and optionally `offset`; as the body, the list of the chunks of a file that the client has
+
+        Returns: The [patch](format/patches.md) that makes of that file the key's bytes from the offset on. It has the same needs, and changes nothing
+      operationId: FetchPatch
+      parameters:
+        - {$ref: '#/components/parameters/bucket'}
+        - {in: query, name: key, required: true, schema: {type: string}}
+        - {in: query, name: etag, schema: {type: string}}
+        - {in: query, name: offset, schema: {type: integer}}
+        - {$ref: '#/components/parameters/message'}
+      requestBody: {content: {application/octet-stream: {schema: {format: binary, type: string}}}}
+      responses:
+        "200":
+          content: {application/octet-stream: {schema: {format: binary, type: string}}}
+          description: Raw bytes. If it fails after it began, the connection breaks
+        default: {$ref: '#/components/responses/refusal'}
+      summary: Fetch patch
+      tags: [Files]
   /buckets/{bucket}/prune/confirm:
     post:
       description: |-
@@ -929,6 +968,29 @@ paths:
           description: One value
         default: {$ref: '#/components/responses/refusal'}
       summary: Stage object
+      tags: [Transactions]
+  /buckets/{bucket}/transactions/{id}/patch:
+    put:
+      description: |-
+        Takes: `key`, `base_bucket` (or a view), `base_key`, and optionally `base_etag`; a [patch](format/patches.md) as the body, with the same headers, whose checksums are the content's. The caller must be allowed GetObject of the base
+
+        Returns: The same. 412 if the base changes meanwhile, or does not give the patch's SHA-256; 501 if the bucket's default is SSE-KMS
+      operationId: StagePatch
+      parameters:
+        - {$ref: '#/components/parameters/bucket'}
+        - {$ref: '#/components/parameters/id'}
+        - {in: query, name: key, required: true, schema: {type: string}}
+        - {in: query, name: base_bucket, required: true, schema: {type: string}}
+        - {in: query, name: base_key, required: true, schema: {type: string}}
+        - {in: query, name: base_etag, schema: {type: string}}
+        - {$ref: '#/components/parameters/message'}
+      requestBody: {content: {application/octet-stream: {schema: {format: binary, type: string}}}}
+      responses:
+        "200":
+          content: {application/json: {schema: {$ref: '#/components/schemas/Staged'}}}
+          description: One value
+        default: {$ref: '#/components/responses/refusal'}
+      summary: Stage patch
       tags: [Transactions]
   /buckets/{bucket}/transactions/{id}/steps:
     post:

@@ -4,8 +4,6 @@ package integration
 
 import (
 	"bytes"
-	"crypto/sha256"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -27,20 +25,6 @@ func awsOf(g *harness.Gateway) (run func(args ...string) string, shell *harness.
 // goSource returns a folder of the Go toolchain's own source.
 func goSource(shell *harness.Shell, folder string) string {
 	return filepath.Join(strings.TrimSpace(shell.Run("go", "env", "GOROOT")), "src", folder)
-}
-
-// digestTree returns the SHA-256 of each file below a folder, by its relative path.
-func digestTree(t *testing.T, dir string) map[string][sha256.Size]byte {
-	digests := map[string][sha256.Size]byte{}
-	harness.Check(t, fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() {
-			return err
-		}
-		content, err := os.ReadFile(filepath.Join(dir, path))
-		digests[path] = sha256.Sum256(content)
-		return err
-	}))
-	return digests
 }
 
 func TestAWSCLIHistorySurvivesALostGateway(t *testing.T) {

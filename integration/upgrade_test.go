@@ -332,3 +332,10 @@ func TestLongUpgradedFolderIsLeftAloneByTheOldRelease(t *testing.T) {
 	g.Binary = ""
 	harness.SameVersions(t, g.Start().Versions(), store.versions)
 }
+
+func TestAnOldGatewayIsSentEverything(t *testing.T) {
+	t.Parallel()
+	g := asFormat1(t, harness.New(t)).Start()
+	w := newWire(t, g, 0)
+	w.sendsEverything("s3://builds/app", w)
+}

@@ -57,6 +57,12 @@ var historyRows = []routeRow{
 	{route: "HashFile", line: "GET " + ofBucket + "/hash?key=in/k", allOf: keys.Read},
 	{route: "BeginTransaction", line: "POST " + ofBucket + "/transactions?prefix=in/", allOf: keys.Write},
 	{route: "StageObject", line: "PUT " + ofTransaction + "/object?key=in/new", body: "content", allOf: keys.Write, prepare: beginAsCaller},
+	{route: "ListChunks", line: "GET " + ofBucket + "/chunks?key=in/k", allOf: keys.Read},
+	{route: "FetchPatch", line: "POST " + ofBucket + "/patch?key=in/k", body: s3test.Chunks("other"), allOf: keys.Read},
+	{
+		route: "StagePatch", line: "PUT " + ofTransaction + "/patch?key=in/new&base_bucket={bucket}&base_key=in/k", body: s3test.Patch("content", "content"),
+		allOf: keys.Read | keys.Write, prepare: beginAsCaller,
+	},
 	{route: "AddSteps", line: "POST " + ofTransaction + "/steps", allOf: keys.Write, reach: reachesAnyPart, prepare: beginAsCaller},
 	{route: "CommitTransaction", line: "POST " + ofTransaction + "/commit", allOf: keys.Write, reach: reachesAnyPart, prepare: beginAsCaller},
 	{route: "AbortTransaction", line: "DELETE " + ofTransaction, allOf: keys.Write, reach: reachesAnyPart, prepare: beginAsCaller},

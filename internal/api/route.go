@@ -111,15 +111,24 @@ func decodeLine[T any](c Caller, line []byte) (item T, err error) {
 	return item, nil
 }
 
+// Open calls a route whose reply is raw bytes. The caller closes them.
+func (r Route) Open(ctx context.Context, c Caller, call Call) (io.ReadCloser, error) {
+	reply, err := c.connection().open(ctx, r, call, NoBody(nil))
+	if err != nil {
+		return nil, err
+	}
+	return reply.Body, nil
+}
+
 // Download calls a route whose reply is raw bytes, and copies them to w. The
 // gateway breaks the connection rather than end a failed download quietly.
 func (r Route) Download(ctx context.Context, c Caller, call Call, w io.Writer) (int64, error) {
-	reply, err := c.connection().open(ctx, r, call, NoBody(nil))
+	body, err := r.Open(ctx, c, call)
 	if err != nil {
 		return 0, err
 	}
-	defer reply.Body.Close()
-	n, err := io.Copy(w, reply.Body)
+	defer body.Close()
+	n, err := io.Copy(w, body)
 	if err != nil {
 		return n, fmt.Errorf("the download from %s stopped after %d bytes: %w", c.connection().endpoint, n, err)
 	}

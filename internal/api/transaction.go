@@ -53,3 +53,14 @@ type CommitRequest struct {
 
 // Call returns a call about the transaction.
 func (t Transaction) Call() Call { return Call{Bucket: t.Bucket, ID: t.ID} }
+
+// A Begun is an open transaction. It has no exported methods, since the public client embeds it.
+type Begun struct{ call Call }
+
+// Begun returns the transaction in the form that a client keeps.
+func (t Transaction) Begun() Begun { return Begun{t.Call()} }
+
+func (b Begun) begun() Begun { return b }
+
+// CallWithin returns a call about a Begun, or what embeds one.
+func CallWithin(t interface{ begun() Begun }) Call { return t.begun().call }

@@ -27,6 +27,12 @@ var (
 	Fine = Profile{least: 1536, normal: 3584, most: 16 << 10, strict: 1 << (64 - 13), loose: 1 << (64 - 10)}
 )
 
+// Averaging returns a profile like Fine whose chunks average 2^bits bytes, from 256 up. It is in no
+// content id, and its longest chunk has four times that size, whatever MaxSize is.
+func Averaging(bits int) Profile {
+	return Profile{least: 3 << (bits - 3), normal: 7 << (bits - 3), most: 4 << bits, strict: 1 << (63 - bits), loose: 1 << (66 - bits)}
+}
+
 // window is how many bytes the hash depends on.
 const window = 64
 

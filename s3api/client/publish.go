@@ -31,11 +31,14 @@ type PublishOptions struct {
 // A Transaction gathers the changes of one commit. It is safe for concurrent use.
 // Keys are whole, and start with its prefix. A later change to a key takes the place of an earlier one.
 type Transaction struct {
+	opened
 	client *Client
-	call   api.Call
 	// doubted has an error for each key whose last Put failed, and may have staged other bytes than were meant.
 	doubted sync.Map
 }
+
+// Embedding an opened lets package api name the transaction in its other routes.
+type opened = api.Begun
 
 // heartbeat is well within the time after which a gateway drops an idle transaction.
 const heartbeat = time.Minute
@@ -46,7 +49,7 @@ func (c *Client) Publish(ctx context.Context, bucket, prefix string, o PublishOp
 	if err != nil {
 		return Outcome{}, err
 	}
-	t, committed := &Transaction{client: c, call: begun.Call()}, false
+	t, committed := &Transaction{client: c, opened: begun.Begun()}, false
 	defer func() {
 		if !committed {
 			t.abort(ctx)
@@ -59,7 +62,7 @@ func (c *Client) Publish(ctx context.Context, bucket, prefix string, o PublishOp
 	if err := cmp.Or(t.keepOpenDuring(ctx, stage), t.doubt(), context.Cause(ctx)); err != nil {
 		return Outcome{}, fmt.Errorf("nothing was published: %w", err)
 	}
-	outcome, err := api.CommitTransaction.Do(ctx, c, t.call.WithMessage(o.Message), api.CommitRequest{IfLSN: o.IfLSN, DeleteRest: o.DeleteRest})
+	outcome, err := api.CommitTransaction.Do(ctx, c, api.CallWithin(t).WithMessage(o.Message), api.CommitRequest{IfLSN: o.IfLSN, DeleteRest: o.DeleteRest})
 	if committed = err == nil; !committed && api.CodeOf(err) == "" {
 		err = fmt.Errorf("the commit's outcome is unknown, but is all or nothing; see the log, or publish again: %w", err)
 	}
@@ -93,7 +96,7 @@ func (t *Transaction) doubt() error {
 func (t *Transaction) abort(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 3*time.Second)
 	defer cancel()
-	_, _ = api.AbortTransaction.Do(ctx, t.client, t.call, nil) // If this fails, the gateway drops it as idle.
+	_, _ = api.AbortTransaction.Do(ctx, t.client, api.CallWithin(t), nil) // If this fails, the gateway drops it as idle.
 }
 
 func (t *Transaction) step(ctx context.Context, steps api.Steps) error {
@@ -106,7 +109,7 @@ func (t *Transaction) step(ctx context.Context, steps api.Steps) error {
 			return fmt.Errorf("the key %q is not UTF-8", key)
 		}
 	}
-	if _, err := api.AddSteps.Do(ctx, t.client, t.call, steps); err != nil {
+	if _, err := api.AddSteps.Do(ctx, t.client, api.CallWithin(t), steps); err != nil {
 		return err
 	}
 	for _, key := range keys {
@@ -123,7 +126,7 @@ func (t *Transaction) Put(ctx context.Context, key string, content io.Reader, si
 	if size == 0 {
 		_, _ = io.ReadFull(sent, make([]byte, 1)) // No transport reads an empty body. The reader keeps what went wrong.
 	}
-	call := t.call.With("key", key)
+	call := api.CallWithin(t).With("key", key)
 	call.Header, call.Body, call.Size = header, sent, size
 	staged, err := api.StageObject.Do(ctx, t.client, call, nil)
 	if sum, unread := sent.result(); unread != nil {

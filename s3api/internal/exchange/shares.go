@@ -10,7 +10,7 @@ import (
 )
 
 // The memory, in bytes, that all requests together may take to read and parse their bodies.
-// A bundle holds its share for as long as it arrives, so bundles have a pool apart.
+// A bundle or a patch holds its share for as long as it is on its way, so those have a pool apart.
 const (
 	documentMemory = 256 << 20
 	bundleMemory   = 2 << 30
@@ -78,6 +78,11 @@ func (x *Exchange) WithParseMemory(limit int64, parse func() error) error {
 // WithBundleMemory is WithParseMemory for a bundle, whose manifests take up to limit bytes.
 func (x *Exchange) WithBundleMemory(limit int64, unpack func() error) error {
 	return x.withMemory(x.shares.bundles, 2*x.bodySize(limit), unpack)
+}
+
+// WithPatchMemory runs a function that holds so many bytes for as long as a patch is on its way, once the account has room for that.
+func (x *Exchange) WithPatchMemory(bytes int64, do func() error) error {
+	return x.withMemory(x.shares.bundles, bytes, do)
 }
 
 func (x *Exchange) bodySize(limit int64) int64 {

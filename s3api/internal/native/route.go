@@ -31,7 +31,7 @@ type Route struct {
 // Routes returns every route.
 func Routes() []Route {
 	return slices.Concat(
-		statusRoutes, accessRoutes, roleRoutes, historyRoutes, rewriteRoutes, fileRoutes, transactionRoutes, mirrorRoutes,
+		statusRoutes, accessRoutes, roleRoutes, historyRoutes, rewriteRoutes, fileRoutes, transactionRoutes, patchRoutes, mirrorRoutes,
 		budgetRoutes, retentionRoutes, reclaimRoutes, safetyRoutes, searchRoutes, releaseRoutes, derivedRoutes, webhookRoutes,
 	)
 }

@@ -52,27 +52,40 @@ func beginTransaction(c *call, _ api.NoBody) (api.Transaction, error) {
 // inTransaction finds the transaction that the path names, and keeps it from being dropped as idle while the handler runs.
 func (r Route) inTransaction() Route {
 	handle := r.handle
-	r.handle = func(c *call) error {
-		return c.transactions.Use(c.transactionOwner(), c.param("id"), func(t *volumes.Transaction) error {
-			c.transaction = t
-			return handle(c)
-		})
-	}
+	r.handle = func(c *call) error { return c.useTransaction(func() error { return handle(c) }) }
 	return r
 }
 
+func (c *call) useTransaction(do func() error) error {
+	return c.transactions.Use(c.transactionOwner(), c.param("id"), func(t *volumes.Transaction) error {
+		c.transaction = t
+		return do()
+	})
+}
+
 func stageObject(c *call, _ api.NoBody) (api.Staged, error) {
-	attributes, err := c.stagedAttributes()
-	if err := cmp.Or(c.transaction.CheckKey(c.Key), err, c.transactions.CheckRoom(c.Account, c.PartOfMemory(maxOpenMemory, 8))); err != nil {
+	attributes, err := c.admitStaging()
+	if err != nil {
 		return api.Staged{}, err
 	}
 	content, err := payload.Open(c.Request, &c.caller.Identity, objectio.ContentOptions(attributes.Encryption, maxStaged))
 	if err != nil {
 		return api.Staged{}, err
 	}
+	return c.stage(content, content.Size(), attributes)
+}
+
+// admitStaging returns the attributes of the request's key, if the transaction can take it.
+func (c *call) admitStaging() (model.Attributes, error) {
+	attributes, err := c.stagedAttributes()
+	return attributes, cmp.Or(c.transaction.CheckKey(c.Key), err, c.transactions.CheckRoom(c.Account, c.PartOfMemory(maxOpenMemory, 8)))
+}
+
+// stage gives the transaction the content of the request's key, of this size or -1.
+func (c *call) stage(content *payload.Reader, size int64, attributes model.Attributes) (api.Staged, error) {
 	var staged api.Staged
-	staging := volumes.Staging{Size: content.Size(), Encryption: attributes.Encryption}
-	err = c.transaction.Put(c.Context(), content, staging, func(body *volumes.Body) (volumes.Put, error) {
+	staging := volumes.Staging{Size: size, Encryption: attributes.Encryption}
+	err := c.transaction.Put(c.Context(), content, staging, func(body *volumes.Body) (volumes.Put, error) {
 		staged = api.Staged{Key: c.Key, Size: body.Size, MD5: hex.EncodeToString(body.MD5[:])}
 		return volumes.Put{Key: c.Key, Attributes: attributes, Checksum: content.Checksum()}, content.CheckMD5(body.MD5)
 	})

@@ -20,13 +20,15 @@ func getCommand(app *cli.App) *cobra.Command {
 		Short: "Download a folder, a release or a file, and check every byte",
 		Long: `Download into DIR what it lacks or has otherwise, with the modes, links and folders that
 publish --preserve recorded. An alias is resolved once. If it is interrupted, run it
-again, and it goes on where it was. PATH is a folder or, if there is none, one key.`,
+again, and it goes on where it was. Of a changed file, only what DIR lacks is fetched.
+PATH is a folder or, if there is none, one key.`,
 		Example: `  grove get s3://builds/site ./site --delete
   grove get s3://builds--at-stable /srv/app --atomic
   grove get s3://builds--at-42/site/index.html .`,
 		Args: cobra.ExactArgs(2),
 	}
 	options.AddFlags(cmd)
+	cmd.Flags().BoolVar(&options.Whole, "whole", false, "fetch changed files whole, whatever DIR has; quicker on a very fast link")
 	keys := trust.Flag(cmd)
 	return app.Command(cmd, func(ctx context.Context, client *grove.Client, args []string) error {
 		from, err := cli.ParseAddress(args[0])

@@ -2,6 +2,7 @@ package filescmd
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -9,6 +10,7 @@ import (
 	"github.com/grove/grove/cmd/grove/internal/cli"
 	"github.com/grove/grove/cmd/grove/internal/filescmd/publish"
 	"github.com/grove/grove/cmd/grove/internal/human"
+	"github.com/grove/grove/internal/api"
 	grove "github.com/grove/grove/s3api/client"
 )
 
@@ -17,14 +19,17 @@ func publishCommand(app *cli.App) *cobra.Command {
 	var choices publish.Choices
 	var tags, metadata, exclude []string
 	var ifLSN uint64
+	var like string
 	cmd := cli.WithMessage(&cobra.Command{
 		Use:   "publish DIR s3://BUCKET[/PREFIX]",
 		Short: "Upload a folder or a file, and show all of it in one commit",
 		Long: `Upload the files of a folder that the bucket lacks or has changed, and make them all
 visible at once. Until then, and if it is interrupted, readers see none of them.
+Of a changed file, only what its former version lacks is sent.
 DIR may be one file. PREFIX is then its key, unless it ends in a slash.`,
 		Example: `  grove publish ./out s3://builds/site -m 'Build 118'
   grove publish ./out s3://builds/app --preserve --delete --exclude '*.map'
+  grove publish ./out s3://builds/119 --like s3://builds/118
   grove publish report.html s3://builds/reports/ --tag stage=test --meta commit=9fceb02`,
 		Args:        cobra.ExactArgs(2),
 		Annotations: map[string]string{"DIR": "FILE"},
@@ -53,6 +58,11 @@ DIR may be one file. PREFIX is then its key, unless it ends in a slash.`,
 		for _, link := range job.Source.Leaving {
 			app.Note("Warning: the link %s leaves the folder, and what is at %s is published. --preserve keeps links as links.", link.Path, link.Target)
 		}
+		if cmd.Flags().Changed("like") && !job.Whole {
+			if job.Like, err = readLike(ctx, app, client, like); err != nil {
+				return err
+			}
+		}
 		return runPublish(ctx, app, client, job)
 	})
 	flags := cmd.Flags()
@@ -63,7 +73,23 @@ DIR may be one file. PREFIX is then its key, unless it ends in a slash.`,
 	flags.BoolVar(&job.Delete, "delete", false, "also delete the keys under the prefix that DIR lacks")
 	flags.Uint64Var(&ifLSN, "if-lsn", 0, "commit only if the bucket is still at this `LSN`")
 	flags.IntVar(&job.Parallel, "parallel", 16, "the `number` of files to upload at once")
+	flags.StringVar(&like, "like", "", "send only what the folder or key at this `address` lacks, such as the last build")
+	flags.BoolVar(&job.Whole, "whole", false, "send files whole, whatever the bucket has; quicker on a very fast link")
 	return cmd
+}
+
+// readLike returns nil if the address cannot be listed, as before the first build. A publish does not depend on it.
+func readLike(ctx context.Context, app *cli.App, client *grove.Client, like string) (*publish.Bases, error) {
+	at, err := cli.ParseAddress(like)
+	if err != nil {
+		return nil, err
+	}
+	bases, err := publish.ListBases(ctx, client, at)
+	if _, unreachable := errors.AsType[*api.UnreachableError](err); err == nil || unreachable || ctx.Err() != nil {
+		return bases, err
+	}
+	app.Note("Warning: --like is of no use: %s", err.Error())
+	return nil, nil
 }
 
 func runPublish(ctx context.Context, app *cli.App, client *grove.Client, job publish.Job) error {
@@ -73,7 +99,7 @@ func runPublish(ctx context.Context, app *cli.App, client *grove.Client, job pub
 		return err
 	}
 	app.Emit(result)
-	app.Text("Uploaded %s (%s), and skipped %d unchanged.", human.Count(result.Uploaded, "file"), human.Size(result.UploadedBytes), result.Skipped)
+	app.Text("Uploaded %s (%s), and skipped %d unchanged.", human.Count(result.Uploaded, "file"), human.Moved(result.SentBytes, "sent", result.ReusedBytes), result.Skipped)
 	app.PrintOutcome(job.Bucket, result.Outcome, false)
 	return nil
 }

@@ -24,6 +24,14 @@ func Size(bytes int64) string {
 	return humanize.IBytes(uint64(bytes))
 }
 
+// Moved writes the bytes that crossed the wire and any that did not have to, as in "12 KiB sent, 64 MiB reused".
+func Moved(bytes int64, verb string, reused int64) string {
+	if reused == 0 {
+		return Size(bytes) + " " + verb
+	}
+	return Size(bytes) + " " + verb + ", " + Size(reused) + " reused"
+}
+
 // Count writes a number of things, as in "1 key" and "1,024 keys".
 func Count[N int | int64 | uint64](n N, thing string) string {
 	if n != 1 {

@@ -33,8 +33,8 @@ func (o Options) Run(ctx context.Context, app *cli.App, source Source, dir strin
 	progress := app.Progress("Writing", cli.Bytes)
 	r, err := Write(ctx, source, dir, o, progress)
 	if progress.Done(); err == nil {
-		app.Result(r, "Wrote %s of %s to %s (%s fetched), skipped %d unchanged, and deleted %d.",
-			human.Count(r.Written, "file"), r.Source, dir, human.Size(r.FetchedBytes), r.Skipped, r.Deleted)
+		app.Result(r, "Wrote %s of %s to %s (%s), skipped %d unchanged, and deleted %d.",
+			human.Count(r.Written, "file"), r.Source, dir, human.Moved(r.FetchedBytes, "fetched", r.ReusedBytes), r.Skipped, r.Deleted)
 	}
 	return err
 }

@@ -54,7 +54,9 @@ type Source interface {
 // Options say how a folder is written.
 type Options struct {
 	Delete, Atomic bool
-	Parallel       int
+	// Whole takes nothing from the files that the folder has, though the source is a Patcher.
+	Whole    bool
+	Parallel int
 	// Spare is what the folder may not be or hold, if anything is to be removed from it.
 	Spare []Spared
 }
@@ -72,6 +74,7 @@ type Result struct {
 	FetchedBytes int64  `json:"fetched_bytes"`
 	Skipped      int64  `json:"skipped"`
 	Deleted      int64  `json:"deleted"`
+	ReusedBytes  int64  `json:"reused_bytes"`
 }
 
 // A Progress counts the bytes that are in place. Add is called concurrently.
@@ -111,7 +114,7 @@ func Write(ctx context.Context, source Source, dir string, options Options, prog
 	if err != nil {
 		return Result{}, err
 	}
-	result := Result{Source: source.String(), FetchedBytes: j.fetched.Load(), Deleted: before.extraCount}
+	result := Result{Source: source.String(), FetchedBytes: j.fetched.Load(), ReusedBytes: j.reused.Load(), Deleted: before.extraCount}
 	for i, n := range p.nodes {
 		if !n.isFolder() && before.found[i].right {
 			result.Skipped++
@@ -128,7 +131,9 @@ type job struct {
 	source   Source
 	plan     *plan
 	progress Progress
-	fetched  atomic.Int64
+
+	fetched, reused atomic.Int64
+	unpatchable     atomic.Bool
 }
 
 // partialFolder, within a folder that is written in place, has the files that are not yet whole.

@@ -12,9 +12,11 @@ import (
 	"os"
 	"path"
 	"slices"
+	"sync"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/grove/grove/cmd/grove/internal/alike"
 	"github.com/grove/grove/cmd/grove/internal/cli"
 )
 
@@ -25,10 +27,13 @@ type writer struct {
 	// before is the folder that the user has now. It is to itself, unless the tree is built beside it.
 	before *survey
 	work   *workplace
+	// strays are the files that the user has and the plan lacks, as far as they may be bases.
+	strays func() *alike.Index[struct{}]
 }
 
 func (w *writer) write(ctx context.Context) error {
 	root := w.to.root
+	w.strays = sync.OnceValue(w.findStrays)
 	for i, n := range w.plan.nodes {
 		if err := w.prepare(i); err != nil {
 			return about(root, n.path, err)
@@ -180,7 +185,7 @@ func (w *writer) makeFile(ctx context.Context, i int, partial string) error {
 			return err
 		}
 	}
-	if err := w.complete(ctx, n, file); err != nil {
+	if err := w.complete(ctx, n, file, w.tryPatch(ctx, i, file)); err != nil {
 		return err
 	}
 	if perm, known := w.permOf(i); known {
@@ -205,12 +210,13 @@ func (w *writer) copyPresent(ctx context.Context, n node, to *os.File) error {
 }
 
 // complete fetches what a partial file lacks, and checks the whole. If the start that it had was wrong, it fetches all.
-func (w *writer) complete(ctx context.Context, n node, file *os.File) error {
+// So many bytes of that start were reused from another file.
+func (w *writer) complete(ctx context.Context, n node, file *os.File, reused int64) error {
 	info, err := file.Stat()
 	if err != nil {
 		return err
 	}
-	for had := min(info.Size(), n.Size); ; had = 0 {
+	for had := min(info.Size(), n.Size); ; had, reused = 0, 0 {
 		w.progress.Add(had)
 		if err = file.Truncate(had); err == nil && had < n.Size {
 			err = w.source.Fetch(ctx, n.File, had, w.counting(io.NewOffsetWriter(file, had)))
@@ -219,6 +225,7 @@ func (w *writer) complete(ctx context.Context, n node, file *os.File) error {
 			return err
 		}
 		if same, err := w.source.Matches(ctx, n.File, file); same || err != nil {
+			w.reused.Add(reused)
 			return err
 		}
 		if had == 0 {

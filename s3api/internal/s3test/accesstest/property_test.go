@@ -29,7 +29,7 @@ type generator struct {
 }
 
 var generators = slices.Concat(bucketGenerators, objectGenerators, uploadGenerators, settingGenerators,
-	historyGenerators, transactionGenerators, mirrorGenerators, webhookGenerators, searchGenerators, releaseGenerators, derivedGenerators, spaceGenerators, storeGenerators, roleGenerators)
+	historyGenerators, transactionGenerators, patchGenerators, mirrorGenerators, webhookGenerators, searchGenerators, releaseGenerators, derivedGenerators, spaceGenerators, storeGenerators, roleGenerators)
 
 func TestEveryRouteHasAGenerator(t *testing.T) {
 	var generated []string

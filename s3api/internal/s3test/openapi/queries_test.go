@@ -33,6 +33,9 @@ var queries = map[string]string{
 	"HashFile":         "key!",
 	"BeginTransaction": "prefix -key",
 	"StageObject":      "key!",
+	"ListChunks":       "key! etag",
+	"FetchPatch":       "key! etag offset:integer",
+	"StagePatch":       "key! base_bucket! base_key! base_etag",
 	"ListMirrored":     "prefix",
 	"MirrorVersions":   "prefix",
 
@@ -67,7 +70,9 @@ var queries = map[string]string{
 const searchQuery = "q prefix versions:boolean sort reverse:boolean limit:integer after types:boolean"
 
 // rawBodies has the media type of each body that is no JSON.
-var rawBodies = map[string]string{"StageObject": bytesType, "UnpackBundle": bytesType, "MirrorVersions": "multipart/mixed"}
+var rawBodies = map[string]string{
+	"StageObject": bytesType, "StagePatch": bytesType, "FetchPatch": bytesType, "UnpackBundle": bytesType, "MirrorVersions": "multipart/mixed",
+}
 
 type parameter struct {
 	name, kind        string

@@ -25,6 +25,8 @@ type content struct {
 	// Of a file: its handle, and what it was like when opened.
 	file   *os.File
 	opened fs.FileInfo
+	// unlike is an ETag that the bytes were found not to have.
+	unlike string
 }
 
 func (i item) open() (content, error) {
@@ -43,7 +45,7 @@ func (i item) open() (content, error) {
 	if err != nil {
 		return content{}, errors.Join(err, file.Close())
 	}
-	return content{file, info.Size(), file, info}, nil
+	return content{bytes: file, size: info.Size(), file: file, opened: info}, nil
 }
 
 func (c content) Close() error {
@@ -80,7 +82,7 @@ func (c content) mediaType(key string) string {
 
 // equals reports whether these bytes are those of a key.
 func (c content) equals(ctx context.Context, present api.File) (bool, error) {
-	if present.Size != c.size {
+	if present.Size != c.size || present.ETag == c.unlike {
 		return false, nil
 	}
 	same, err := etag.Matches(ctx, c.whole(), present)

@@ -6,8 +6,10 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
@@ -22,6 +24,9 @@ type Job struct {
 	Source *Source
 	Bucket string
 	Labels Labels
+	// Like has the bases of the files, if they are not what the prefix holds now. Whole sends files without any.
+	Like  *Bases
+	Whole bool
 
 	Delete   bool
 	IfLSN    *uint64
@@ -35,6 +40,9 @@ type Result struct {
 	Uploaded      int   `json:"uploaded"`
 	UploadedBytes int64 `json:"uploaded_bytes"`
 	Skipped       int   `json:"skipped"`
+	// SentBytes is what the uploads took on the wire, and ReusedBytes what bases gave of the uploaded bytes.
+	SentBytes   int64 `json:"sent_bytes"`
+	ReusedBytes int64 `json:"reused_bytes"`
 }
 
 // A Progress counts the bytes that were uploaded or skipped. Its Write is called concurrently.
@@ -53,6 +61,9 @@ type run struct {
 	transaction *grove.Transaction
 	progress    Progress
 	present     map[string]api.File
+	bases       *Bases
+	// unpatchable is set once the gateway has said that it takes no patch for this bucket.
+	unpatchable atomic.Bool
 
 	mu     sync.Mutex
 	kept   map[string]string // ETags by key
@@ -71,6 +82,9 @@ func (j Job) Run(ctx context.Context, client *grove.Client, progress Progress) (
 		r.transaction = t
 		if err := r.list(ctx); err != nil {
 			return err
+		}
+		if r.bases = j.Like; r.bases == nil {
+			r.bases = newBases(j.Bucket, j.Source.prefix, maps.Values(r.present))
 		}
 		if err := r.remove(ctx); err != nil {
 			return err
@@ -165,10 +179,15 @@ func (r *run) sendItem(ctx context.Context, i item) error {
 			r.result.Skipped++
 			return nil
 		}
+		content.unlike = present.ETag
 	}
 	header := r.Labels.header(i.mode)
 	header.Set("Content-Type", content.mediaType(i.key))
-	err = r.transaction.Put(ctx, i.key, io.TeeReader(content.whole(), r.progress), content.size, header)
+	moved, patched := r.tryPatch(ctx, i.key, content, header)
+	if !patched {
+		moved.sent += content.size
+		err = r.transaction.Put(ctx, i.key, io.TeeReader(content.whole(), r.progress), content.size, header)
+	}
 	if err = cmp.Or(content.checkUnchanged(), err); err != nil {
 		return err
 	}
@@ -176,5 +195,7 @@ func (r *run) sendItem(ctx context.Context, i item) error {
 	defer r.mu.Unlock()
 	r.result.Uploaded++
 	r.result.UploadedBytes += content.size
+	r.result.SentBytes += moved.sent
+	r.result.ReusedBytes += moved.reused
 	return nil
 }
