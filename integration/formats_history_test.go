@@ -222,10 +222,13 @@ func (w *storeWriter) writeCheckpoint() {
 	w.do("PUT /early/secret", "purged")
 	w.g.Grove("purge", "s3://early/secret")
 	w.do("PUT /early/k", "in a checkpoint")
+	w.g.Grove("release", "create", "s3://early", "sealed")
 	var checkpoint struct{ Name string }
 	harness.Check(w.t, json.Unmarshal([]byte(w.g.Grove("checkpoint", "--json")), &checkpoint))
 	w.g.Grove("anchor", "add", "s3://early", "held", "--checkpoint", checkpoint.Name)
+	w.certify("s3://early", "sealed", "--checkpoint", checkpoint.Name)
 	w.askGrove("anchor", "list", "s3://early")
+	w.askGrove("release", "show", "s3://early", "sealed")
 	w.ask("/early/k")
 }
 

@@ -83,7 +83,7 @@ var everyKind = map[string]string{
 		"grave.deleted grave.until revivals named setbacks.from setbacks.to",
 	"state.aside.":      "bucket onto.log onto.lsn last copied whole hash",
 	"state.divergence.": "bucket branch time cause count keys",
-	"name.":             "kind set time account access_key reason checkpoint key version target id prefix",
+	"name.":             "kind set time account access_key reason checkpoint key version target id prefix domain trust",
 	"name of a ":        "point",
 
 	"settings.":                     "owner created region versioning ownership policy block_customer_key tags.name tags.value states_no_mfa_delete states_no_key_block",
@@ -113,12 +113,17 @@ var everyKind = map[string]string{
 	"chore.": "kind started ended account access_key bucket key removed.bucket removed.points removed.versions deltas opened " +
 		"freed_bytes condemned_segments deleted_segments waiting_bytes waiting_until erased",
 
-	"manifest ":       "field import file attachment link folder",
-	"release.":        "name id prefix files bytes imports.name imports.id created account lsn",
-	"receipt.":        "bucket time account program_hash outputs.key outputs.size outputs.hash",
-	"receipt.inputs.": "name bucket at key version_id size hash receipt",
-	"second ":         "output",
-	"earlier ":        "receipt",
+	"manifest ":             "field import file attachment link folder",
+	"release.":              "name id prefix files bytes imports.name imports.id created account lsn domain receipts kept_since keep_until checkpoint",
+	"release.signatures.":   "public_key envelope.payloadType envelope.payload envelope.signatures.keyid envelope.signatures.sig",
+	"domain ":               "published certified",
+	"signature by ":         "Ed25519",
+	"curated receipt with ": "inputs none",
+	"stretch.":              "input offset length",
+	"receipt.":              "bucket time account program_hash outputs.key outputs.size outputs.hash",
+	"receipt.inputs.":       "name bucket at key version_id size hash receipt",
+	"second ":               "output",
+	"earlier ":              "receipt",
 }
 
 func TestKeptStoresHoldEveryKindOfRecord(t *testing.T) {

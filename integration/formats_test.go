@@ -29,6 +29,7 @@ type keptStore struct {
 	Encrypted bool
 	Key       [2]string // a delegated key that may read s3://builds
 	Deleted   string    // a kept deleted bucket, whose key k was deleted before it
+	Domains   bool      // whether it has what writeDomains leaves
 	Questions []question
 	// LocalQuestions are of what was never published.
 	LocalQuestions []question
@@ -181,6 +182,9 @@ func checkKeptStore(t *testing.T, dir string, withRemote bool) {
 	g.Grove("bundle", "unpack", filepath.Join(dir, keptBundle), "s3://early")
 	if got := g.Client().Must(t, "GET /early--at-v2/b", nil).Body; string(got) != "second" {
 		t.Errorf("a file of the bundle holds %q", got)
+	}
+	if kept.Domains {
+		checkDomains(t, g, dir)
 	}
 }
 

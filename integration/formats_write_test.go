@@ -182,7 +182,7 @@ func writeKeptStore(t *testing.T, dir string, encrypted bool) {
 	w.g.With("GROVE_ACCESS_KEY=", "GROVE_SECRET_KEY=").Start().Stop() // It generates a root key.
 	w.g.Env = usual
 	w.g.Start()
-	kept := keptStore{Encrypted: encrypted, Key: w.writeKeys()}
+	kept := keptStore{Encrypted: encrypted, Domains: true, Key: w.writeKeys()}
 	if encrypted {
 		w.g.Env = []string{keptEncryptionKey, strings.Replace(firstEncryptionKey, "GROVE_", "GROVE_OLD_", 1)}
 		w.restart()
@@ -199,6 +199,7 @@ func writeKeptStore(t *testing.T, dir string, encrypted bool) {
 	w.writeMirror()
 	w.writeWebhook()
 	w.writeHistory(filepath.Join(dir, keptBundle))
+	w.writeDomains(filepath.Join(dir, certifiedBundle))
 	w.writeDivergence(remote)
 	w.writeSetbackAndUpkeep(remote, encrypted)
 	w.writeDisplacement(filepath.Join(dir, "remote"))

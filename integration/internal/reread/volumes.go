@@ -167,7 +167,9 @@ func identify(domain string, canonical []byte) string {
 func (s *store) release(set string, row *fields) {
 	manifest, whole := s.content(row)
 	s.want(whole && strings.HasSuffix(set, "@"+identify("grove release v1", manifest)[:16]), "%s has another manifest", set)
-	s.noteJSON("release", row.all())
+	var standing standing
+	s.noteJSON("release", row.all(), &standing)
+	s.standing(standing, identify("grove release v1", manifest))
 	f := s.fields(manifest).header("GRRL")
 	for range f.number() {
 		f.texts(2)
@@ -202,7 +204,8 @@ func (s *store) receipt(row *fields) {
 	s.noteIf(row.number() > 0, "second output")
 	inputs := s.fields(content).header("GRRC")
 	f := s.fields(inputs.take(inputs.fixed(4)))
-	program := identify("grove program v1", f.text())
+	source := f.text()
+	program := identify("grove program v1", source)
 	for i := range f.number() {
 		var receipt struct {
 			Bucket string
@@ -215,8 +218,13 @@ func (s *store) receipt(row *fields) {
 		}
 		isCurated := receipt.Bucket == ""
 		s.want(isCurated || bytes.Contains(document, []byte(program)), "the receipt is of another program")
-		if isCurated && len(inputs.rest) == 0 {
-			continue // Its inputs did not come with it.
+		if isCurated {
+			s.layouts(source)
+			if len(inputs.rest) == 0 {
+				s.note("curated receipt with none")
+				continue
+			}
+			s.note("curated receipt with inputs")
 		}
 		for _, input := range receipt.Inputs {
 			inputs.take(input.Size)
