@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -177,29 +178,39 @@ func (k *keyrings) open(record *keyringRecord) (*keyring, error) {
 		"start the gateway with that secret as GROVE_SECRET_KEY, or once as GROVE_OLD_SECRET_KEY to replace it")
 }
 
-func (k *keyrings) unseal(ctx context.Context, record *keyRecord) (Secret, error) {
-	wrapped, err := load[keyringRecord](k.records, keyringPrefix+record.Keyring)
+// keyOf returns the key of the keyring under which something, which what names, was sealed.
+func (k *keyrings) keyOf(ctx context.Context, id, what string) (*crypt.Key, error) {
+	wrapped, err := load[keyringRecord](k.records, keyringPrefix+id)
 	if err != nil {
-		return "", err
+		return nil, err
 	}
 	if wrapped == nil {
-		return "", fault.Corrupt.Errorf("the keyring %q of the access key %q is missing", record.Keyring, record.AccessKey)
+		return nil, fault.Corrupt.Errorf("the keyring %q of %s is missing", id, what)
 	}
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	firstUse := k.opened[wrapped.ID] == nil
 	ring, err := k.open(wrapped)
 	if err != nil {
-		return "", err
+		return nil, err
 	}
 	if firstUse { // The record may have reached this gateway after its start.
 		if err := k.rewrapIfStale(ctx, wrapped.ID, ring); err != nil {
 			k.logger.Warn("could not wrap a keyring under the new root secret", "keyring", wrapped.ID, "error", err)
 		}
 	}
-	secret, err := ring.key.Open(nil, record.Secret, record.terms())
+	return ring.key, nil
+}
+
+func (k *keyrings) unseal(ctx context.Context, record *keyRecord) (Secret, error) {
+	what := "the access key " + strconv.Quote(record.AccessKey)
+	key, err := k.keyOf(ctx, record.Keyring, what)
 	if err != nil {
-		return "", fault.Corrupt.Errorf("the record of the access key %q has been altered", record.AccessKey)
+		return "", err
+	}
+	secret, err := key.Open(nil, record.Secret, record.terms())
+	if err != nil {
+		return "", fault.Corrupt.Errorf("the record of %s has been altered", what)
 	}
 	return Secret(secret), nil
 }

@@ -13,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/model"
 )
 
 func wantKind(t *testing.T, err error, want fault.Kind) {
@@ -354,4 +355,23 @@ func TestARemovedAccountsKeysEndButForLateOnes(t *testing.T) {
 	if others, err := r.EverHadOthers(); !others {
 		t.Errorf("what the account wrote would pass for root's: %v", err)
 	}
+}
+
+func TestAKeyringThatArrivesAfterTheStartIsRewrappedAtAnyFirstUse(t *testing.T) {
+	m := newMemory()
+	old := m.open(t, "old", "")
+	late := m.elsewhere()
+	rotating := late.open(t, "new", "old")
+	sealed, err := old.Seal(t.Context(), model.Author{}, "a label", []byte("text"))
+	if err != nil || late.Refresh(t.Context()) != nil {
+		t.Fatal(err)
+	}
+	unseal := func(r *Registry) {
+		t.Helper()
+		if text, err := r.Unseal(t.Context(), "a label", sealed); string(text) != "text" {
+			t.Errorf("got %q, %v", text, err)
+		}
+	}
+	unseal(rotating)
+	unseal(late.elsewhere().open(t, "new", ""))
 }

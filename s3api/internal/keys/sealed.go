@@ -22,22 +22,14 @@ func (r *Registry) Seal(ctx context.Context, by model.Author, label string, secr
 }
 
 // Unseal is the inverse of Seal.
-func (r *Registry) Unseal(label string, sealed model.Sealed) ([]byte, error) {
-	wrapped, err := load[keyringRecord](r.records, keyringPrefix+sealed.Keyring)
-	if err != nil {
-		return nil, err
-	} else if wrapped == nil {
-		return nil, fault.Corrupt.Errorf("the keyring %q of %s is missing", sealed.Keyring, label)
-	}
-	r.keyrings.mu.Lock()
-	defer r.keyrings.mu.Unlock()
-	ring, err := r.keyrings.open(wrapped)
+func (r *Registry) Unseal(ctx context.Context, label string, sealed model.Sealed) ([]byte, error) {
+	key, err := r.keyrings.keyOf(ctx, sealed.Keyring, label)
 	if fault.KindOf(err) == fault.WrongKey {
 		return nil, fault.WrongKey.Errorf("%s was sealed under another root secret than this gateway's", label)
 	} else if err != nil {
 		return nil, err
 	}
-	secret, err := ring.key.Derive(otherSecrets).Open(nil, sealed.Bytes, []byte(label))
+	secret, err := key.Derive(otherSecrets).Open(nil, sealed.Bytes, []byte(label))
 	if err != nil {
 		return nil, fault.Corrupt.Errorf("the record of %s has been altered", label)
 	}

@@ -43,7 +43,7 @@ func setWebhook(c *call, asked api.WebhookChange) (api.Webhook, error) {
 	}
 	var target webhooks.Target
 	if asked.URL == "" || !asked.NewSecret { // With both, one that can no longer be unsealed is mended.
-		if target, err = webhooks.TargetOf(c.Keys, hook); err != nil {
+		if target, err = webhooks.TargetOf(c.Context(), c.Keys, hook); err != nil {
 			return api.Webhook{}, err
 		}
 	}
@@ -71,7 +71,7 @@ func listWebhooks(c *call, _ api.NoBody, out lines[api.Webhook]) error {
 	}
 	for _, hook := range hooks {
 		listed := describeWebhook(hook)
-		if target, err := webhooks.TargetOf(c.Keys, hook); err == nil { // Else its deliveries fail, and say why.
+		if target, err := webhooks.TargetOf(c.Context(), c.Keys, hook); err == nil { // Else its deliveries fail, and say why.
 			listed.Origin = target.Origin()
 		}
 		listed.Backlogs = backlogs[hook.Name]

@@ -44,7 +44,7 @@ func NewSender(registry *keys.Registry, region string) *Sender {
 
 // Send succeeds if the webhook answers with a status of 2xx before ctx ends. Its errors hold no part of the URL or the reply's text.
 func (s *Sender) Send(ctx context.Context, to model.Webhook, e model.Event) error {
-	target, err := TargetOf(s.keys, to)
+	target, err := TargetOf(ctx, s.keys, to)
 	if err != nil {
 		return err
 	}

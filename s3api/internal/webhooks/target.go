@@ -72,8 +72,8 @@ func (t Target) Seal(ctx context.Context, registry *keys.Registry, by model.Auth
 }
 
 // TargetOf unseals a webhook's.
-func TargetOf(registry *keys.Registry, hook model.Webhook) (t Target, _ error) {
-	plain, err := registry.Unseal(label(hook.Name), hook.Target)
+func TargetOf(ctx context.Context, registry *keys.Registry, hook model.Webhook) (t Target, _ error) {
+	plain, err := registry.Unseal(ctx, label(hook.Name), hook.Target)
 	if err == nil && json.Unmarshal(plain, &t) != nil {
 		err = fault.Corrupt.Errorf("the record of %s is malformed", label(hook.Name))
 	}
