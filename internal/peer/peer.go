@@ -1,4 +1,4 @@
-// Package peer tells who sent a request, also through a proxy.
+// Package peer tells who sent a request, also through a proxy, and whether a host is this machine.
 package peer
 
 import (
@@ -56,4 +56,10 @@ func parseAddress(text string) netip.Addr {
 	}
 	address, _ := netip.ParseAddr(text)
 	return address.Unmap().WithZone("")
+}
+
+// IsLoopback reports whether a URL's host, without its port, is this machine. It looks up no name.
+func IsLoopback(host string) bool {
+	address, _ := netip.ParseAddr(host)
+	return address.IsLoopback() || host == "localhost"
 }

@@ -2,7 +2,6 @@ package s3link
 
 import (
 	"maps"
-	"net/netip"
 	"net/url"
 	"regexp"
 	"slices"
@@ -10,6 +9,7 @@ import (
 	"time"
 
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/peer"
 	"github.com/grove/grove/internal/typed"
 )
 
@@ -83,9 +83,5 @@ func Parse(u *url.URL, timeout time.Duration) (Location, error) {
 
 // Exposed reports whether a stranger could alter a request on its way.
 func (l Location) Exposed() bool {
-	if l.Endpoint == nil || l.Endpoint.Scheme == "https" {
-		return false
-	}
-	address, err := netip.ParseAddr(l.Endpoint.Hostname())
-	return l.Endpoint.Hostname() != "localhost" && (err != nil || !address.IsLoopback())
+	return l.Endpoint != nil && l.Endpoint.Scheme != "https" && !peer.IsLoopback(l.Endpoint.Hostname())
 }

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io/fs"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -18,6 +17,7 @@ import (
 
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/discovery"
+	"github.com/grove/grove/internal/peer"
 	"github.com/grove/grove/internal/typed"
 	grove "github.com/grove/grove/s3api/client"
 )
@@ -97,11 +97,7 @@ func (a *App) Target(folderFirst bool) (Target, error) {
 
 func isLoopback(endpoint string) bool {
 	u, err := url.Parse(endpoint)
-	if err != nil {
-		return false
-	}
-	address, _ := netip.ParseAddr(u.Hostname())
-	return address.IsLoopback() || u.Hostname() == "localhost"
+	return err == nil && peer.IsLoopback(u.Hostname())
 }
 
 func (a *App) client() (*grove.Client, error) {

@@ -4,7 +4,6 @@ package trust
 import (
 	"encoding/json"
 	"maps"
-	"net/netip"
 	"net/url"
 	"regexp"
 	"slices"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/internal/peer"
 )
 
 var (
@@ -76,11 +76,8 @@ func Check(t model.Trust, prefix string) error {
 // CheckURL refuses an address from which somebody on the way could send other keys.
 func CheckURL(what, text string) error {
 	u, err := url.Parse(text)
-	if err == nil && u.Host != "" && u.User == nil {
-		address, _ := netip.ParseAddr(u.Hostname())
-		if u.Scheme == "https" || u.Scheme == "http" && (address.IsLoopback() || u.Hostname() == "localhost") {
-			return nil
-		}
+	if err == nil && u.Host != "" && u.User == nil && (u.Scheme == "https" || u.Scheme == "http" && peer.IsLoopback(u.Hostname())) {
+		return nil
 	}
 	return fault.Invalid.Errorf("%s must be a URL that starts with https://, or http:// on loopback, and has no password", what)
 }
