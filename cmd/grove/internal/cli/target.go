@@ -53,7 +53,7 @@ type Target struct {
 	SessionToken string `json:"session_token,omitempty"`
 }
 
-var errNoKey = errors.New("there is no key")
+var errOnlyRole = errors.New(roleVariable + " names a role, which has no key to print")
 
 // Target finds the gateway by --endpoint, --data, GROVE_ENDPOINT, GROVE_DATA or
 // the default folder, in that order. The key is that of the environment, or else
@@ -87,9 +87,11 @@ func (a *App) Target(folderFirst bool) (Target, error) {
 	case err == nil && !notice.GivenKey && (t.AccessKey == "" || folderFirst && a.data != ""):
 		t.Key, err = discovery.ReadKey(dir)
 		return t, err
+	case t.AccessKey == "" && Variable(roleVariable) != "":
+		return t, fmt.Errorf("%w; grove assumes it by itself, and so do AWS's clients once you set AWS_ENDPOINT_URL and AWS_ENDPOINT_URL_STS to %s", errOnlyRole, t.Endpoint)
 	case t.AccessKey == "":
-		return t, fmt.Errorf("%w for the gateway at %s; set GROVE_ACCESS_KEY and GROVE_SECRET_KEY, "+
-			"or give its folder as --data if it generated its root key", errNoKey, t.Endpoint)
+		return t, fmt.Errorf("there is no key for the gateway at %s; set GROVE_ACCESS_KEY and GROVE_SECRET_KEY, "+
+			"or give its folder as --data if it generated its root key", t.Endpoint)
 	}
 	t.SessionToken = Variable("GROVE_SESSION_TOKEN")
 	return t, nil
@@ -102,7 +104,7 @@ func isLoopback(endpoint string) bool {
 
 func (a *App) client() (*grove.Client, error) {
 	target, err := a.Target(false)
-	hasRole := errors.Is(err, errNoKey) && Variable(roleVariable) != ""
+	hasRole := errors.Is(err, errOnlyRole)
 	if hasRole && Variable(tokenFileVariable) == "" {
 		return nil, fmt.Errorf("%s needs %s, the file with the job's OIDC token", roleVariable, tokenFileVariable)
 	} else if err != nil && !hasRole {
