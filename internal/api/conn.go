@@ -5,13 +5,13 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
+	"encoding/base64"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"maps"
-	"mime"
 	"net/http"
 	"net/url"
 	"strings"
@@ -156,7 +156,8 @@ func (c *Conn) newRequest(ctx context.Context, route Route, call Call, input any
 		request.Header.Set("Content-Type", JSONType)
 	}
 	if call.Message != "" {
-		request.Header.Set(MessageHeader, mime.BEncoding.Encode("utf-8", call.Message))
+		// Plain text would lose the spaces at its ends, and be decoded where it looks like an encoded word.
+		request.Header.Set(MessageHeader, "=?utf-8?b?"+base64.StdEncoding.EncodeToString([]byte(call.Message))+"?=")
 	}
 	key, err := c.config.Credentials.Retrieve(ctx)
 	if err != nil {

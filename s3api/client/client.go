@@ -3,6 +3,7 @@
 // A bucket's name may be that of a view, NAME--at-REF, wherever the command of the same name takes one. A method that
 // returns a sequence makes its request when that is ranged over, and an error is the last item. No request is repeated
 // by itself. The types are those of the API's JSON, which docs/openapi.yaml describes; later releases may add fields.
+// Kinds and actions are strings with the values that it lists, so compare them with literals, as in change.Kind == "added".
 package client
 
 import (
@@ -31,6 +32,9 @@ type Config = api.Config
 // Find it with errors.As. After any other error, a request may or may not have taken effect.
 type Error = api.Error
 
+// An UnreachableError says that no reply came from the Endpoint, for a Cause. The request may have arrived all the same.
+type UnreachableError = api.UnreachableError
+
 // New checks the configuration, and does no I/O.
 func New(config Config) (*Client, error) {
 	c, err := api.NewConn(config)
@@ -42,6 +46,9 @@ func New(config Config) (*Client, error) {
 
 // A Status is a gateway's state, as far as the caller's key may know it.
 type Status = model.Status
+
+// A Problem is one of a Status's, with What is wrong and its Remedy.
+type Problem = model.Problem
 
 // Status returns the gateway's status.
 func (c *Client) Status(ctx context.Context) (Status, error) {

@@ -174,3 +174,27 @@ func TestWhatWasNotMeantIsNotCommitted(t *testing.T) {
 		t.Errorf("a key that was put again gives %+v, %v", outcome, err)
 	}
 }
+
+func TestAMessageArrivesAsItWasGiven(t *testing.T) {
+	c, stop := start()
+	defer stop()
+	for i, message := range []string{"=?utf-8?q?a?=", "fix =?utf-8?b?YQ==?= in subjects", "  indented\t", "é\n", strings.Repeat("é", 2048)} {
+		name := fmt.Sprint("fork-", i)
+		must(c.Fork(t.Context(), "builds", name, message))
+		for commit, err := range c.Log(t.Context(), name, client.LogOptions{Limit: 1}) {
+			if commit.Message != message {
+				t.Errorf("%q became %q, %v", message, commit.Message, err)
+			}
+		}
+	}
+}
+
+func TestAGatewayThatGivesNoReplyIsToldFromOneThatRefuses(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }))
+	defer server.Close()
+	c := must(client.New(client.Config{Endpoint: server.URL, Credentials: credentials.NewStaticCredentialsProvider("key", "secret", "")}))
+	_, err := c.Status(t.Context())
+	if unreached, ok := errors.AsType[*client.UnreachableError](err); !ok || unreached.Endpoint != server.URL {
+		t.Errorf("got %v", err)
+	}
+}

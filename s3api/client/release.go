@@ -15,6 +15,12 @@ type (
 	Release = model.Release
 	// A ShownRelease is a Release with its Manifest.
 	ShownRelease = api.ShownRelease
+	// A Manifest has a release's Fields, Imports and Files.
+	Manifest = release.Manifest
+	// A File is one of a Manifest's.
+	File = release.File
+	// A Hash is a release's id or a file's SHA-256. Its text is sha256:HEX, which UnmarshalText reads.
+	Hash = release.Hash
 	// A ReleaseSpec has a new release's Name, and optionally Fields, Imports, and Attachments by the file that they describe.
 	ReleaseSpec = model.ReleaseSpec
 	// A Field describes a release by a Name and a Value.
