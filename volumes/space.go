@@ -169,10 +169,13 @@ func (s *Space) Purge(ctx context.Context, by model.Author, bucket, key string, 
 	return purged, nil
 }
 
-// KeepsDeleted reports whether Purge would find a kept deleted bucket of the name.
-func (s *Space) KeepsDeleted(ctx context.Context, by model.Author, bucket, key string) (bool, error) {
-	err := s.ledger.FindKept(ctx)
-	return len(s.ledger.KeptFor(by.Judge, model.PurgesKey{Key: key}, model.DeletedName{Name: bucket})) > 0, err
+// ReachesDeleted reports whether Purge would find a deleted bucket of the name.
+func (s *Space) ReachesDeleted(ctx context.Context, by model.Author, bucket, key string) (bool, error) {
+	if err := s.ledger.FindKept(ctx); err != nil {
+		return false, err
+	}
+	awaited, err := prune.Awaited(ctx, s.ledger, by.Judge, bucket, key)
+	return len(awaited)+len(s.ledger.KeptFor(by.Judge, model.PurgesKey{Key: key}, model.DeletedName{Name: bucket})) > 0, err
 }
 
 // PurgeDeleted lets the kept deleted buckets of a name go before their time, as far as they are the author's to purge.

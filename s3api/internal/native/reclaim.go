@@ -145,7 +145,7 @@ func reclaimable(c *call, _ api.NoBody) (model.Reclaimable, error) {
 
 func purge(c *call, _ api.NoBody, out lines[api.StepLine[model.Purged]]) error {
 	if c.bucket == nil {
-		if kept, err := c.Store.Space().KeepsDeleted(c.Context(), c.author, c.Bucket, c.Key); err != nil || !kept {
+		if found, err := c.Store.Space().ReachesDeleted(c.Context(), c.author, c.Bucket, c.Key); err != nil || !found {
 			return cmp.Or(err, c.unopened)
 		}
 	}

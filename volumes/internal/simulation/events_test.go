@@ -3,6 +3,7 @@ package simulation
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/testbed/memremote"
 	"github.com/grove/grove/volumes"
@@ -257,4 +259,39 @@ func TestAClashedWriteIsNotToldByEitherBucket(t *testing.T) {
 		m.expect(time.Minute, "Put replayed")
 		expectProblem(m.t, m.Store, "Conflict in s3://bucket")
 	})
+}
+
+func TestAPurgeReachesTheEventsOfADeletedBucketThatIsNotKept(t *testing.T) {
+	for name, c := range map[string]struct{ madeAgain, elsewhere bool }{"alone": {}, "beside a live one": {madeAgain: true}, "by a new gateway": {elsewhere: true}} {
+		t.Run(name, func(t *testing.T) {
+			telling(t, volumes.Options{}, func(m *teller) {
+				ctx, purger := m.t.Context(), m.meter
+				m.failIf(always)
+				m.putObject("bucket", "secret", []byte("secret"))
+				m.empty()
+				m.check(m.bucket().Delete(ctx, author))
+				if c.madeAgain {
+					_, err := m.CreateBucket(ctx, author, model.Settings{Name: "bucket", Owner: author.Account})
+					m.check(err)
+					m.putObject("bucket", "secret", []byte("secret"))
+				}
+				if m.wait(2 * time.Second); c.elsewhere {
+					purger, _ = m.another("new", volumes.Options{})
+					defer purger.Close(ctx)
+				}
+				if _, err := purger.Space().Purge(ctx, author, "bucket", "other", nil); !errors.Is(err, fault.NoKey) {
+					m.t.Errorf("the purge of a key that it never had gives %v", err)
+				}
+				if reaches, err := purger.Space().ReachesDeleted(ctx, author, "bucket", "secret"); err != nil || !reaches {
+					m.t.Errorf("the deleted bucket is not found: %v", err)
+				}
+				if purged, err := purger.Space().Purge(ctx, author, "bucket", "secret", nil); err != nil || len(purged.Holders) > 0 {
+					m.t.Errorf("the purge leaves %+v: %v", purged.Holders, err)
+				}
+				m.check(m.Sync(ctx))
+				m.failIf(nil)
+				m.expect(2*time.Minute, "Lost")
+			})
+		})
+	}
 }

@@ -125,8 +125,7 @@ func Deleted(ctx context.Context, job *reclaim.Job, name model.DeletedName) erro
 		return err
 	}
 	for _, k := range kept {
-		s := subject{volume: k.Volume, question: retention.Question{Now: l.Earliest(), Newest: k.Volume.Head().LSN, Early: true}}
-		if err := s.order(ctx, job); err != nil && !errors.Is(err, fault.NoBucket) {
+		if err := LetGo(ctx, job, k.Volume); err != nil {
 			return err
 		}
 	}

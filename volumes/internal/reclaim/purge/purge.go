@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
@@ -14,14 +15,20 @@ import (
 	"github.com/grove/grove/volumes/internal/objects/erase"
 	"github.com/grove/grove/volumes/internal/reclaim"
 	"github.com/grove/grove/volumes/internal/reclaim/collector"
+	"github.com/grove/grove/volumes/internal/reclaim/prune"
 	"github.com/grove/grove/volumes/internal/rows/commit"
 	"github.com/grove/grove/volumes/internal/volume"
 )
 
 // Run purges the job's key from its bucket, and from the author's kept deleted buckets of that name.
+// One that is no longer kept goes whole if it has the key and events that wait: any order to forget ends such a bucket.
 // It adds to the traces, so it may run again.
 func Run(ctx context.Context, job *reclaim.Job, traces *Traces) error {
-	all, err := subjects(ctx, job)
+	awaited, err := prune.Awaited(ctx, job.Ledger, job.By.Judge, job.Bucket, job.Key)
+	if err != nil {
+		return err
+	}
+	all, err := subjects(ctx, job, len(awaited) > 0 || len(traces.ended) > 0)
 	if err != nil {
 		return err
 	}
@@ -33,7 +40,14 @@ func Run(ctx context.Context, job *reclaim.Job, traces *Traces) error {
 			traces.purged = append(traces.purged, v)
 		}
 	}
-	if len(traces.purged) == 0 {
+	for _, v := range awaited {
+		if found, err := traces.gatherFrom(v, job.Key); err != nil {
+			return err
+		} else if found && !slices.Contains(traces.ended, v) {
+			traces.ended = append(traces.ended, v)
+		}
+	}
+	if len(traces.purged)+len(traces.ended) == 0 {
 		return fault.NoKey.Errorf("bucket %s has no trace of the key %q, now or in its history", job.Bucket, job.Key)
 	}
 	if err := job.Begin(ctx); err != nil {
@@ -45,6 +59,11 @@ func Run(ctx context.Context, job *reclaim.Job, traces *Traces) error {
 			return err
 		}
 	}
+	for _, v := range traces.ended {
+		if err := prune.LetGo(ctx, job, v); err != nil {
+			return err
+		}
+	}
 	if err := collector.Finish(ctx, job, false); err != nil {
 		return fmt.Errorf("the key is purged, but its bytes stay until a prune succeeds: %w", err)
 	}
@@ -52,13 +71,13 @@ func Run(ctx context.Context, job *reclaim.Job, traces *Traces) error {
 }
 
 // subjects leaves out the live bucket only if it is another account's, and the author has deleted ones.
-func subjects(ctx context.Context, job *reclaim.Job) (all []*volume.Volume, _ error) {
+func subjects(ctx context.Context, job *reclaim.Job, hasDeleted bool) (all []*volume.Volume, _ error) {
 	for _, kept := range job.Ledger.KeptFor(job.By.Judge, model.PurgesKey{Key: job.Key}, model.DeletedName{Name: job.Bucket}) {
 		all = append(all, kept.Volume)
 	}
 	live, err := job.Ledger.Bucket(ctx, job.Bucket, 0)
 	switch {
-	case len(all) > 0 && (errors.Is(err, fault.NoBucket) || err == nil && live.Head().Settings.Owner != job.By.Account):
+	case (hasDeleted || len(all) > 0) && (errors.Is(err, fault.NoBucket) || err == nil && live.Head().Settings.Owner != job.By.Account):
 		return all, nil
 	case err != nil:
 		return nil, err

@@ -23,6 +23,7 @@ import (
 type Traces struct {
 	contents map[content.Ref]bool
 	purged   []*volume.Volume
+	ended    []*volume.Volume // deleted buckets that go whole
 }
 
 // Deleted returns the kept deleted buckets among them.
