@@ -20,7 +20,7 @@ type candidate struct {
 func (f *fleet) propose(m *machine) request {
 	c := &candidate{place: place{pick(f.world, f.targets...), f.unique("candidate")}}
 	r := inBucket(m, "release", c.bucket, c.place, func(ctx context.Context, b *volumes.Bucket) error {
-		_, err := b.Releases(model.Upkeep).Create(ctx, author, "", model.ReleaseSpec{Name: c.key}, nil)
+		_, err := createTyped(ctx, b, c.key)
 		return err
 	})
 	r.then = func(bool) { f.candidates = append(f.candidates, c) }

@@ -48,6 +48,7 @@ func (f *fleet) checkPromises(s *survey) {
 		f.checkSettings(s, name)
 		f.checkRemoved(s, name)
 		f.checkReadable(s, name)
+		f.checkTyped(s, name)
 		f.checkUsage(s, name)
 		f.checkSpared(s, name)
 	}

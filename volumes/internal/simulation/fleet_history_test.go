@@ -53,7 +53,7 @@ func (f *fleet) anchor(m *machine) request {
 func (f *fleet) release(m *machine) request {
 	bucket, name := pick(f.world, f.targets...), "1.0.0+"+f.unique("release")
 	r := inBucket(m, "release", bucket, bucket+" as "+name, func(ctx context.Context, b *volumes.Bucket) error {
-		made, err := b.Releases(model.Upkeep).Create(ctx, author, "", model.ReleaseSpec{Name: name}, nil)
+		made, err := createTyped(ctx, b, name)
 		if err == nil {
 			_, err = b.Releases(model.Upkeep).SetAlias(ctx, author, "to"+made.Ref, name, nil)
 		}
