@@ -80,3 +80,17 @@ func TestABundleThatIsWrongAboutAKindIsRefused(t *testing.T) {
 		t.Errorf("17 kinds give %v", err)
 	}
 }
+
+func TestNoReleaseIsMadeThatNoBundleCouldHold(t *testing.T) {
+	n := newNode(t, nil)
+	n.create("bkt", "")
+	kinds := map[string]release.Typing{}
+	for i := range 17 {
+		name := fmt.Sprint("k", i)
+		n.put("bkt", name, "")
+		kinds[name] = release.Typing{Kind: arboricx.Kind(name)}
+	}
+	if _, err := n.tryRelease("bkt", "", model.ReleaseSpec{Name: "v1", Kinds: kinds}); !errors.Is(err, fault.TooLarge) {
+		t.Errorf("17 kinds of one content give %v", err)
+	}
+}

@@ -32,6 +32,12 @@ func (h *Head) typedFiles() (map[release.Hash][]*release.File, error) {
 	return byContent, nil
 }
 
+// CheckKindCount refuses a manifest that gives one content more kinds than a bundle may.
+func CheckKindCount(m *release.Manifest) error {
+	_, err := (&Head{Manifests: map[release.Hash]*release.Manifest{{}: m}}).typedFiles()
+	return err
+}
+
 // checkKinds returns a writer for the content that the files share, and a function that then judges them.
 func checkKinds(files []*release.File) (io.Writer, func() error) {
 	checkers, writers := make([]*arboricx.Checker, len(files)), make([]io.Writer, len(files))

@@ -34,7 +34,7 @@ func (m *Manifest) TypedFiles() (n int) {
 	return n
 }
 
-// checkTyped needs the file's attachments to exist.
+// checkTyped needs the file's attachments to exist, and to be sorted.
 func (m *Manifest) checkTyped(f *File) error {
 	if f.Typed == (Typed{}) {
 		return nil
@@ -42,7 +42,10 @@ func (m *Manifest) checkTyped(f *File) error {
 	if kind := kindOf(f.Mode); kind != Plain {
 		return fault.Invalid.Errorf("%q is a %s, and only a file can have a kind", f.Name, kind)
 	}
-	for _, a := range f.Attachments {
+	for i, a := range f.Attachments {
+		if a.Role == ViewRole && i > 0 && f.Attachments[i-1].Role == ViewRole {
+			return fault.Invalid.Errorf("the typed file %q has two attachments in the role %s, and may have one", f.Name, ViewRole)
+		}
 		if a.Role == ViewRole && m.File(a.Name).Typed.Kind != arboricx.Contract {
 			return fault.Invalid.Errorf("%q is the view of the typed file %q, so its kind must be %s", a.Name, f.Name, arboricx.Contract)
 		}

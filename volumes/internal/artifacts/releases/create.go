@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/grove/grove/internal/bundle"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/release"
@@ -98,6 +99,9 @@ func (c *Creation) Hash(ctx context.Context, hold *segments.Hold, source filehas
 		return err
 	}
 	if err := c.hashFiles(ctx, source, meter); err != nil {
+		return err
+	}
+	if err := bundle.CheckKindCount(c.manifest); err != nil {
 		return err
 	}
 	return c.store(ctx, hold)
