@@ -1,17 +1,21 @@
 package searchcmd
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/grove/grove/cmd/grove/internal/cli"
 	"github.com/grove/grove/cmd/grove/internal/searchcmd/modulestore"
+	"github.com/grove/grove/cmd/grove/internal/tree"
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/arboricx"
 	"github.com/grove/grove/internal/model"
@@ -35,6 +39,15 @@ func parseKinds(flags []string) (map[string]release.Typing, error) {
 	return kinds, nil
 }
 
+// remarkOnKinds points out what may be a slip, since a release never changes.
+func remarkOnKinds(app *cli.App, kinds map[string]release.Typing) {
+	for _, name := range slices.Sorted(maps.Keys(kinds)) {
+		if k := kinds[name].Kind; k != arboricx.Term && k != arboricx.Node && k != arboricx.Contract && strings.HasPrefix(strings.ToLower(string(k)), "arboricx") {
+			app.Remark("%q is not checked, as %s is none of %s, %s and %s.", name, k, arboricx.Term, arboricx.Node, arboricx.Contract)
+		}
+	}
+}
+
 func releaseExportCommand(app *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "export s3://BUCKET RELEASE DIR",
@@ -46,7 +59,20 @@ and then the alias aliases/modules/NAME. DIR may hold other modules, with which 
 	}
 	withNodes := cmd.Flags().Bool("nodes", false, "also write each tree as Merkle nodes, one file for each distinct subtree")
 	return onBucket(app, cmd, func(ctx context.Context, client *grove.Client, call api.Call, args []string) error {
-		call, dir := call.With("name", args[0]), args[1]
+		dir, err := tree.Destination(app, args[1])
+		if err != nil {
+			return err
+		}
+		progress := app.Progress("Exporting", cli.Bytes)
+		defer progress.Done()
+		file, size, err := spool(func(to io.Writer) error {
+			_, err := api.PackBundle.Download(ctx, client, call.With("name", args[0]), io.MultiWriter(to, progress))
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		defer file.Close()
 		if err := os.MkdirAll(dir, 0o777); err != nil {
 			return err
 		}
@@ -55,15 +81,18 @@ and then the alias aliases/modules/NAME. DIR may hold other modules, with which 
 			return err
 		}
 		defer store.Close()
-		progress := app.Progress("Exporting", cli.Bytes)
-		module, err := store.Export(ctx, func(to io.Writer) error {
-			_, err := api.PackBundle.Download(ctx, client, call, io.MultiWriter(to, progress))
-			return err
-		}, *withNodes)
-		if progress.Done(); err == nil {
-			app.Result(module, "The module %s in %s is %s.", module.Name, dir, module.ID)
+		module, err := store.Export(ctx, io.NewSectionReader(interruptible{ctx, file}, 0, size), *withNodes)
+		if progress.Done(); err != nil {
+			return fmt.Errorf("in %s: %w", dir, err)
 		}
-		return err
+		app.Result(module, "The module %s in %s is %s.", module.Name, dir, module.ID)
+		if module.Replaced != (release.Hash{}) {
+			app.Remark("Until now that name led to %s, which stays in the store. `grove release import` takes an id in place of a name.", module.Replaced)
+		}
+		if module.HadProvenance {
+			app.Remark("A store has no place for domains, receipts or signatures. `grove bundle pack` carries them.")
+		}
+		return nil
 	})
 }
 
@@ -73,7 +102,8 @@ func releaseImportCommand(app *cli.App) *cobra.Command {
 		Short: "Check a module of a store of typed objects, and add it to a bucket",
 		Long: `Check every hash of the module NAME in DIR and of all that it imports, and add them to a
 bucket in one commit, under the ids that they were exported with. A tree whose term is
-missing is put together from its nodes. PREFIX only says whose scope the releases lie in.`,
+missing is put together from its nodes. PREFIX only says whose scope the releases lie in.
+With --as, NAME may be a module's id.`,
 		Example: "  grove release import ./store v1.4 s3://mirror",
 		Args:    cobra.ExactArgs(3),
 	})
@@ -83,31 +113,35 @@ missing is put together from its nodes. PREFIX only says whose scope the release
 		if err != nil {
 			return err
 		}
-		store, err := modulestore.Open(args[0])
+		dir := cli.Path(args[0])
+		store, err := modulestore.Open(dir)
 		if err != nil {
 			return err
 		}
 		defer store.Close()
-		module, err := store.Module(args[1])
+		module := release.Import{Name: cmp.Or(*rename, args[1])}
+		if !strings.Contains(args[1], ":") {
+			module.ID, err = store.Find(args[1])
+		} else if module.ID, err = release.ParseHash(args[1]); err == nil && *rename == "" {
+			return cli.Misuse(errors.New("a module that is given by its id needs a name"), "Give it one with --as.")
+		}
 		if err != nil {
-			return fmt.Errorf("in %s: %w", args[0], err)
+			return fmt.Errorf("in %s: %w", dir, err)
+		} else if err := model.CheckReleaseName(module.Name); err != nil {
+			return cli.Advise(err, "--as gives the release another name.")
 		}
-		progress := app.Progress("Importing", cli.Bytes)
+		// The gateway would not wait while a large tree is joined.
+		progress := app.Progress("Checking", cli.Bytes)
+		file, size, err := spool(func(to io.Writer) error { return store.Pack(ctx, io.MultiWriter(to, progress), module) })
+		if progress.Done(); err != nil {
+			return cmp.Or(context.Cause(ctx), fmt.Errorf("in %s: %s", dir, err.Error()))
+		}
+		defer file.Close()
+		progress = app.Progress("Importing", cli.Bytes)
 		defer progress.Done()
-		from, to := io.Pipe()
-		packed := make(chan error, 1)
-		go func() {
-			err := store.Pack(ctx, to, module)
-			to.CloseWithError(err)
-			packed <- err
-		}()
-		call := api.On(address.Bucket).With("prefix", model.Folder(address.Key)).With("as", *rename).WithMessage(cli.Message(cmd))
-		call.Body, call.Size = io.TeeReader(from, progress), -1
-		err = unpack(ctx, app, client, call, progress)
-		_ = from.Close() // It cannot fail, and ends a packing that the gateway has refused.
-		if cause := <-packed; cause != nil && !errors.Is(cause, io.ErrClosedPipe) && ctx.Err() == nil {
-			return fmt.Errorf("in %s: %s", args[0], cause.Error())
-		}
-		return err
+		progress.Set(0, size)
+		call := api.On(address.Bucket).With("prefix", model.Folder(address.Key)).WithMessage(cli.Message(cmd))
+		call.Body, call.Size = io.TeeReader(file, progress), size
+		return unpack(ctx, app, client, call, progress)
 	})
 }

@@ -73,6 +73,7 @@ files, fields, imports and attachments give the same id in any store.`,
 		}
 		bucket, _, _ := model.SplitView(address.Bucket)
 		printRelease(app, bucket, *r)
+		remarkOnKinds(app, spec.Kinds)
 		return nil
 	})
 }

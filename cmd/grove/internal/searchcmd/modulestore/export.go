@@ -2,8 +2,6 @@ package modulestore
 
 import (
 	"context"
-	"crypto/sha256"
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -13,41 +11,40 @@ import (
 	"github.com/grove/grove/internal/release"
 )
 
-// Export adds the bundle of one release, which pack writes, and returns that release. Its alias
-// is written last. What is there already stays as it is, unless it is damaged.
-func (s Store) Export(ctx context.Context, pack func(io.Writer) error, withNodes bool) (module release.Import, err error) {
-	if err := s.root.MkdirAll("tmp", 0o777); err != nil {
-		return module, err
-	}
-	file, name, err := s.temporary("bundle")
+// A Module is a release that was exported.
+type Module struct {
+	release.Import
+	// Replaced is the hash that its name led to before, if that was another.
+	Replaced release.Hash `json:"replaced,omitzero"`
+	// HadProvenance says that it or an import is published or certified, for which a store has no place.
+	HadProvenance bool `json:"-"`
+}
+
+// Export adds the bundle of one release. Its alias is written last. All else that is there already stays as it is, unless it is damaged.
+func (s Store) Export(ctx context.Context, from *io.SectionReader, withNodes bool) (Module, error) {
+	r, err := bundle.NewReader(from)
 	if err != nil {
-		return module, err
+		return Module{}, err
 	}
-	defer func() { err = errors.Join(err, file.Close(), s.root.Remove(name)) }()
-	if err := pack(file); err != nil {
-		return module, err
-	}
-	size, err := file.Seek(0, io.SeekCurrent)
-	if err != nil {
-		return module, err
-	}
-	e := export{Store: s, bundle: io.NewSectionReader(file, 0, size), withNodes: withNodes, done: map[string]bool{}}
-	r, err := bundle.NewReader(e.bundle)
-	if err != nil {
-		return module, err
-	}
-	module = r.Roots[0]
+	module := Module{Import: r.Roots[0], HadProvenance: len(r.Provenance) > 0}
 	alias, err := modulePath(module.Name)
+	if err == nil {
+		err = r.Verify(from)
+	}
+	if err == nil {
+		err = s.root.MkdirAll("tmp", 0o777)
+	}
 	if err != nil {
 		return module, err
 	}
-	if err := r.Verify(e.bundle); err != nil {
-		return module, err
-	}
+	e := export{Store: s, bundle: from, withNodes: withNodes, done: map[string]bool{}}
 	for id, m := range r.Manifests {
 		if err := e.release(ctx, id, m); err != nil {
 			return module, err
 		}
+	}
+	if _, former, err := s.anyAlias(alias); err == nil && former != module.ID {
+		module.Replaced = former
 	}
 	return module, s.putAlias(alias, release.ManifestKind, module.ID)
 }
@@ -78,7 +75,7 @@ func (e export) file(ctx context.Context, f *release.File) error {
 	if err := ctx.Err(); err != nil || e.done[name] {
 		return err
 	}
-	if e.done[name] = true; !e.has(f) {
+	if e.done[name] = true; e.check(f) != nil {
 		err := e.write(name, f.Hash, func(file *os.File) error {
 			if err := bundle.Extract(file, e.bundle, f); err != nil {
 				return err
@@ -93,19 +90,6 @@ func (e export) file(ctx context.Context, f *release.File) error {
 		return e.split(ctx, f)
 	}
 	return nil
-}
-
-func (s Store) has(f *release.File) bool {
-	file, size, err := s.open(filePath(f))
-	if err != nil {
-		return false
-	}
-	defer file.Close()
-	digest := sha256.New()
-	if size == f.Size {
-		_, err = io.Copy(digest, file)
-	}
-	return err == nil && size == f.Size && release.Hash(digest.Sum(nil)) == f.Hash
 }
 
 // split writes the nodes of a term that the store has. They follow from the term, so they are not synced one by one.

@@ -7,24 +7,27 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
+	"slices"
 
 	"github.com/grove/grove/internal/arboricx"
 	"github.com/grove/grove/internal/bundle"
 	"github.com/grove/grove/internal/release"
 )
 
-// Module reads and checks the manifests of a module and of all that it imports.
-func (s Store) Module(name string) (*bundle.Head, error) {
+// Find returns the id of the module with a name.
+func (s Store) Find(name string) (release.Hash, error) {
 	alias, err := modulePath(name)
 	if err != nil {
-		return nil, err
+		return release.Hash{}, err
 	}
-	root, err := s.alias(alias, release.ManifestKind)
-	if err != nil {
-		return nil, err
-	}
-	head := &bundle.Head{Roots: []release.Import{{Name: name, ID: root}}, Manifests: map[release.Hash]*release.Manifest{}}
-	for wanted, size := []release.Hash{root}, 0; len(wanted) > 0; wanted = wanted[1:] {
+	return s.alias(alias, release.ManifestKind)
+}
+
+// head reads and checks the manifests of a module and of all that it imports.
+func (s Store) head(module release.Import) (*bundle.Head, error) {
+	head := &bundle.Head{Roots: []release.Import{module}, Manifests: map[release.Hash]*release.Manifest{}}
+	for wanted, size := []release.Hash{module.ID}, 0; len(wanted) > 0; wanted = wanted[1:] {
 		id := wanted[0]
 		if head.Manifests[id] != nil {
 			continue
@@ -48,46 +51,74 @@ func (s Store) Module(name string) (*bundle.Head, error) {
 	return head, nil
 }
 
-// Pack writes a module as a bundle. It checks the SHA-256 of each content; the bundle's reader checks kinds and typed hashes.
-func (s Store) Pack(ctx context.Context, to io.Writer, module *bundle.Head) error {
-	return bundle.Write(to, module, func(f *release.File) (io.ReadCloser, error) {
-		r, err := s.payload(ctx, f)
-		if err != nil {
-			return nil, fmt.Errorf("the file %q: %w", f.Name, err)
+// Pack writes a module and its imports as a bundle. It checks the SHA-256 of every form
+// in which the store has one of their files; the bundle's reader checks kinds and typed hashes.
+func (s Store) Pack(ctx context.Context, to io.Writer, module release.Import) error {
+	head, err := s.head(module)
+	if err != nil {
+		return err
+	}
+	// A bundle has a content once, and a store has it once for each of its kinds.
+	copies := map[release.Hash]map[string]*release.File{}
+	for _, m := range head.Manifests {
+		for i := range m.Files {
+			f := &m.Files[i]
+			if copies[f.Hash] == nil {
+				copies[f.Hash] = map[string]*release.File{}
+			}
+			copies[f.Hash][filePath(f)] = f
 		}
-		return r, nil
+	}
+	return bundle.Write(to, head, func(packed *release.File) (io.ReadCloser, error) {
+		var joined []byte
+		all := copies[packed.Hash]
+		for _, name := range slices.Sorted(maps.Keys(all)) {
+			term, err := s.checkCopy(ctx, all[name])
+			if err != nil {
+				return nil, fmt.Errorf("the file %q: %w", all[name].Name, err)
+			} else if term != nil {
+				joined = term
+			}
+		}
+		if joined != nil {
+			return io.NopCloser(bytes.NewReader(joined)), nil
+		}
+		return s.content(packed)
 	})
 }
 
-// payload opens a file's content. A term that is missing is joined from its nodes, if it was split.
-func (s Store) payload(ctx context.Context, f *release.File) (io.ReadCloser, error) {
-	file, size, err := s.open(filePath(f))
-	switch {
-	case errors.Is(err, fs.ErrNotExist) && f.Typed.Kind == arboricx.Term:
-		root, noRoot := s.alias(rootPath(f.Typed.Hash), arboricx.Node)
-		if noRoot != nil {
-			return nil, fmt.Errorf("%w, and its nodes cannot be found: %w", err, noRoot)
-		}
-		return s.join(ctx, root, f.Typed.Hash)
-	case err != nil:
-		return nil, err
-	case size != f.Size:
-		return nil, errors.Join(fmt.Errorf("%s has %d bytes, and the manifest says %d", filePath(f), size, f.Size), file.Close())
+// checkCopy checks a file, and its nodes if it is a term that was split. It then returns what they give, and the file may be missing.
+func (s Store) checkCopy(ctx context.Context, f *release.File) (term []byte, err error) {
+	if err = ctx.Err(); err == nil {
+		err = s.check(f)
 	}
-	return file, nil
+	if f.Typed.Kind != arboricx.Term || err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	root, unjoined := s.alias(rootPath(f.Typed.Hash), arboricx.Node)
+	if errors.Is(unjoined, fs.ErrNotExist) {
+		return nil, err
+	} else if unjoined == nil {
+		term, unjoined = s.join(ctx, root, f)
+	}
+	switch {
+	case unjoined == nil || ctx.Err() != nil:
+		return term, unjoined
+	case err != nil:
+		return nil, fmt.Errorf("%w, and its nodes do not give it: %w", err, unjoined)
+	}
+	return nil, fmt.Errorf("%w; the term itself is sound, so export it again with --nodes, or remove %s", unjoined, rootPath(f.Typed.Hash))
 }
 
-func (s Store) join(ctx context.Context, root, want release.Hash) (io.ReadCloser, error) {
+func (s Store) join(ctx context.Context, root release.Hash, want *release.File) ([]byte, error) {
 	term, err := arboricx.Join(root, func(h arboricx.Hash) ([]byte, error) {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
 		return s.read(objectPath(h), 1+2*int64(len(h)))
 	})
-	if err != nil {
-		return nil, err
-	} else if arboricx.Term.Sum(term) != want {
-		return nil, fmt.Errorf("%s leads to the nodes of another tree", rootPath(want))
+	if err == nil && (int64(len(term)) != want.Size || arboricx.Term.Sum(term) != want.Typed.Hash) {
+		return nil, fmt.Errorf("%s leads to the nodes of another tree", rootPath(want.Typed.Hash))
 	}
-	return io.NopCloser(bytes.NewReader(term)), nil
+	return term, err
 }

@@ -6,16 +6,19 @@ import (
 	"bytes"
 	"cmp"
 	"crypto/rand"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"path"
+	"regexp"
 	"strings"
 
 	"github.com/grove/grove/internal/arboricx"
 	"github.com/grove/grove/internal/release"
+	"github.com/grove/grove/internal/textfile"
 )
 
 // A Store is an open folder.
@@ -81,26 +84,22 @@ func (s Store) read(name string, limit int64) ([]byte, error) {
 	return b, err
 }
 
-// temporary makes a file in tmp/, and returns its name.
-func (s Store) temporary(stem string) (*os.File, string, error) {
-	name := "tmp/" + stem + "." + rand.Text() + ".tmp"
-	file, err := s.root.OpenFile(name, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
-	return file, name, err
-}
-
 // write gives a file its name only once fill has succeeded.
 func (s Store) write(name string, h release.Hash, fill func(*os.File) error) error {
-	file, temporary, err := s.temporary(h.Hex())
+	temporary := "tmp/" + h.Hex() + "." + rand.Text() + ".tmp"
+	file, err := s.root.OpenFile(temporary, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
 	if err != nil {
 		return err
 	}
 	if err = cmp.Or(fill(file), file.Close(), s.root.MkdirAll(path.Dir(name), 0o777)); err == nil {
 		err = s.root.Rename(temporary, name)
 	}
-	if err != nil {
-		return errors.Join(err, s.root.Remove(temporary))
+	if err == nil {
+		return nil
+	} else if info, _ := s.root.Lstat(name); info != nil && info.IsDir() {
+		err = fmt.Errorf("%s is a folder, where a file must go", name)
 	}
-	return nil
+	return errors.Join(err, s.root.Remove(temporary))
 }
 
 // put writes a small file, unless it is there with these bytes.
@@ -116,25 +115,56 @@ func (s Store) put(name string, h release.Hash, data []byte, sync bool) error {
 	})
 }
 
+// check reads a file's content from its place in the store.
+func (s Store) check(f *release.File) error {
+	file, err := s.content(f)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	digest := sha256.New()
+	if _, err = io.Copy(digest, file); err == nil && release.Hash(digest.Sum(nil)) != f.Hash {
+		return fmt.Errorf("%s does not have the hash that the manifest gives", filePath(f))
+	}
+	return err
+}
+
+// content opens a file's place in the store, and checks only its size.
+func (s Store) content(f *release.File) (io.ReadCloser, error) {
+	file, size, err := s.open(filePath(f))
+	if err != nil {
+		return nil, err
+	} else if size != f.Size {
+		return nil, errors.Join(fmt.Errorf("%s has %d bytes, and the manifest says %d", filePath(f), size, f.Size), file.Close())
+	}
+	return file, nil
+}
+
 func (s Store) putAlias(name string, kind arboricx.Kind, h release.Hash) error {
 	return s.put(name, h, fmt.Appendf(nil, "kind: %s\nhash: %s\n", kind, h.Hex()), true)
 }
 
-// alias returns the hash in an alias, which must be of this kind.
-func (s Store) alias(name string, kind arboricx.Kind) (release.Hash, error) {
+var aliasLines = regexp.MustCompile(`^\s*kind:[ \t]*([^\r\n]*?)\s*[\r\n]\s*hash:[ \t]*(?:sha256:)?([[:xdigit:]]{64})\s*$`)
+
+func (s Store) anyAlias(name string) (arboricx.Kind, release.Hash, error) {
 	text, err := s.read(name, 1024)
 	if err != nil {
-		return release.Hash{}, err
+		return "", release.Hash{}, err
 	}
-	first, second, _ := strings.Cut(strings.TrimSpace(string(text)), "\n")
-	found, hasKind := strings.CutPrefix(strings.TrimSpace(first), "kind: ")
-	digits, hasHash := strings.CutPrefix(second, "hash: ")
-	h, err := release.ParseHash(digits)
-	switch {
-	case !hasKind || !hasHash || err != nil:
-		return h, fmt.Errorf(`%s is not the two lines "kind: KIND" and "hash: HASH", with 64 hex digits`, name)
-	case arboricx.Kind(found) != kind:
-		return h, fmt.Errorf("%s leads to a %q, not to a %q", name, found, kind)
+	text, _ = textfile.Decode(text) // What is not text has no lines.
+	lines := aliasLines.FindSubmatch(text)
+	if lines == nil {
+		return "", release.Hash{}, fmt.Errorf(`%s is not the two lines "kind: KIND" and "hash: HASH", with 64 hex digits`, name)
 	}
-	return h, nil
+	h, err := release.ParseHash(string(lines[2]))
+	return arboricx.Kind(lines[1]), h, err
+}
+
+// alias returns the hash in an alias, which must be of this kind.
+func (s Store) alias(name string, kind arboricx.Kind) (release.Hash, error) {
+	found, h, err := s.anyAlias(name)
+	if err == nil && found != kind {
+		err = fmt.Errorf("%s leads to a %q, not to a %q", name, found, kind)
+	}
+	return h, err
 }

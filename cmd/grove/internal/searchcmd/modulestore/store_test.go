@@ -22,6 +22,7 @@ type fixture struct {
 	bundle          []byte
 	id              release.Hash
 	term, lookalike release.File
+	plain, opaque   release.File // have the term's bytes
 }
 
 func (f *fixture) check(err error) {
@@ -33,13 +34,14 @@ func (f *fixture) check(err error) {
 
 func newFixture(t *testing.T, name string, term []byte) *fixture {
 	// The lookalike's plain hash is the term's typed hash.
-	contents := map[string][]byte{"../term": term, "/lookalike": append([]byte(arboricx.Term+"\x00"), term...)}
+	contents := map[string][]byte{"../term": term, "/lookalike": append([]byte(arboricx.Term+"\x00"), term...), "plain": term, "opaque": term}
 	file := func(name string) release.File {
 		return release.File{Name: name, Size: int64(len(contents[name])), Hash: sha256.Sum256(contents[name])}
 	}
-	f := &fixture{t: t, term: file("../term"), lookalike: file("/lookalike")}
+	f := &fixture{t: t, term: file("../term"), lookalike: file("/lookalike"), plain: file("plain"), opaque: file("opaque")}
+	f.opaque.Typed = release.Typed{Typing: release.Typing{Kind: "opaque"}, Hash: arboricx.Kind("opaque").Sum(term)}
 	f.term.Typed = release.Typed{Typing: release.Typing{Kind: arboricx.Term}, Hash: arboricx.Term.Sum(term)}
-	m := &release.Manifest{Files: []release.File{f.term, f.lookalike}}
+	m := &release.Manifest{Files: []release.File{f.term, f.lookalike, f.plain, f.opaque}}
 	encoded, err := m.Encode()
 	f.check(err)
 	f.id = release.ID(encoded)
@@ -56,21 +58,18 @@ func newFixture(t *testing.T, name string, term []byte) *fixture {
 }
 
 func (f *fixture) export(withNodes bool) error {
-	_, err := f.Export(f.t.Context(), func(to io.Writer) error {
-		_, err := to.Write(f.bundle)
-		return err
-	}, withNodes)
+	_, err := f.Export(f.t.Context(), io.NewSectionReader(bytes.NewReader(f.bundle), 0, int64(len(f.bundle))), withNodes)
 	return err
 }
 
 // load imports the module m, which must give the bundle that was exported.
 func (f *fixture) load() error {
-	module, err := f.Module("m")
+	id, err := f.Find("m")
 	if err != nil {
 		return err
 	}
 	var out bytes.Buffer
-	if err = f.Pack(f.t.Context(), &out, module); err == nil && !bytes.Equal(out.Bytes(), f.bundle) {
+	if err = f.Pack(f.t.Context(), &out, release.Import{Name: "m", ID: id}); err == nil && !bytes.Equal(out.Bytes(), f.bundle) {
 		f.t.Fatal("another bundle came back")
 	}
 	return err
@@ -118,6 +117,10 @@ func TestDamageIsRefusedAndMendedByTheNextExport(t *testing.T) {
 	}{
 		{filePath(&f.term), "\x02\x00\x01\x00", "does not have the hash", false},
 		{filePath(&f.term), "\x02\x01\x00\x00\x00", "has 5 bytes", false},
+		{filePath(&f.plain), "\x02\x00\x01\x00", filePath(&f.plain) + " does not have the hash", false},
+		{filePath(&f.opaque), "\x02\x00\x01\x00", filePath(&f.opaque) + " does not have the hash", false},
+		{objectPath(leaf), "\x01", "does not have that hash", false},
+		{rootPath(f.term.Typed.Hash), "", "is not the two lines", false},
 		{filePath(&f.lookalike), "", "has 0 bytes", false},
 		{manifestPath(f.id), "GRRL\x01\x00\x00\x00", "does not have that hash", false},
 		{"aliases/modules/m", "kind: grove release v1\nhash: ../../x\n", "64 hex digits", false},
@@ -153,7 +156,7 @@ func TestAFewNodesThatStandForAnEnormousTreeAreRefused(t *testing.T) {
 func TestNothingOutsideTheFolderIsTouched(t *testing.T) {
 	for _, name := range []string{"..", ".", "../../../x", "/x", `a\b`} {
 		f := newFixture(t, name, []byte{0})
-		_, err := f.Module(name)
+		_, err := f.Find(name)
 		for _, err := range []error{err, f.export(false)} {
 			if err == nil || !strings.Contains(err.Error(), "cannot name a module") {
 				t.Errorf("%q gives %v", name, err)
@@ -171,6 +174,21 @@ func TestNothingOutsideTheFolderIsTouched(t *testing.T) {
 		if moved := filepath.Join(outside, folder); folder != "tmp" {
 			f.check(errors.Join(os.Rename(filepath.Join(f.root.Name(), folder), moved), f.root.Symlink(moved, folder)))
 			f.expectRefusal("escapes")
+		}
+	}
+}
+
+func TestAnAliasIsReadAsEditorsSaveIt(t *testing.T) {
+	f := newFixture(t, "m", []byte{0})
+	f.check(f.export(false))
+	kind, hash := "kind: "+release.ManifestKind, "hash: "+f.id.Hex()
+	for _, text := range []string{
+		"\uFEFF" + kind + "\r\n" + hash, kind + "\r" + hash + "\r", "\n" + kind + " \n\n " + hash + "\n\n",
+		"\xff\xfe" + strings.Join(strings.Split(kind+"\r\n"+hash, ""), "\x00") + "\x00",
+	} {
+		f.check(f.root.WriteFile("aliases/modules/m", []byte(text), 0o666))
+		if err := f.load(); err != nil {
+			t.Errorf("%q gives %v", text, err)
 		}
 	}
 }
