@@ -1,6 +1,6 @@
 //go:build outside
 
-package integration
+package console
 
 import (
 	"bytes"
@@ -22,6 +22,14 @@ import (
 type consoleRig struct {
 	*browser
 	client s3call.Client
+}
+
+// newRig signs in to a running gateway.
+func newRig(t *testing.T, g *harness.Gateway) consoleRig {
+	r := consoleRig{openBrowser(t, g.Console()), g.Client()}
+	r.signIn(harness.AccessKey, harness.SecretKey)
+	r.until(`document.querySelector('main h1')`)
+	return r
 }
 
 // TestConsole runs its parts in one browser, which is slow to start.

@@ -1,6 +1,6 @@
 //go:build outside
 
-package integration
+package console
 
 import (
 	"encoding/json"

@@ -1,6 +1,6 @@
 //go:build outside
 
-package integration
+package console
 
 import (
 	"context"
@@ -17,6 +17,10 @@ import (
 
 	"github.com/grove/grove/integration/internal/harness"
 )
+
+const mib = 1 << 20
+
+func TestMain(m *testing.M) { harness.Main(m) }
 
 // A browser is headless Chromium on one gateway's console.
 type browser struct {
@@ -155,8 +159,7 @@ func TestConsoleListsProblemsWithTheirRemedies(t *testing.T) {
 	g.Client().Must(t, "PUT /full", nil)
 	g.Client().Must(t, "PUT /full/k", make([]byte, 100))
 	g.Grove("budget", "set", "s3://full", "100")
-	b := openBrowser(t, g.Console())
-	b.signIn(harness.AccessKey, harness.SecretKey)
+	b := newRig(t, g)
 	b.sees("s3://full retains 100 B, and its budget is 100 B.")
 	b.sees("Raise it with grove budget set")
 	g.Grove("budget", "remove", "s3://full")
