@@ -495,6 +495,26 @@ paths:
         default: {$ref: '#/components/responses/refusal'}
       summary: Log
       tags: [History]
+  /buckets/{bucket}/marks:
+    post:
+      description: |-
+        Takes: `prefix`; up to 1,000 `keys` and `folders` under it. It needs what a search needs
+
+        Returns: A line for each that anyone can read or that will expire: `key`, `folder`, `public` and `expiring` (each `all` or `some`), and when a key `expires`. A folder goes by the policy and the lifecycle, whatever it holds
+      operationId: MarkFiles
+      parameters:
+        - {$ref: '#/components/parameters/bucket'}
+        - {in: query, name: prefix, schema: {type: string}}
+        - {$ref: '#/components/parameters/message'}
+      requestBody: {content: {application/json: {schema: {$ref: '#/components/schemas/MarksRequest'}}}}
+      responses:
+        "200":
+          content:
+            application/x-ndjson: {schema: {anyOf: [{$ref: '#/components/schemas/Marks'}, {$ref: '#/components/schemas/ErrorLine'}]}}
+          description: One value a line
+        default: {$ref: '#/components/responses/refusal'}
+      summary: Mark files
+      tags: [Files]
   /buckets/{bucket}/merge:
     post:
       description: |-
@@ -1966,6 +1986,22 @@ components:
         kind: {description: 'Values: `segment` `log` `index` `manifest` `content`', type: string}
         remote: {description: a verification of the remote found it, type: boolean}
       required: [count, kind]
+      type: object
+    Marks:
+      description: Marks say what a bucket's rules do to a key, or to the keys that a folder has or will have.
+      properties:
+        expires: {description: of a key, format: date-time, type: string}
+        expiring: {description: 'Expiring is what the lifecycle will delete. Values: `some` `all`', type: string}
+        folder: {type: boolean}
+        key: {type: string}
+        public:
+          description: 'Public is what anyone can read without a key. Of a folder it tells what the policy says, and nothing of ACLs. Values: `some` `all`'
+          type: string
+      required: [key]
+      type: object
+    MarksRequest:
+      description: A MarksRequest names the keys and the prefixes to ask about.
+      properties: {folders: {items: {type: string}, type: array}, keys: {items: {type: string}, type: array}}
       type: object
     Match:
       description: A Match is a version that a query selects.

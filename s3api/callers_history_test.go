@@ -54,6 +54,7 @@ var historyRows = []routeRow{
 		headers: s3test.MirrorType, body: s3test.MirrorBody("in/new", "content"),
 	},
 	{route: "ListFiles", line: "GET " + ofBucket + "/files?prefix=in/", allOf: keys.List},
+	{route: "MarkFiles", line: "POST " + ofBucket + "/marks?prefix=in/", body: `{"keys":["in/k"],"folders":["in/"]}`, allOf: keys.List},
 	{route: "HashFile", line: "GET " + ofBucket + "/hash?key=in/k", allOf: keys.Read},
 	{route: "BeginTransaction", line: "POST " + ofBucket + "/transactions?prefix=in/", allOf: keys.Write},
 	{route: "StageObject", line: "PUT " + ofTransaction + "/object?key=in/new", body: "content", allOf: keys.Write, prepare: beginAsCaller},

@@ -101,6 +101,13 @@ func (b *Bucket) DeleteObjects(ctx context.Context, by model.Author, deletions [
 
 // Update lets change edit a version's tags, grants and lock, and commits the result.
 func (b *Bucket) Update(ctx context.Context, by model.Author, key string, v model.Version, bypass bool, change func(*model.Attributes) error) (o *model.Object, err error) {
+	return b.UpdateIf(ctx, by, key, v, bypass, nil, change)
+}
+
+// UpdateIf is Update for a version of which a condition holds. It may be nil.
+func (b *Bucket) UpdateIf(
+	ctx context.Context, by model.Author, key string, v model.Version, bypass bool, condition model.Precondition, change func(*model.Attributes) error,
+) (o *model.Object, err error) {
 	if err := model.CheckKey(key); err != nil {
 		return nil, err
 	}
@@ -113,6 +120,10 @@ func (b *Bucket) Update(ctx context.Context, by model.Author, key string, v mode
 			return objects.NoKey(key)
 		case o.DeleteMarker:
 			return fault.IsMarker.Errorf("version %s of %q is a delete marker", v, key)
+		case condition != nil:
+			if err := condition(o); err != nil {
+				return err
+			}
 		}
 		attributes := o.Attributes
 		if err := change(&attributes); err != nil {

@@ -15,6 +15,29 @@ var (
 	HashFile  = Stream[NoBody, HashingLine[FileHash]]{"HashFile", http.MethodGet, "/buckets/{bucket}/hash"}
 )
 
+// MarkFiles tells which keys and folders are public, and which expire.
+var MarkFiles = Stream[MarksRequest, Marks]{"MarkFiles", http.MethodPost, "/buckets/{bucket}/marks"}
+
+// A MarksRequest names the keys and the prefixes to ask about.
+type MarksRequest struct {
+	Keys    []string `json:"keys,omitempty"`
+	Folders []string `json:"folders,omitempty"`
+}
+
+// MaxMarks is how many keys and folders one request may name.
+const MaxMarks = 1000
+
+// Marks say what a bucket's rules do to a key, or to the keys that a folder has or will have.
+type Marks struct {
+	Key    string `json:"key"`
+	Folder bool   `json:"folder,omitempty"`
+	// Public is what anyone can read without a key. Of a folder it tells what the policy says, and nothing of ACLs.
+	Public model.Coverage `json:"public,omitempty"`
+	// Expiring is what the lifecycle will delete.
+	Expiring model.Coverage `json:"expiring,omitempty"`
+	Expires  time.Time      `json:"expires,omitzero"` // of a key
+}
+
 // A File is a key with content, and what it takes to work out its ETag from the same bytes.
 type File struct {
 	Key      string    `json:"key"`

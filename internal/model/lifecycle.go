@@ -6,6 +6,15 @@ import (
 	"time"
 )
 
+// Coverage says to which of some keys a rule applies: "all", "some", or if it is empty, none.
+type Coverage string
+
+// The coverages.
+const (
+	CoversSome Coverage = "some"
+	CoversAll  Coverage = "all"
+)
+
 // Lifecycle is a bucket's lifecycle configuration.
 type Lifecycle struct {
 	Rules []LifecycleRule `json:"rules"`
@@ -62,6 +71,24 @@ func (l *Lifecycle) Expiry(o *Object) (time.Time, *LifecycleRule) {
 		}
 		return r.ExpireDate
 	})
+}
+
+// Expiring returns how much of what starts with a prefix the rules expire.
+func (l *Lifecycle) Expiring(prefix string) (covered Coverage) {
+	if l == nil {
+		return ""
+	}
+	for _, r := range l.Rules {
+		within := strings.HasPrefix(prefix, r.Prefix)
+		switch {
+		case !r.Enabled || r.ExpireDays == 0 && r.ExpireDate.IsZero():
+		case within && len(r.Tags) == 0 && r.LargerThan == nil && r.SmallerThan == nil:
+			return CoversAll
+		case within || strings.HasPrefix(r.Prefix, prefix):
+			covered = CoversSome
+		}
+	}
+	return covered
 }
 
 // Abandonment returns when an upload is aborted and by which rule, or a nil rule.

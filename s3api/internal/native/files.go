@@ -12,6 +12,7 @@ import (
 
 var fileRoutes = []Route{
 	streams(api.ListFiles, access.ListObjects, listFiles),
+	streams(api.MarkFiles, access.Find, markFiles).refusingViews(),
 	streams(api.HashFile, access.GetObject, hashFile),
 }
 

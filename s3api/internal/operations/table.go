@@ -60,7 +60,8 @@ var objectOperations = []*Operation{
 	row("ListParts", get, OnObject, "uploadId", access.ListParts, listParts).honouring(directives.CustomerKey).admittedBy(admitUpload),
 
 	row("GetObjectTagging", get, OnObject, "tagging", access.GetObjectTagging, getObjectTagging),
-	row("PutObjectTagging", put, OnObject, "tagging", access.PutObjectTagging, putObjectTagging).admittedBy(admitWithBody(readTags)),
+	row("PutObjectTagging", put, OnObject, "tagging", access.PutObjectTagging, putObjectTagging).
+		honouring(directives.Conditions | directives.IfTags).admittedBy(admitWithBody(readTags)),
 	row("DeleteObjectTagging", remove, OnObject, "tagging", access.DeleteObjectTagging, deleteObjectTagging),
 	row("GetObjectAcl", get, OnObject, "acl", access.GetObjectACL, getObjectACL),
 	row("PutObjectAcl", put, OnObject, "acl", access.PutObjectACL, putObjectACL),

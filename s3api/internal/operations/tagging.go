@@ -1,17 +1,22 @@
 package operations
 
 import (
+	"cmp"
 	"net/http"
 
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/s3api/internal/access"
 	"github.com/grove/grove/s3api/internal/documents"
+	"github.com/grove/grove/s3api/internal/objectio/conditions"
 	"github.com/grove/grove/s3api/internal/s3err"
 )
 
 // update changes the attributes of the version that the request was decided on.
-func (c *call) update(change func(*model.Attributes) error) error {
+func (c *call) update(change func(*model.Attributes) error) error { return c.updateIf(nil, change) }
+
+func (c *call) updateIf(condition model.Precondition, change func(*model.Attributes) error) error {
 	decided := c.asked.Object
-	updated, err := c.bucket.Update(c.Context(), c.author, c.Key, decided.Version(), c.bypasses(c.asked), func(a *model.Attributes) error {
+	updated, err := c.bucket.UpdateIf(c.Context(), c.author, c.Key, decided.Version(), c.bypasses(c.asked), condition, func(a *model.Attributes) error {
 		// A null version may have been replaced since the decision, which holds only for an object of the same owner.
 		if a.Owner != decided.Owner {
 			return s3err.OperationAborted.Errorf("the object was replaced during the request; try again")
@@ -40,7 +45,26 @@ func readTags(c *call) error {
 }
 
 func putObjectTagging(c *call) error {
-	return c.update(func(a *model.Attributes) error { a.Tags = c.asked.Tags; return nil })
+	ifContent, err := conditions.Write(c.caller.Header)
+	if err != nil {
+		return err
+	}
+	ifTags, err := conditions.Tags(c.caller.Header)
+	if err != nil {
+		return err
+	}
+	return c.updateIf(c.requireHead(conditions.Reveal(c.caller.Header), ifContent), func(a *model.Attributes) error {
+		if ifTags != nil {
+			// The outcome gives the tags away, so it needs the right to read those that the version has now.
+			reading, now := c.asked, *c.asked.Object
+			reading.Action, reading.Object, reading.Tags, now.Attributes = access.GetObjectTagging, &now, nil, *a
+			if err := cmp.Or(c.service.Decider.Decide(&c.caller, reading), ifTags(a.Tags)); err != nil {
+				return err
+			}
+		}
+		a.Tags = c.asked.Tags
+		return nil
+	})
 }
 
 func deleteObjectTagging(c *call) error {

@@ -163,3 +163,11 @@ func (p pattern) mayMatchUnder(prefix string) bool {
 	}
 	return glob(g).matchesSomeUnder(prefix)
 }
+
+// matchesUnder reports whether it may match some text that starts with prefix, or with all, whether it must match every one.
+func (p pattern) matchesUnder(prefix string, all bool) bool {
+	if all {
+		return len(p) == 1 && glob(p[0].text).matchesAllUnder(prefix)
+	}
+	return p.mayMatchUnder(prefix)
+}

@@ -116,6 +116,20 @@ func (p *Policy) Opens(prefix, but string) bool {
 	})
 }
 
+// OpensToPublic reports whether the policy may allow everyone to read some object whose resource starts with
+// a prefix. The facts are those of an unsigned request.
+func (p *Policy) OpensToPublic(prefix string, facts *Facts) bool {
+	const action = "s3:getobject"
+	opens := func(s statement) bool {
+		return s.isPublic() && s.hasAction(action) && s.resources.admits(func(r pattern) bool { return r.matchesUnder(prefix, s.resources.not) })
+	}
+	closes := func(s statement) bool {
+		return s.deny && s.binds("") && s.hasAction(action) && s.resources.admits(func(r pattern) bool { return r.matchesUnder(prefix, !s.resources.not) }) &&
+			!slices.ContainsFunc(s.conditions, func(c condition) bool { return !c.holds(facts, false) })
+	}
+	return p != nil && slices.ContainsFunc(p.statements, opens) && !slices.ContainsFunc(p.statements, closes)
+}
+
 // IsPublic reports whether the policy allows anything to everyone, with no
 // condition that narrows them to fixed accounts or networks.
 func (p *Policy) IsPublic() bool { return p != nil && p.public }

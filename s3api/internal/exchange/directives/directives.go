@@ -10,7 +10,7 @@ import (
 )
 
 // A Set holds families of headers.
-type Set uint8
+type Set uint16
 
 // The families.
 const (
@@ -21,6 +21,7 @@ const (
 	Fork                        // x-grove-fork
 	Query                       // x-grove-query
 	Rename                      // x-amz-rename-source…
+	IfTags                      // x-grove-if-tags
 
 	unknown // what no operation honours
 )
@@ -41,6 +42,8 @@ func familyOf(name string) Set {
 		return Fork
 	case "X-Grove-Query":
 		return Query
+	case "X-Grove-If-Tags":
+		return IfTags
 	case "X-Grove-Message":
 		return 0
 	case "X-Amz-Write-Offset-Bytes", "X-Amz-Object-If-Match", "Content-Range":

@@ -78,6 +78,24 @@ func DeleteIf(r documents.DeleteCondition) model.Precondition {
 	}
 }
 
+// Tags returns the condition of a PutObjectTagging on the tags that it replaces, or nil if it has none.
+func Tags(h http.Header) (func([]model.Pair) error, error) {
+	const name = "X-Grove-If-Tags"
+	if h[name] == nil {
+		return nil, nil
+	}
+	want, err := documents.ParseTagHeader(strings.Join(h[name], "&"))
+	if err != nil {
+		return nil, s3err.InvalidArgument.Errorf("x-grove-if-tags must be spelled like x-amz-tagging: %v", s3err.From(err).Message)
+	}
+	return func(tags []model.Pair) error {
+		if len(tags) != len(want) || slices.ContainsFunc(want, func(tag model.Pair) bool { return !slices.Contains(tags, tag) }) {
+			return failed(s3err.PreconditionFailed, name)
+		}
+		return nil
+	}, nil
+}
+
 // Abort judges the condition of an AbortMultipartUpload.
 func Abort(h http.Header, upload *model.Upload) error {
 	const name = "X-Amz-If-Match-Initiated-Time"

@@ -80,6 +80,11 @@ var transactionGenerators = []generator{
 	{"ListFiles", 4, func(w *world) call {
 		return call{line: on("GET", w.anyView(), "files?prefix="+w.prefix()+pick(w, "", "&details=true", "&details=true&delimiter=/"))}
 	}},
+	{"MarkFiles", 2, func(w *world) call {
+		folder := w.folder()
+		key := pick(w, folder+"absent", w.key())
+		return call{line: on("POST", w.bucket, "marks?prefix="+pick(w, "", folder)), body: asJSON(fields{"keys": []string{key}, "folders": []string{folder}})}
+	}},
 	{"HashFile", 3, func(w *world) call {
 		t := w.readable(hasContent)
 		return call{line: on("GET", t.bucket, "hash?key="+t.key)}

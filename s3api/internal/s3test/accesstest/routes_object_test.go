@@ -78,6 +78,14 @@ var objectGenerators = []generator{
 	{"PutObjectTagging", 4, func(w *world) call {
 		return call{line: "PUT " + w.stored(hasContent).path("tagging"), body: tagBody(w.tags())}
 	}},
+	{"PutObjectTagging", 2, func(w *world) call {
+		t := w.stored(hasContent)
+		c := call{line: "PUT " + t.path("tagging"), body: tagBody(w.tags()), headers: []string{"X-Grove-If-Tags", ""}}
+		if t.version != nil && len(t.Tags) > 0 {
+			c.headers[1], c.confirms = tagHeader(t.Tags)[1], ifTested(t.marked(tags)...)
+		}
+		return c
+	}},
 	{"DeleteObjectTagging", 2, func(w *world) call { return call{line: "DELETE " + w.stored(hasContent).path("tagging")} }},
 	{"PutObjectAcl", 2, func(w *world) call { return call{line: "PUT " + w.stored(hasContent).path("acl"), headers: w.acl()} }},
 	{"PutObjectRetention", 3, func(w *world) call {

@@ -30,6 +30,7 @@ var queries = map[string]string{
 	"Rename":   "key prefix",
 
 	"ListFiles":        "prefix delimiter details:boolean",
+	"MarkFiles":        "prefix",
 	"HashFile":         "key!",
 	"BeginTransaction": "prefix -key",
 	"StageObject":      "key!",
