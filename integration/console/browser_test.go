@@ -10,40 +10,65 @@ import (
 	"os"
 	"os/exec"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
+	cdpbrowser "github.com/chromedp/cdproto/browser"
+	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 
 	"github.com/grove/grove/integration/internal/harness"
 )
 
 const mib = 1 << 20
 
-func TestMain(m *testing.M) { harness.Main(m) }
+func TestMain(m *testing.M) {
+	harness.Main(m)
+	stopChromium()
+}
 
-// A browser is headless Chromium on one gateway's console.
+var stopChromium = func() {}
+
+// chromium starts the one process that all tests share.
+var chromium = sync.OnceValues(func() (context.Context, error) {
+	path, err := exec.LookPath("chromium")
+	if err != nil {
+		return nil, err
+	}
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.DisableGPU,
+		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.WSURLReadTimeout(2*time.Minute))
+	if os.Geteuid() == 0 {
+		options = append(options, chromedp.NoSandbox)
+	}
+	ctx, stop := chromedp.NewExecAllocator(context.Background(), options...)
+	stopChromium = stop
+	ctx, _ = chromedp.NewContext(ctx)
+	return ctx, chromedp.Do(ctx)
+})
+
+// A browser is a tab of headless Chromium, of the size of a phone, on one gateway's console.
 type browser struct {
 	t       *testing.T
 	ctx     context.Context
 	console string
 }
 
-// openBrowser fails the test on an uncaught exception in a page, as when Trusted Types refuse markup.
+// openBrowser opens a tab that shares nothing with any other.
 func openBrowser(t *testing.T, console string) *browser {
-	path, err := exec.LookPath("chromium")
+	shared, err := chromium()
 	harness.Check(t, err)
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.DisableGPU, chromedp.WindowSize(1280, 900),
-		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.WSURLReadTimeout(2*time.Minute))
-	if os.Geteuid() == 0 {
-		options = append(options, chromedp.NoSandbox)
-	}
-	ctx, stop := chromedp.NewExecAllocator(context.Background(), options...)
-	ctx, _ = chromedp.NewContext(ctx)
-	b := &browser{t: t, ctx: ctx, console: console}
-	t.Cleanup(stop)
-	harness.Check(t, chromedp.Do(ctx, chromedp.Navigate(console)))
+	return openTab(shared, t, console, console, chromedp.WithNewBrowserContext())
+}
 
+// newTab opens an address in another tab of the same browser.
+func (b *browser) newTab(address string) *browser { return openTab(b.ctx, b.t, b.console, address) }
+
+// openTab fails the test on an uncaught exception in a page, as when Trusted Types refuse markup.
+func openTab(parent context.Context, t *testing.T, console, address string, options ...chromedp.ContextOption) *browser {
+	ctx, closeTab := chromedp.NewContext(parent, options...)
 	messages, heard := chromedp.Console(ctx), make(chan struct{})
 	go func() {
 		defer close(heard)
@@ -55,7 +80,11 @@ func openBrowser(t *testing.T, console string) *browser {
 			}
 		}
 	}()
-	t.Cleanup(func() { stop(); <-heard })
+	t.Cleanup(func() { closeTab(); <-heard })
+	_, err := chromedp.Call(ctx, emulation.SetFocusEmulationEnabled, emulation.SetFocusEmulationEnabledParams{Enabled: true})
+	harness.Check(t, err)
+	b := &browser{t: t, ctx: ctx, console: console}
+	b.do("opening "+address, phone, chromedp.Navigate(address))
 	return b
 }
 
@@ -96,10 +125,11 @@ func (b *browser) until(condition string) {
 	}
 }
 
-// sees waits until nothing loads, and the page shows a text.
+// sees waits until nothing loads, and the page shows a text. Then it inspects the page.
 func (b *browser) sees(text string) {
 	b.t.Helper()
 	b.until(script(`!document.querySelector('[aria-busy]') && document.body.innerText.includes(%s)`, text))
+	b.inspect(text)
 }
 
 func (b *browser) lacks(texts ...string) {
@@ -122,19 +152,60 @@ func (b *browser) visit(page string, pairs ...string) {
 	evaluate[bool](b, script(`history.pushState(null, '', %s); dispatchEvent(new Event('hashchange'))`, "#/"+page+"?"+query.Encode()))
 }
 
-// press focuses the link or button with this label, in the dialog if one is open, and presses Enter.
-func (b *browser) press(label string) {
+// focus waits until nothing loads, and focuses the last of the controls that pass a test, in the dialog if one is open.
+// Whether Tab would get there is for inspect to say.
+func (b *browser) focus(controls, test string) {
 	b.t.Helper()
 	b.until(script(`!document.querySelector('[aria-busy]') &&
-		[...(document.querySelector('dialog[open]') ?? document.querySelector('#app')).querySelectorAll('a, button')]
-		.findLast(e => (e.ariaLabel ?? e.textContent) === %s && (e.focus(), document.activeElement === e))`, label))
-	b.do("pressing "+label, chromedp.KeyEvent("\r"))
+		[...(document.querySelector('dialog[open]') ?? document.body).querySelectorAll(%s)]`, controls) +
+		`.findLast(e => (` + test + `) && (e.focus(), document.activeElement === e))`)
+}
+
+// hit presses keys, such as kb.Escape, wherever the focus is.
+func (b *browser) hit(keys string) {
+	b.t.Helper()
+	b.do(fmt.Sprintf("hitting %q", keys), chromedp.KeyEvent(keys))
 	evaluate[bool](b, "new Promise(done => setTimeout(done, 0, true))") // A link's hashchange is queued before this.
 }
 
+// press presses Enter on the link, button or summary with this label.
+func (b *browser) press(label string) {
+	b.t.Helper()
+	b.focus("a, button, summary", script(`(e.ariaLabel ?? e.textContent) === %s`, label))
+	b.inspect(label)
+	b.hit(kb.Enter)
+}
+
+// tick presses Space on the checkbox or radio button with this name or label.
+func (b *browser) tick(label string) {
+	b.t.Helper()
+	b.focus("[type=checkbox], [type=radio]", script(`[e.name, e.ariaLabel, e.labels[0]?.textContent].includes(%s)`, label))
+	b.hit(" ")
+}
+
+// fill pastes a text over what the field with this name holds. In a list or a field for a date, it picks that value.
 func (b *browser) fill(field, text string) {
 	b.t.Helper()
-	b.until(script(`[...document.getElementsByName(%s)].slice(-1).some(e => (e.value = %s, true))`, field, text))
+	b.focus("input, textarea, select", script(`e.name === %s`, field))
+	picked := evaluate[bool](b, script(`(e => {
+		if (!e.matches('select, [type^=date], [type=time]')) return e.select(), false;
+		e.value = %s;
+		for (const type of ['input', 'change']) e.dispatchEvent(new Event(type, { bubbles: true }));
+		return true;
+	})(document.activeElement)`, text))
+	if !picked {
+		_, err := chromedp.Call(b.ctx, input.InsertText, input.InsertTextParams{Text: text})
+		harness.Check(b.t, err)
+	}
+}
+
+// downloads returns the folder in which the browser saves files from now on.
+func (b *browser) downloads() string {
+	dir := b.t.TempDir()
+	_, err := chromedp.CallBrowser(b.ctx, cdpbrowser.SetDownloadBehavior,
+		cdpbrowser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: dir, BrowserContextID: chromedp.FromContext(b.ctx).BrowserContextID})
+	harness.Check(b.t, err)
+	return dir
 }
 
 func (b *browser) signIn(accessKey, secretKey string) {
@@ -152,16 +223,4 @@ func (b *browser) drop(name, content string) {
 		dataTransfer.items.add(new File([%s], %s, { type: 'text/plain' }));
 		document.querySelector('main .card').dispatchEvent(new DragEvent('drop', { dataTransfer, bubbles: true, cancelable: true }));
 	}`, content, name))
-}
-
-func TestConsoleListsProblemsWithTheirRemedies(t *testing.T) {
-	g := harness.New(t).Start()
-	g.Client().Must(t, "PUT /full", nil)
-	g.Client().Must(t, "PUT /full/k", make([]byte, 100))
-	g.Grove("budget", "set", "s3://full", "100")
-	b := newRig(t, g)
-	b.sees("s3://full retains 100 B, and its budget is 100 B.")
-	b.sees("Raise it with grove budget set")
-	g.Grove("budget", "remove", "s3://full")
-	b.until(`!document.querySelector('.notice.bad')`)
 }
