@@ -9,6 +9,7 @@ import (
 
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/crypt"
+	"github.com/grove/grove/internal/md5lanes"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/segments"
 	"github.com/grove/grove/volumes/internal/objects/objectkey"
@@ -107,7 +108,7 @@ func (s *Store) stageInto(ctx context.Context, hold *segments.Hold, r io.Reader,
 
 // digest returns an MD5, and the writer that feeds it and the Tee.
 func (st Staging) digest() (hash.Hash, io.Writer) {
-	digest := md5.New()
+	digest := md5lanes.New()
 	if st.Tee == nil {
 		return digest, digest
 	}
