@@ -14,21 +14,30 @@ const (
 // sizeable member of a tar archive. It keeps no state, so it works from any
 // point of an archive that is a multiple of 512 bytes in.
 func Next(b []byte, offset int64) int {
-	n := Coarse.Cut(b)
+	// Most members are short, and the hash need not run past the header that ends the chunk.
+	if _, headerEnd := memberCut(b[:min(len(b), Coarse.normal)], offset); headerEnd > 0 {
+		b = b[:headerEnd]
+	}
+	cut, _ := memberCut(b[:Coarse.Cut(b)], offset)
+	return cut
+}
+
+// memberCut returns where a header in b ends the chunk, and the end of that header. Without one, they are len(b) and 0.
+func memberCut(b []byte, offset int64) (cut, headerEnd int) {
 	first := true
-	for at := int(-offset & (tarBlock - 1)); at+tarBlock <= n; at += tarBlock {
+	for at := int(-offset & (tarBlock - 1)); at+tarBlock <= len(b); at += tarBlock {
 		size, isHeader := memberSize(b[at : at+tarBlock])
 		switch {
 		case !isHeader:
 			continue
 		case first && at >= leastMember:
-			return at
+			return at, at + tarBlock
 		case size >= leastMember:
-			return at + tarBlock
+			return at + tarBlock, at + tarBlock
 		}
 		first = false
 	}
-	return n
+	return len(b), 0
 }
 
 // memberSize reads a block as a ustar header. Taking other bytes for one only costs a cut.

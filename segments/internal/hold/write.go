@@ -55,13 +55,15 @@ func (h *Hold) Write(ctx context.Context, r io.Reader, options WriteOptions) (co
 		return content.Ref{}, err
 	}
 	s := &stream{hold: h, options: options, class: pack.Big, builder: h.newBuilder(ctx), first: true}
+	b := &block{buffer: first, filled: n, last: last}
 	if last && n <= smallObject {
 		s.class = pack.Small
+		return h.record(s.runAlone(ctx, b))
 	}
 	if !last {
 		defer h.Spill()()
 	}
-	return h.record(s.run(ctx, r, &block{buffer: first, filled: n, last: last}))
+	return h.record(s.run(ctx, r, b))
 }
 
 // fill reads until b is full or r ends.
@@ -148,6 +150,25 @@ func (s *stream) run(ctx context.Context, r io.Reader, b *block) (content.Ref, e
 	return s.builder.Finish()
 }
 
+// runAlone is run for one block that is too short to be worth other goroutines.
+func (s *stream) runAlone(ctx context.Context, b *block) (content.Ref, error) {
+	defer s.free(b)
+	if b.err = s.tee(s.cut(b)); b.err == nil {
+		b.err = s.store(ctx, b)
+	}
+	if err := s.addChunks(b); err != nil {
+		return content.Ref{}, err
+	}
+	return s.builder.Finish()
+}
+
+func (s *stream) tee(covered []byte) (err error) {
+	if s.options.Tee != nil && len(covered) > 0 {
+		_, err = s.options.Tee.Write(covered)
+	}
+	return err
+}
+
 // cut finds the block's chunks and returns the bytes that they cover.
 func (s *stream) cut(b *block) []byte {
 	rest := b.buffer.B[:b.filled]
@@ -185,9 +206,7 @@ func (s *stream) start(ctx context.Context, b *block, covered []byte) {
 		if previous != nil {
 			<-previous.teed
 		}
-		if s.options.Tee != nil && len(covered) > 0 {
-			_, teeErr = s.options.Tee.Write(covered)
-		}
+		teeErr = s.tee(covered)
 	}()
 	go func() {
 		defer close(b.done)
@@ -238,6 +257,10 @@ func (s *stream) retire() error {
 	b := s.inFlight[0]
 	s.inFlight = slices.Delete(s.inFlight, 0, 1)
 	<-b.done
+	return s.addChunks(b)
+}
+
+func (s *stream) addChunks(b *block) error {
 	for i := 0; i < len(b.chunks) && b.err == nil && s.builder != nil; i++ {
 		b.err = s.builder.Add(content.Ref{Root: b.chunks[i].Hash, Size: int64(len(b.chunks[i].Plain))})
 	}
