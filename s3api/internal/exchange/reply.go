@@ -54,10 +54,14 @@ func (x *Exchange) Send(status int, contentType string, data []byte) error {
 // Write sends bytes of the body, giving the client the stall timeout anew for each step.
 func (x *Exchange) Write(p []byte) (n int, err error) {
 	x.WriteHeader(http.StatusOK)
+	most := len(p)
+	if x.conn == nil {
+		most = writeStep
+	}
 	for n < len(p) && err == nil {
 		var step int
 		x.beforeWrite()
-		step, err = x.writer.Write(p[n:min(n+writeStep, len(p))])
+		step, err = x.writer.Write(p[n:min(n+most, len(p))])
 		x.afterWrite(err)
 		n += step
 	}

@@ -2,7 +2,6 @@ package catalog
 
 import (
 	"context"
-	"encoding/binary"
 	"sync"
 	"sync/atomic"
 
@@ -20,13 +19,12 @@ type Locator struct {
 	rebuilds   atomic.Uint64
 	indexings  atomic.Uint64
 
-	mu        sync.RWMutex
-	shortcuts []shortcut
+	shortcuts *shortcuts
 }
 
 // NewLocator returns the locator of a catalog's chunks.
 func NewLocator(known *Catalog) *Locator {
-	return &Locator{catalog: known, index: known.index, shortcuts: make([]shortcut, shortcutSlots)}
+	return &Locator{catalog: known, index: known.index, shortcuts: new(shortcuts)}
 }
 
 // Index gives the index the entries of a sealed segment, unless it has them.
@@ -143,25 +141,10 @@ func (l *Locator) Deltas(visit func(*pack.Entry)) error {
 	})
 }
 
-// shortcutSlots bounds the shortcuts to 3 MiB.
-const shortcutSlots = 1 << 16
-
-// A shortcut is a local whole frame that was written or read lately. It saves a read its search of the index.
-type shortcut struct {
-	hash                          content.Hash
-	segment, offset, length, size uint32
-}
-
-func (l *Locator) shortcut(hash *content.Hash) *shortcut {
-	return &l.shortcuts[binary.LittleEndian.Uint32(hash[4:])%shortcutSlots]
-}
-
 // Remember lets Peek find a place for a while.
 func (l *Locator) Remember(p Place) {
 	if p.Bases == nil && p.Segment.Is(Local) {
-		l.mu.Lock()
-		defer l.mu.Unlock()
-		*l.shortcut(&p.Hash) = shortcut{p.Hash, p.Segment.ID, p.Offset, p.Length, p.Size}
+		l.shortcuts.put(shortcut{p.Hash, p.Segment.ID, p.Offset, p.Length, p.Size})
 	}
 }
 
@@ -172,10 +155,7 @@ func (l *Locator) Peek(hash content.Hash) (Place, bool) {
 			return Place{s, e}, true
 		}
 	}
-	l.mu.RLock()
-	known := *l.shortcut(&hash)
-	l.mu.RUnlock()
-	if known.hash == hash && known.length > 0 {
+	if known, ok := l.shortcuts.get(&hash); ok {
 		if s := l.catalog.numbered(known.segment); s != nil && s.Is(Local) {
 			return Place{s, pack.Entry{Hash: hash, Offset: known.offset, Length: known.length, Size: known.size}}, true
 		}

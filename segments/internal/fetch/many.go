@@ -38,7 +38,7 @@ type sequence struct {
 }
 
 // An effort is what made some chunks slow to load.
-type effort struct{ remote, deltas bool }
+type effort struct{ remote, deltas, compressed bool }
 
 // load fills the wants, which are those of the next hashes.
 func (s *sequence) load(ctx context.Context, wants []Want) (took effort, _ error) {
@@ -50,7 +50,7 @@ func (s *sequence) load(ctx context.Context, wants []Want) (took effort, _ error
 			s.close()
 			s.plan, s.step, s.opening = s.loader.newPlan(ctx, s.hashes, s.opening), 0, false
 		}
-		took = effort{took.remote || s.plan.transfers != nil, took.deltas || s.plan.deltas}
+		took = effort{took.remote || s.plan.transfers != nil, took.deltas || s.plan.deltas, took.compressed || s.plan.compressed}
 		if err := s.next(ctx, &wants[i], &cache); err != nil {
 			return took, err
 		}

@@ -30,7 +30,9 @@ type plan struct {
 	bytes   int64     // of the nodes' frames
 	extents []*extent // in the order in which they are needed
 	deltas  bool
-	opening bool // a client waits for the first chunk
+	// compressed says that the frames are much smaller than the chunks.
+	compressed bool
+	opening    bool // a client waits for the first chunk
 	*transfers
 }
 
@@ -62,6 +64,7 @@ func (l *Loader) newPlan(ctx context.Context, hashes []content.Hash, opening boo
 			break
 		}
 	}
+	p.compressed = p.bytes < (limit-spareBytes)/2*3/4
 	for i, n := range slices.Backward(p.steps) {
 		p.keepUntil(n, i)
 	}

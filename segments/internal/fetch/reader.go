@@ -17,8 +17,8 @@ import (
 // A reader delivers its range in spans. Where they are slow to load, it loads stretches of them ahead of its client.
 const (
 	longStretch, shortStretch = 48, 8
-	// deltaSpansAhead is for deltas on this disk, which are slow enough to want more than one core.
-	deltaSpansAhead = 3
+	// localSpansAhead is for deltas and compressed chunks on this disk, which are slow enough to want more than one core.
+	localSpansAhead = 3
 )
 
 // A Reader streams a range of some content. It is for one goroutine.
@@ -90,8 +90,8 @@ func (r *Reader) lookAhead() (stretch, window int) {
 		return shortStretch, 3 * shortStretch
 	case distant: // The window opens as the client reads, since it may want only the start.
 		return evenStretch(r.end - at), min(longStretch+8*r.delivered, 2*longStretch)
-	case err == nil && r.took.deltas:
-		return 1, deltaSpansAhead
+	case err == nil && (r.took.deltas || r.took.compressed):
+		return 1, localSpansAhead
 	}
 	return 0, 0
 }
