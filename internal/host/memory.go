@@ -48,6 +48,16 @@ func (m *Memory) Part(want, nth int64) int64 {
 	return min(want, max(m.limit, LeastMemory)/nth)
 }
 
+// Cache is Part for the cache of an index, which takes memory only as the index grows. Where
+// there is plenty, it may take more than it usually wants: a sixth of that share, up to 1 GiB.
+func (m *Memory) Cache(usual, nth int64) int64 {
+	available, _ := memlimit.FromSystem() // It is 0 if it is unknown.
+	if m != nil {
+		available = uint64(m.limit)
+	}
+	return max(m.Part(usual, nth), int64(min(available/6/uint64(nth), 1<<30)))
+}
+
 // ForWork returns how many bytes all work together may take.
 func (m *Memory) ForWork() int64 {
 	if m == nil {

@@ -35,7 +35,7 @@ func Open(files vfs.FS, dir string, memory *host.Memory, logger *slog.Logger, on
 	options := cachedb.Options(files, logger, onDamage)
 	options.Comparer = comparer()
 	options.MemTableSize = uint64(memory.Part(16<<20, 64))
-	options.CacheSize = memory.Part(96<<20, 10)
+	options.CacheSize = memory.Cache(96<<20, 10)
 	for level := range options.Levels {
 		options.Levels[level].BlockSize = 8 << 10 // Half the reads for a listing, at little cost to a lookup.
 	}

@@ -46,7 +46,7 @@ var comparer = func() *pebble.Comparer {
 
 func openDatabase(files vfs.FS, dir string, memory *host.Memory, logger *slog.Logger, damaged *atomic.Bool) (*database, error) {
 	options := cachedb.Options(files, logger, func() { damaged.Store(true) })
-	options.Comparer, options.CacheSize = comparer, memory.Part(cacheSize, 14)
+	options.Comparer, options.CacheSize = comparer, memory.Cache(cacheSize, 14)
 	options.MemTableSize, options.MemTableStopWritesThreshold = memTableSize, 4
 	for i := range options.Levels {
 		options.Levels[i].Compression = func() *sstable.CompressionProfile { return sstable.NoCompression }
