@@ -1,15 +1,17 @@
 package speed
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"net/http"
 	"os"
-	"strings"
 	"syscall"
 	"testing"
 	"text/tabwriter"
 	"time"
+
+	"github.com/dustin/go-humanize"
 
 	"github.com/grove/grove/integration/internal/harness"
 	"github.com/grove/grove/integration/internal/load"
@@ -62,56 +64,78 @@ func (t table) row(format string, args ...any) { _, _ = fmt.Fprintf(t, format+"\
 
 func micros(d time.Duration) string { return fmt.Sprintf("%d µs", d.Microseconds()) }
 
-var workloads = []struct {
-	name string
-	unit float64 // what one request counts for in the rate
-	run  func(small, large *load.Objects) (load.Result, error)
-}{
-	{"4 KiB PUT, 32 clients, a second", 1, func(small, _ *load.Objects) (load.Result, error) { return small.Put(20_000) }},
-	{"4 KiB GET, a second", 1, func(small, _ *load.Objects) (load.Result, error) { return small.Get(20_000) }},
-	{"HEAD, a second", 1, func(small, _ *load.Objects) (load.Result, error) { return small.Head(20_000) }},
-	{"Keys listed a second", 1, func(small, _ *load.Objects) (load.Result, error) { return small.List() }},
-	{"16 MiB PUT, 4 clients, MiB/s", 16, func(_, large *load.Objects) (load.Result, error) { return large.Put(64) }},
-	{"16 MiB GET, MiB/s", 16, func(_, large *load.Objects) (load.Result, error) { return large.Get(64) }},
+// A workload writes objects to a fresh server, and then reads them in some ways.
+type workload struct {
+	size, count, clients int
+	reads                []string
 }
 
-// The same workloads on each server in turn, as the median of three rounds.
+var workloads = []workload{
+	{4 * kib, 20_000, 32, []string{"GET", "HEAD", "listing"}},
+	{4 * kib, 3000, 1, nil},
+	{64 * kib, 4000, 32, nil},
+	{mib, 400, 8, []string{"GET"}},
+	{16 * mib, 32, 4, []string{"GET"}},
+}
+
+// run returns the result of the writes, and then of each kind of read.
+func (w workload) run(b *testing.B, server *load.Server) []load.Result {
+	flushDisk()
+	_, _ = server.Do(http.MethodPut, "/"+*bucket, nil, nil, nil) // It may exist; if it does not, the first write says so.
+	set := load.NewObjects(server, *bucket, w.size, w.clients)
+	results := []load.Result{must(b)(set.Put(w.count))}
+	ways := map[string]func(int) (load.Result, error){"GET": set.Get, "HEAD": set.Head, "listing": func(int) (load.Result, error) { return set.List() }}
+	for _, read := range w.reads {
+		results = append(results, must(b)(ways[read](w.count)))
+	}
+	return results
+}
+
+// A contender gives a server with nothing in it, and the way to end that.
+type contender func(b *testing.B) (_ *load.Server, end func())
+
+func freshPeer(b *testing.B) (*load.Server, func()) {
+	s := testbed.StartServerWith(b, "--keep-alive")
+	return &load.Server{Name: "versitygw", URL: s.URL, AccessKey: s.AccessKey, SecretKey: s.SecretKey, Process: load.Process(s.PID)},
+		func() { harness.Check(b, errors.Join(syscall.Kill(s.PID, syscall.SIGKILL), os.RemoveAll(s.Dir))) }
+}
+
+func freshGateway(b *testing.B) (*load.Server, func()) {
+	g := harness.New(b)
+	return start(b, g), g.Lose
+}
+
+func givenEndpoint(*testing.B) (*load.Server, func()) {
+	return &load.Server{Name: *endpoint, URL: *endpoint, AccessKey: os.Getenv("AWS_ACCESS_KEY_ID"), SecretKey: os.Getenv("AWS_SECRET_ACCESS_KEY")}, func() {}
+}
+
+// Each workload on each server in turn, as the median of three rounds. Ratios are to versitygw with --keep-alive.
 func BenchmarkPeers(b *testing.B) {
-	peer := func(flags ...string) *load.Server {
-		s := testbed.StartServerWith(b, flags...)
-		name := strings.Join(append([]string{"versitygw"}, flags...), " ")
-		return &load.Server{Name: name, URL: s.URL, AccessKey: s.AccessKey, SecretKey: s.SecretKey, Process: load.Process(s.PID)}
-	}
-	servers := []*load.Server{peer(), peer("--keep-alive"), start(b, harness.New(b))}
+	contenders := []contender{freshPeer, freshGateway}
 	if *endpoint != "" {
-		servers = append(servers, &load.Server{Name: *endpoint, URL: *endpoint, AccessKey: os.Getenv("AWS_ACCESS_KEY_ID"), SecretKey: os.Getenv("AWS_SECRET_ACCESS_KEY")})
+		contenders = append(contenders, givenEndpoint)
 	}
-	results := map[[2]int][]load.Result{}
-	for range rounds {
-		for s, server := range servers {
-			_, _ = server.Do(http.MethodPut, "/"+*bucket, nil, nil, nil) // It may exist; if it does not, the first write says so.
-			small, large := load.NewObjects(server, *bucket, 4*kib, 32), load.NewObjects(server, *bucket, 16*mib, 4)
-			for w, workload := range workloads {
-				results[[2]int{w, s}] = append(results[[2]int{w, s}], must(b)(workload.run(small, large)))
-				flushDisk()
+	t := newTable("WORKLOAD\tCLIENTS\tSERVER\tA SECOND\tRATIO\tP99\tSERVER CPU A REQUEST\tPEAK MiB")
+	for _, w := range workloads {
+		names, peaks, results := make([]string, len(contenders)), make([]int, len(contenders)), map[[2]int][]load.Result{}
+		for range rounds {
+			for c, fresh := range contenders {
+				server, end := fresh(b)
+				for step, result := range w.run(b, server) {
+					results[[2]int{step, c}] = append(results[[2]int{step, c}], result)
+				}
+				names[c], peaks[c] = server.Name, max(peaks[c], server.Process.PeakMiB())
+				end()
 			}
 		}
-	}
-	t := newTable("WORKLOAD\tSERVER\tRATE\tRATIO\tP99\tSERVER CPU A REQUEST")
-	for w, workload := range workloads {
-		base := load.Median(results[[2]int{w, 0}])
-		for s, server := range servers {
-			r := load.Median(results[[2]int{w, s}])
-			cpu := "unknown"
-			if server.Process != 0 {
-				cpu = micros(r.CPU)
+		for step, request := range append([]string{"PUT"}, w.reads...) {
+			for c, name := range names {
+				r, peer, cost := load.Median(results[[2]int{step, c}]), load.Median(results[[2]int{step, 0}]), "unknown\tunknown"
+				if peaks[c] > 0 {
+					cost = fmt.Sprintf("%s\t%d", micros(r.CPU), peaks[c])
+				}
+				t.row("%s %s\t%d\t%s\t%.1f\t%.2f\t%s\t%s", humanize.IBytes(uint64(w.size)), request, w.clients, name, r.Rate, r.Rate/peer.Rate, micros(r.P99), cost)
 			}
-			t.row("%s\t%s\t%.0f\t%.2f\t%s\t%s", workload.name, server.Name, r.Rate*workload.unit, r.Rate/base.Rate, micros(r.P99), cpu)
-		}
-	}
-	for _, server := range servers {
-		if server.Process != 0 {
-			t.row("Peak memory, MiB\t%s\t%d", server.Name, server.Process.PeakMiB())
 		}
 	}
 	harness.Check(b, t.Flush())
