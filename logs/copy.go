@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/redo"
 	"github.com/grove/grove/logs/internal/binding"
 	"github.com/grove/grove/logs/internal/journal"
 	"github.com/grove/grove/logs/internal/trail"
@@ -23,9 +24,9 @@ type localCopy struct {
 }
 
 // append needs the log's moving to be held.
-func (c *localCopy) append(commits [][]byte, published bool) error {
+func (c *localCopy) append(commits [][]byte, published bool, content *redo.Write) error {
 	cuts := c.Cuts()
-	err := c.Append(commits, published)
+	err := c.Append(commits, published, content)
 	if tip := c.Tip(); err == nil && len(commits) > 0 {
 		c.tipHash.Store(&knownHash{tip, cuts, hashOf(c.id, tip, commits[len(commits)-1])})
 	}

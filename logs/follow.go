@@ -116,7 +116,7 @@ func (l *Log) Adopt(run *Run) error {
 	default:
 		rest := run.Commits[tip+1-run.First:]
 		if err = checkSizes(rest, nil); err == nil {
-			err = l.local.append(rest, true)
+			err = l.local.append(rest, true, nil)
 		}
 	}
 	if err == nil {

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/redo"
 	"github.com/grove/grove/logs/internal/journal"
 )
 
@@ -51,13 +52,17 @@ func (l *Log) Room() int { return l.local.Room() }
 // Append makes commits durable at Tip()+1, with one write and one fsync. Up to
 // Room commits are atomic: a failure changes nothing, also after a restart. Of
 // more, a failure may leave a prefix, which Tip shows.
-func (l *Log) Append(commits [][]byte) error {
+func (l *Log) Append(commits [][]byte) error { return l.AppendWith(commits, nil) }
+
+// AppendWith is Append whose fsync also covers a write to another file, if one is given.
+// It returns redo.ErrDeclined if that must be synced apart.
+func (l *Log) AppendWith(commits [][]byte, content *redo.Write) error {
 	if err := checkSizes(commits, nil); err != nil {
 		return err
 	}
 	l.moving.Lock()
 	defer l.moving.Unlock()
-	return l.local.append(commits, false)
+	return l.local.append(commits, false, content)
 }
 
 // Begin starts an empty log with one unpublished commit, after an LSN that an

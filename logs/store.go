@@ -21,6 +21,7 @@ import (
 
 	"github.com/grove/grove/internal/crypt"
 	"github.com/grove/grove/internal/disk"
+	"github.com/grove/grove/internal/redo"
 	"github.com/grove/grove/logs/internal/binding"
 	"github.com/grove/grove/logs/internal/journal"
 	"github.com/grove/grove/logs/internal/trail"
@@ -33,6 +34,7 @@ type Options struct {
 	Dir    string
 	Remote remote.Store        // may be nil
 	Key    *crypt.Key          // nil: no encryption
+	Redo   *redo.Log           // may be nil
 	OnSync func(time.Duration) // if set, is told how long each append's fsync took
 	// Lease is how long a reader relies on what it has read of a log's boundary, and so need not wait for
 	// a second request. Runs are deleted twice as long after the boundary has passed them. Writers never rely on it.
@@ -114,7 +116,7 @@ func (s *Store) handle(id ID) (*Log, error) {
 	}
 	if s.logs[id] == nil {
 		c := s.chain(id)
-		local := &localCopy{Journal: journal.New(s.opts.FS, s.dir(id), c.id, &s.pool, s.opts.OnSync), id: c.id, trail: trail.File{FS: s.opts.FS, Dir: s.dir(id)}}
+		local := &localCopy{Journal: journal.New(s.opts.FS, s.dir(id), c.id, &s.pool, s.opts.Redo, s.opts.OnSync), id: c.id, trail: trail.File{FS: s.opts.FS, Dir: s.dir(id)}}
 		s.logs[id] = &Log{local: local, chain: c, remoteEnd: &remoteEnd{chain: c, local: local}}
 	}
 	return s.logs[id], nil
@@ -138,6 +140,9 @@ func (s *Store) Remove(id ID) error {
 	if l := s.logs[id]; l != nil {
 		_ = l.local.Close(false) // Only flushing can fail.
 		delete(s.logs, id)
+	}
+	if err := s.opts.Redo.Release(s.dir(id)); err != nil {
+		return err
 	}
 	// Each removal has its own name, as an earlier one may have failed half-way.
 	trash := s.dir(NewID()) + ".tmp"

@@ -15,6 +15,8 @@ type (
 	// eviction and collection. Release it once the commit that refers to that
 	// content is visible, or has failed. It is safe for concurrent use.
 	Hold = hold.Hold
+	// Unsynced is the content of a group of commits, on its way to being durable here.
+	Unsynced = hold.Unsynced
 	// WriteOptions describe the input of a Hold's Write.
 	WriteOptions = hold.WriteOptions
 	// A Reader streams a range of some content, and keeps that content from
@@ -28,6 +30,9 @@ func (s *Store) NewHold() *Hold { return s.keeper.NewHold() }
 // Sync makes what the holds have on this disk durable. Concurrent callers share
 // fsyncs. After an error the holds' content must not be committed.
 func (s *Store) Sync(holds ...*Hold) error { return hold.Sync(holds...) }
+
+// Unsynced is for a caller that would Sync the holds, and then commit.
+func (s *Store) Unsynced(holds ...*Hold) *Unsynced { return hold.NewUnsynced(holds...) }
 
 // Open returns a reader that has already loaded its first bytes. It fails with
 // fault.Absent, fault.Corrupt or fault.Unavailable if no tier can give them.

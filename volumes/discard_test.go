@@ -102,6 +102,7 @@ func TestDiscardingRegainsWhatTheIndexHolds(t *testing.T) {
 				return all
 			}
 			before := commits()
+			n.restart() // The redo file would mend the latest commits.
 			if n.damageText(log, "damaged"); !running {
 				n.restart()
 			}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
+	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/volumes/internal/reclaim/reserve"
@@ -89,8 +90,8 @@ func TestAStoreStartsOnADiskThatStaysFull(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			n := newNode(t, nil)
 			n.forgetful("bucket", "")
-			n.put("bucket", "kept", "kept")
 			n.put("bucket", "large", noise(1, 1<<20))
+			n.put("bucket", "kept", "kept") // Only the redo file has synced it.
 			stop(n)
 			var full atomic.Bool
 			full.Store(true)
@@ -111,4 +112,25 @@ func TestAStoreStartsOnADiskThatStaysFull(t *testing.T) {
 			n.expect("bucket", "large", absent)
 		})
 	}
+}
+
+func TestAStartSpendsTheReserveOnTheWritesThatAPowerCutLeft(t *testing.T) {
+	n := newNode(t, nil)
+	n.create("bucket", "")
+	n.put("bucket", "first", "first")
+	n.put("bucket", "second", "second")
+	n.check(disk.SyncDir(n.disk, "/data")) // For the reserve.
+	left := n.disk.PowerCut(0, 1)
+	n.halt()
+	n.disk = left
+	var spent atomic.Bool
+	n.startOn(func(op errorfs.Op) error {
+		if op.Kind == errorfs.OpRemove && strings.HasSuffix(op.Path, reserve.FileName) {
+			spent.Store(true)
+		} else if !spent.Load() && op.Kind == errorfs.OpFileWriteAt {
+			return syscall.ENOSPC
+		}
+		return nil
+	})
+	n.expect("bucket", "second", "second")
 }

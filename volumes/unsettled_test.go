@@ -103,6 +103,7 @@ func TestForksGoOnWhileTheIndexIsRebuilt(t *testing.T) {
 func TestForkOfADamagedBucketIsNotServedInPart(t *testing.T) {
 	n := filled(t, 20)
 	n.fork("bucket", "fork")
+	n.restart() // The redo file would mend the latest commits.
 	n.flipBit(n.logOf("bucket"), "")
 	n.restart()
 	n.check(n.ledger.Rebuild(t.Context()))

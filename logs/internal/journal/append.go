@@ -10,11 +10,14 @@ import (
 
 	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/redo"
 )
 
 // Append makes commits durable after the tip, with one frame for each file
 // that they touch. If published, the watermark moves to the last of them.
-func (j *Journal) Append(commits [][]byte, published bool) error {
+//
+// If content is set, that write becomes durable by the same sync. Failing that, the error is redo.ErrDeclined.
+func (j *Journal) Append(commits [][]byte, published bool, content *redo.Write) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	tip := j.Tip()
@@ -24,13 +27,16 @@ func (j *Journal) Append(commits [][]byte, published bool) error {
 	if j.Tip() != tip {
 		return fault.Conflict.Errorf("an earlier failure left the log at LSN %d, not %d", j.Tip(), tip)
 	}
+	if content != nil && (len(commits) == 0 || len(commits) > j.Room()) {
+		return redo.ErrDeclined
+	}
 	for len(commits) > 0 {
 		n := min(len(commits), j.Room())
 		f := frame{kind: group, first: j.Tip() + 1, count: n, published: j.Published()}
 		if published && n == len(commits) {
 			f.published = f.next() - 1
 		}
-		if err := j.appendGroup(f, commits[:n]); err != nil {
+		if err := j.appendGroup(f, commits[:n], content); err != nil {
 			return err
 		}
 		commits = commits[n:]
@@ -38,14 +44,20 @@ func (j *Journal) Append(commits [][]byte, published bool) error {
 	return nil
 }
 
-func (j *Journal) appendGroup(f frame, commits [][]byte) error {
+func (j *Journal) appendGroup(f frame, commits [][]byte, content *redo.Write) (err error) {
 	if index := Index(f.first); j.tail == nil || j.tail.index != index {
 		if err := j.replaceTail(index); err != nil {
 			return err
 		}
 	}
 	b := f.encode(j.id, j.tail.salt, j.tail.end, commits)
-	if err := j.writeTail(b); err != nil {
+	if content == nil {
+		err = j.writeTail(b)
+	} else {
+		b = append(b, frame{kind: mark, first: f.next(), published: f.published}.encode(j.id, j.tail.salt, j.tail.end+int64(len(b)), nil)...)
+		err = j.writeWith(*content, b)
+	}
+	if err != nil {
 		_ = j.mend() // The next change tries again.
 		return fmt.Errorf("append to log file %s: %w", j.path(j.tail.index), err)
 	}
@@ -54,9 +66,29 @@ func (j *Journal) appendGroup(f frame, commits [][]byte) error {
 	}
 	j.tail.end += int64(len(b))
 	j.tip.Store(f.next() - 1)
-	j.published.Store(f.published)
-	j.writeMark()
+	if j.published.Store(f.published); content == nil {
+		j.writeMark()
+	}
 	return nil
+}
+
+// writeWith puts encoded frames at the end of the last file, once the redo file has them and their content.
+func (j *Journal) writeWith(content redo.Write, b []byte) error {
+	return j.withTail(func(file vfs.File) error {
+		began := time.Now()
+		err := j.redo.Commit(content, redo.Write{Path: j.path(j.tail.index), Offset: j.tail.end, Bytes: b}, func() error {
+			if j.onSync != nil {
+				j.onSync(time.Since(began))
+			}
+			_, err := file.WriteAt(b, j.tail.end)
+			return err
+		})
+		if err != nil && !errors.Is(err, redo.ErrDeclined) {
+			_, _ = file.WriteAt(make([]byte, len(b)), j.tail.end)
+			j.poisoned = true
+		}
+		return err
+	})
 }
 
 // withTail runs fn on the last file, open for writing.

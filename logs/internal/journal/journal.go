@@ -19,6 +19,7 @@ import (
 
 	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/internal/fault"
+	"github.com/grove/grove/internal/redo"
 	"github.com/grove/grove/logs/internal/binding"
 )
 
@@ -31,6 +32,7 @@ type Journal struct {
 	dir    string
 	id     *binding.Identity
 	pool   *Pool
+	redo   *redo.Log
 	onSync func(time.Duration)
 
 	head           atomic.Pointer[header]
@@ -69,9 +71,9 @@ func (t *tail) noteGroup(lsn uint64, offset int64) bool {
 	return true
 }
 
-// New returns a journal that is of use after Load or Repair. onSync may be nil.
-func New(files vfs.FS, dir string, id *binding.Identity, pool *Pool, onSync func(time.Duration)) *Journal {
-	j := &Journal{files: files, dir: dir, id: id, pool: pool, onSync: onSync}
+// New returns a journal that is of use after Load or Repair. shared and onSync may be nil.
+func New(files vfs.FS, dir string, id *binding.Identity, pool *Pool, shared *redo.Log, onSync func(time.Duration)) *Journal {
+	j := &Journal{files: files, dir: dir, id: id, pool: pool, redo: shared, onSync: onSync}
 	j.head.Store(&header{first: 1, head: true})
 	return j
 }
@@ -224,7 +226,7 @@ func (j *Journal) remove(paths ...string) error {
 	if len(paths) == 0 {
 		return nil
 	}
-	if err := j.syncDir(); err != nil {
+	if err := errors.Join(j.redo.Release(j.dir), j.syncDir()); err != nil {
 		return err
 	}
 	j.dirSynced = false

@@ -33,6 +33,9 @@ func (j *Journal) headerFor(index uint64) header {
 
 // replace atomically and durably makes the file of h.first hold the commits. It leaves the journal stale.
 func (j *Journal) replace(h header, commits iter.Seq2[Commit, error]) (*tail, error) {
+	if err := j.redo.Release(j.dir); err != nil {
+		return nil, err
+	}
 	if j.tail == nil {
 		if err := disk.MakeDir(j.files, j.dir); err != nil {
 			return nil, err

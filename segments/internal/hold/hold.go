@@ -4,7 +4,6 @@
 package hold
 
 import (
-	"context"
 	"runtime"
 	"slices"
 	"sync"
@@ -13,11 +12,9 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
-	"github.com/grove/grove/internal/concurrent"
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/segments/internal/catalog"
 	"github.com/grove/grove/segments/internal/fetch"
-	"github.com/grove/grove/segments/internal/format/pack"
 	"github.com/grove/grove/segments/internal/mirror"
 	"github.com/grove/grove/segments/internal/tiers"
 )
@@ -173,75 +170,4 @@ func (h *Hold) Local() bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return !h.distant
-}
-
-// needs is what some holds depend on.
-type needs struct {
-	unsynced []heldSegment
-	segments []*catalog.Segment // gathered only for an upload
-	upload   bool
-}
-
-func (n *needs) add(h *Hold) {
-	if h == nil {
-		return
-	}
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	for _, g := range h.segments {
-		if n.upload {
-			n.segments = append(n.segments, g.segment)
-		}
-		if draft := g.segment.Draft; draft == nil || draft.Synced(g.end) {
-			continue
-		}
-		if i := slices.IndexFunc(n.unsynced, func(other heldSegment) bool { return other.segment == g.segment }); i >= 0 {
-			n.unsynced[i].end = max(n.unsynced[i].end, g.end)
-		} else {
-			n.unsynced = append(n.unsynced, g)
-		}
-	}
-	if h.holdsAll && n.upload {
-		n.segments = append(n.segments, h.keeper.tiers.Catalog.Select((*catalog.Segment).Unpublished)...)
-	}
-}
-
-// Sync makes what the holds have on this disk durable. It skips those that are nil.
-func Sync(holds ...*Hold) error {
-	var n needs
-	for _, h := range holds {
-		n.add(h)
-	}
-	return n.sync()
-}
-
-func (n *needs) sync() error {
-	switch len(n.unsynced) {
-	case 0:
-		return nil
-	case 1:
-		return n.unsynced[0].sync()
-	}
-	return concurrent.Each(n.unsynced, len(n.unsynced), heldSegment.sync)
-}
-
-func (g heldSegment) sync() error { return g.segment.Draft.Sync(g.end) }
-
-// Upload puts what the holds depend on onto the remote, and returns the segments that this process uploaded lately.
-func (k *Keeper) Upload(ctx context.Context, holds ...*Hold) ([]pack.Name, error) {
-	n := needs{upload: true}
-	for _, h := range holds {
-		n.add(h)
-	}
-	slices.SortFunc(n.segments, catalog.ByID)
-	n.segments = slices.Compact(n.segments)
-	if err := k.mirror.Uploader.Upload(ctx, n.segments); err != nil {
-		return nil, err
-	}
-	// A segment that lost frames to a failed fsync is uploaded without them, and only a sync reports that.
-	n.unsynced = slices.DeleteFunc(n.unsynced, func(g heldSegment) bool { return g.segment.Class == pack.Cache })
-	if err := n.sync(); err != nil {
-		return nil, err
-	}
-	return k.mirror.Uploader.Recent(n.segments), nil
 }

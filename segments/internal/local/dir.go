@@ -16,6 +16,7 @@ import (
 
 	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/internal/host"
+	"github.com/grove/grove/internal/redo"
 	"github.com/grove/grove/segments/internal/format/pack"
 )
 
@@ -30,14 +31,15 @@ type Dir struct {
 	files  vfs.FS
 	root   string
 	layout *pack.Layout
+	redo   *redo.Log
 	made   [256]atomic.Bool // by the first byte of a name: its folder is durable
 	credit atomic.Int64     // bytes that may be written before free space is measured again
 	open   descriptors
 }
 
-// Open makes the folder if need be.
-func Open(files vfs.FS, root string, layout *pack.Layout) (*Dir, error) {
-	d := &Dir{files: files, root: root, layout: layout, open: descriptors{ring: make([]*File, host.Files(512))}}
+// Open makes the folder if need be. shared may be nil.
+func Open(files vfs.FS, root string, layout *pack.Layout, shared *redo.Log) (*Dir, error) {
+	d := &Dir{files: files, root: root, layout: layout, redo: shared, open: descriptors{ring: make([]*File, host.Files(512))}}
 	return d, disk.MakeDir(files, d.drafts())
 }
 

@@ -13,6 +13,8 @@ import (
 
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/disk"
+	"github.com/grove/grove/internal/redo"
+	"github.com/grove/grove/segments/internal/format/buffers"
 	"github.com/grove/grove/segments/internal/format/pack"
 )
 
@@ -197,6 +199,38 @@ func (d *Draft) sync() error {
 	return nil
 }
 
+// IsLittleUnsynced reports whether SyncBy is likely to succeed.
+func (d *Draft) IsLittleUnsynced() bool {
+	end, _ := d.Extent()
+	return d.File.backlog != nil && d.File.dir.redo != nil && end-d.synced.Load() <= redo.MaxWrite
+}
+
+// SyncBy has record make the bytes before an offset durable, in place of an fsync.
+// It returns redo.ErrDeclined if they are durable already, too many, or no longer in memory.
+func (d *Draft) SyncBy(upTo int64, record func(*redo.Write) error) error {
+	d.syncing.Lock()
+	defer d.syncing.Unlock()
+	from := d.synced.Load()
+	end, _ := d.Extent()
+	if from >= upTo || end < upTo || end-from > redo.MaxWrite || d.w == nil || !d.dirSynced || d.Failure() != nil {
+		return redo.ErrDeclined
+	}
+	frames := buffers.Get(int(end - from))
+	defer frames.Free()
+	if len(d.File.backlog.fill(frames.B, from)) > 0 {
+		return redo.ErrDeclined
+	}
+	// Written now, so that a full disk fails the request, and not the next start.
+	if err := d.File.backlog.flush(d.w, 0); err != nil {
+		return err
+	}
+	if err := record(&redo.Write{Path: d.File.currentPath(), Offset: from, Bytes: frames.B}); err != nil {
+		return err
+	}
+	d.synced.Store(end)
+	return nil
+}
+
 // breakAt gives up the frames that end after an offset.
 func (d *Draft) breakAt(keep int64, cause error) error {
 	d.mu.Lock()
@@ -225,5 +259,8 @@ func (d *Draft) Close() {
 // Discard deletes the draft.
 func (d *Draft) Discard() error {
 	d.Close()
+	if err := d.release(); err != nil {
+		return err
+	}
 	return errors.Join(d.removeStale(), d.File.Remove())
 }

@@ -77,6 +77,9 @@ func (d *Draft) finish(born int64) error {
 	d.syncing.Lock()
 	err = errors.Join(err, d.sync())
 	d.syncing.Unlock()
+	if err == nil {
+		err = d.release()
+	}
 	if err != nil {
 		return err
 	}
@@ -87,8 +90,14 @@ func (d *Draft) finish(born int64) error {
 	return nil
 }
 
+// release needs a draft that is synced, broken or closed, so that SyncBy records no more of it.
+func (d *Draft) release() error { return d.File.dir.redo.Release(d.File.currentPath()) }
+
 // finishCopy finishes a broken draft in a new file, with every frame at the same offset.
 func (d *Draft) finishCopy(born int64) error {
+	if err := d.release(); err != nil {
+		return err
+	}
 	w, path, err := d.File.dir.create(privateSuffix)
 	if err != nil {
 		return err

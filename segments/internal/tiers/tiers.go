@@ -14,6 +14,7 @@ import (
 	"github.com/grove/grove/internal/crypt"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/host"
+	"github.com/grove/grove/internal/redo"
 	"github.com/grove/grove/remote"
 	"github.com/grove/grove/segments/internal/catalog"
 	"github.com/grove/grove/segments/internal/catalog/chunkindex"
@@ -23,9 +24,10 @@ import (
 
 // Options configure a Store.
 type Options struct {
-	FS       vfs.FS // nil: the real one
-	Dir      string // the folder of segments
-	IndexDir string // the folder of the chunk index, which can be rebuilt
+	FS       vfs.FS    // nil: the real one
+	Dir      string    // the folder of segments
+	IndexDir string    // the folder of the chunk index, which can be rebuilt
+	Redo     *redo.Log // nil: content never shares a sync with its commit
 
 	Remote remote.Store // nil: none
 	Key    *crypt.Key   // nil: no encryption
@@ -64,7 +66,7 @@ type Store struct {
 func Open(options Options) (*Store, error) {
 	t := &Store{Options: options, Layout: pack.NewLayout(options.Key), RemoteWork: make(Signal, 1), localWork: make(Signal, 1)}
 	var err error
-	if t.dir, err = local.Open(t.FS, t.Dir, t.Layout); err != nil {
+	if t.dir, err = local.Open(t.FS, t.Dir, t.Layout, t.Redo); err != nil {
 		return nil, err
 	}
 	var records []chunkindex.Record

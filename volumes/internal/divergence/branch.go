@@ -179,7 +179,7 @@ func (r *branchReplay) replayFrom(ctx context.Context, first uint64, hints []seg
 		}
 	}
 	if !online {
-		err = r.target.Writer.Append(group, volume.AlreadyDurable)
+		err = r.target.Writer.Append(group, nil)
 	} else {
 		group[0].Segments = hints
 		err = r.res.passPruned(ctx, r.target, func() error { return r.res.replicas.Of(r.target).Commit(ctx, group) })

@@ -3,7 +3,6 @@ package ledger
 import (
 	"context"
 	"errors"
-	"sync"
 	"time"
 
 	"github.com/grove/grove/internal/fault"
@@ -50,10 +49,19 @@ func (a *localAppender) Append(v *volume.Volume, group []*volume.Pending) error 
 	if a.life.Err() != nil {
 		return errStopping
 	}
-	contentDurable := a.syncContent(group)
-	defer contentDurable() //nolint:errcheck // Only waits: a commit has seen the error.
+	holds := make([]*segments.Hold, len(group))
+	for i, p := range group {
+		holds[i] = p.Hold
+	}
+	content := a.reg.Segments.Unsynced(holds...)
+	// A group that takes a while to draft has its fsync started meanwhile.
+	const worthAGoroutine = 4
+	if len(group) >= worthAGoroutine && !content.IsLittle() {
+		go content.Sync()    //nolint:errcheck // Every later call returns the error too.
+		defer content.Sync() //nolint:errcheck // Only waits: a commit has seen the error.
+	}
 	return a.resolver.WhenReady(a.life, v, func() error {
-		v.Writer.AppendAll(group, contentDurable)
+		v.Writer.AppendAll(group, content)
 		return nil
 	})
 }
@@ -90,21 +98,6 @@ func (l *Ledger) prepareRemote(ctx context.Context, v *volume.Volume, p *volume.
 		p.Segments, err = l.Segments.Upload(ctx, p.Hold)
 	}
 	return err
-}
-
-// syncContent returns a function that waits until a group's content is durable
-// here. A group that takes a while to draft has its fsync started meanwhile.
-func (a *localAppender) syncContent(group []*volume.Pending) (wait func() error) {
-	const worthAGoroutine = 4
-	holds := make([]*segments.Hold, len(group))
-	for i, p := range group {
-		holds[i] = p.Hold
-	}
-	wait = sync.OnceValue(func() error { return a.reg.Segments.Sync(holds...) })
-	if len(group) >= worthAGoroutine {
-		go wait() //nolint:errcheck // Every later call returns the error too.
-	}
-	return wait
 }
 
 // groupTimeout bounds a group's wait for the remote.

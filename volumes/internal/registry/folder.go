@@ -20,6 +20,7 @@ import (
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/host"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/internal/redo"
 	"github.com/grove/grove/logs"
 	"github.com/grove/grove/remote"
 	"github.com/grove/grove/segments"
@@ -72,6 +73,7 @@ type Folder struct {
 	IndexDamaged chan struct{}
 
 	lock io.Closer
+	redo *redo.Log
 }
 
 // Path returns that of a file in the folder.
@@ -90,15 +92,20 @@ func (f *Folder) openParts(ctx context.Context) (err error) {
 	if err := f.establish(ctx); err != nil {
 		return err
 	}
+	if f.redo, err = redo.Open(o.FS, o.Dir); err != nil {
+		return err
+	}
 	f.Identity.WarnIn(o.Logger)
 	o.Remote = f.Identity.Remote()
 	f.HasRemote, f.SystemID = o.Remote != nil, volume.WithRole(f.Identity.ID, 0)
 	key := f.Identity.DataKey
-	if f.Logs, err = logs.Open(logs.Options{FS: o.FS, Dir: f.Path("logs"), Remote: o.Remote, Key: key.Derive("logs"), OnSync: o.OnSync, Lease: min(max(o.Interval, 0)/4, boundaryLease)}); err != nil {
+	if f.Logs, err = logs.Open(logs.Options{
+		FS: o.FS, Dir: f.Path("logs"), Redo: f.redo, Remote: o.Remote, Key: key.Derive("logs"), OnSync: o.OnSync, Lease: min(max(o.Interval, 0)/4, boundaryLease),
+	}); err != nil {
 		return err
 	}
 	f.Segments, err = segments.Open(segments.Options{
-		FS: o.FS, Dir: f.Path("segments"), IndexDir: f.Path("index", "chunks"), Remote: o.Remote, Key: key.Derive("segments"),
+		FS: o.FS, Dir: f.Path("segments"), IndexDir: f.Path("index", "chunks"), Redo: f.redo, Remote: o.Remote, Key: key.Derive("segments"),
 		RemoteDurable: o.RemoteDurable, ReadOnly: o.ReadOnly, KeepAll: o.KeepAll, CacheSize: o.CacheSize, SegmentSize: o.SegmentSize, Memory: o.Memory, Logger: o.Logger,
 	})
 	if err != nil {
@@ -137,6 +144,9 @@ func (f *Folder) Close() (err error) {
 	}
 	if f.Logs != nil {
 		err = errors.Join(err, f.Logs.Close())
+	}
+	if f.redo != nil {
+		err = errors.Join(err, f.redo.Close())
 	}
 	if f.lock != nil {
 		err = errors.Join(err, f.lock.Close())

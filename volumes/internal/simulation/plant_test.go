@@ -21,6 +21,8 @@ type plant string
 const (
 	nothing             plant = ""
 	missingFsync        plant = "a missing fsync"
+	unsyncedRedo        plant = "a redo file that is not synced"
+	unfinishedRedo      plant = "a redo file that is removed before its writes are synced"
 	commitBeforeSegment plant = "a commit published before its segment"
 	overlookedForks     plant = "a collector that overlooks forks"
 	droppedSegments     plant = "a remote that drops segments"
@@ -34,19 +36,35 @@ func (p plant) wantsRemote(drawn bool) bool {
 func (p plant) disk(files vfs.FS) vfs.FS {
 	switch p {
 	case missingFsync:
-		return lazyFS{files}
+		return lazyFS{files, "/logs/", false}
+	case unsyncedRedo:
+		return lazyFS{files, "/redo/", true}
+	case unfinishedRedo:
+		return lazyFS{files, "/segments/open/", false}
 	case unsyncedParcels:
 		return parcelFS{files}
 	}
 	return files
 }
 
-// A lazyFS does not sync what is appended to a log.
-type lazyFS struct{ vfs.FS }
+// A lazyFS does not sync the files of a folder that it has opened for writing, or else those that it has created.
+type lazyFS struct {
+	vfs.FS
+	folder  string
+	created bool
+}
+
+func (l lazyFS) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
+	f, err := l.FS.Create(name, category)
+	if err != nil || !l.created || !strings.Contains(name, l.folder) {
+		return f, err
+	}
+	return lazyFile{f}, nil
+}
 
 func (l lazyFS) OpenReadWrite(name string, category vfs.DiskWriteCategory, options ...vfs.OpenOption) (vfs.File, error) {
 	f, err := l.FS.OpenReadWrite(name, category, options...)
-	if err != nil || !strings.Contains(name, "/logs/") {
+	if err != nil || l.created || !strings.Contains(name, l.folder) {
 		return f, err
 	}
 	return lazyFile{f}, nil

@@ -52,7 +52,7 @@ func TestCrashesLoseNothing(t *testing.T) {
 
 func TestPlantedFaultsAreCaught(t *testing.T) {
 	const patience = 200
-	for _, p := range []plant{missingFsync, commitBeforeSegment, unsyncedParcels, overlookedForks} {
+	for _, p := range []plant{missingFsync, unsyncedRedo, unfinishedRedo, commitBeforeSegment, unsyncedParcels, overlookedForks} {
 		t.Run(string(p), func(t *testing.T) {
 			for seed := range uint64(patience) {
 				if _, err := simulate(t.Context(), seed, crashesPerSeed, p); err != nil {

@@ -16,7 +16,7 @@ func TestAGroupLeavesOutTheRequestThatFails(t *testing.T) {
 	for _, r := range []volume.Request{foldertest.Putting("a", "1"), failing, foldertest.Putting("c", "3")} {
 		group = append(group, &volume.Pending{Request: r, Context: t.Context()})
 	}
-	foldertest.Check(t, v.Writer.Append(group, volume.AlreadyDurable))
+	foldertest.Check(t, v.Writer.Append(group, nil))
 	if group[0].LSN != 2 || !errors.Is(group[1].Err, refusal) || group[2].LSN != 3 {
 		t.Errorf("the outcomes are LSN %d, %v and LSN %d", group[0].LSN, group[1].Err, group[2].LSN)
 	}

@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 
 	"github.com/grove/grove/internal/concurrent"
+	"github.com/grove/grove/internal/redo"
+	"github.com/grove/grove/segments"
 	"github.com/grove/grove/volumes/internal/rows/commit"
 )
 
@@ -55,13 +57,13 @@ func (w *Writer) Exclusively(ctx context.Context, do func() error) error {
 	return w.Publishing(ctx, func() error { return w.Writing(ctx, do) })
 }
 
-// AppendAll appends a group once its content is durable here, and leaves each
+// AppendAll appends a group, no sooner than its content is durable here, and leaves each
 // request its outcome. The caller holds writing.
-func (w *Writer) AppendAll(group []*Pending, contentDurable func() error) {
+func (w *Writer) AppendAll(group []*Pending, content *segments.Unsynced) {
 	for len(group) > 0 {
 		// An append is atomic only within one file of the log.
 		n := min(len(group), w.volume.Log().Room())
-		if err := w.Append(group[:n], contentDurable); err != nil {
+		if err := w.Append(group[:n], content); err != nil {
 			for _, p := range group {
 				p.LSN, p.Err = 0, err
 			}
@@ -71,8 +73,8 @@ func (w *Writer) AppendAll(group []*Pending, contentDurable func() error) {
 	}
 }
 
-// Append is AppendAll for a group that fits in one file of the log.
-func (w *Writer) Append(group []*Pending, contentDurable func() error) error {
+// Append is AppendAll for a group that fits in one file of the log. content is nil if the commits bring none.
+func (w *Writer) Append(group []*Pending, content *segments.Unsynced) error {
 	d, err := w.Draft(group, false)
 	if err != nil {
 		return err
@@ -81,25 +83,19 @@ func (w *Writer) Append(group []*Pending, contentDurable func() error) error {
 	if len(d.Commits) == 0 {
 		return nil
 	}
-	if err = contentDurable(); err == nil && d.kept != nil {
-		err = w.volume.env.Segments.Sync(d.kept)
-	}
-	if err != nil {
+	if err := w.volume.env.Segments.Sync(d.kept); err != nil {
 		return err
 	}
-	if err := w.volume.Log().Append(d.Encoded); err != nil {
+	if err := content.Before(func(with *redo.Write) error { return w.volume.Log().AppendWith(d.Encoded, with) }); err != nil {
 		return err
 	}
 	return d.Apply()
 }
 
-// AlreadyDurable is the contentDurable of commits that bring no content.
-func AlreadyDurable() error { return nil }
-
 // CommitHere makes one commit of the store's own, on this disk. The caller holds writing.
 func (w *Writer) CommitHere(r Request) error {
 	p := &Pending{Request: r, Context: context.Background()}
-	if err := w.Append([]*Pending{p}, AlreadyDurable); err != nil {
+	if err := w.Append([]*Pending{p}, nil); err != nil {
 		return err
 	}
 	return p.Err
