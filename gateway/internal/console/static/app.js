@@ -1,5 +1,5 @@
 // Draws the frame, and in it the page that the address names.
-import { session, signOut } from './lib/client.js';
+import { askOtherTabs, session, signOut } from './lib/client.js';
 import { h, icon } from './lib/dom.js';
 import { current, link } from './lib/route.js';
 import { bucketsPage } from './pages/buckets.js';
@@ -13,6 +13,7 @@ import { overviewPage } from './pages/overview.js';
 import { searchPage } from './pages/search.js';
 import { signInPage } from './pages/signin.js';
 import { spacePage } from './pages/space.js';
+import { watchPulse } from './parts/pulse.js';
 import { brand, button, empty, heading } from './parts/widgets.js';
 
 const sections = new Map([
@@ -66,4 +67,10 @@ addEventListener('redraw', draw);
 for (const type of ['dragover', 'drop']) {
   addEventListener(type, event => event.dataTransfer.types.includes('Files') && event.preventDefault());
 }
-draw();
+watchPulse(document.getElementById('pulse'));
+if (session.key) {
+  draw();
+} else {
+  askOtherTabs();
+  setTimeout(() => document.querySelector('main') ?? draw(), 150); // So that the sign-in page does not flash by before they answer.
+}

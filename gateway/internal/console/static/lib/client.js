@@ -4,6 +4,9 @@ import { encode, redraw } from './route.js';
 /** Holds token and key while someone is signed in, and else perhaps a notice of why not. */
 export let session = JSON.parse(sessionStorage.getItem('session')) ?? {};
 
+/** Reaches the browser's other tabs of this origin, and nobody else. They share one session. */
+const tabs = new BroadcastChannel('session');
+
 function setSession(next) {
   session = next;
   sessionStorage.setItem('session', JSON.stringify(next.token ? next : {}));
@@ -13,12 +16,26 @@ function setSession(next) {
 
 export async function signIn(key) {
   setSession(await (await call('POST', 'session', { json: key })).json());
+  tabs.postMessage(session);
 }
 
-export async function signOut() {
-  await call('DELETE', 'session').catch(() => {}); // The token is forgotten here in any case.
+function endSession() {
+  call('DELETE', 'session').catch(() => {}); // The token is forgotten here in any case.
   setSession({});
 }
+
+export function signOut() {
+  tabs.postMessage('sign out');
+  endSession();
+}
+
+export const askOtherTabs = () => tabs.postMessage('who is signed in?');
+
+tabs.onmessage = ({ data }) => {
+  if (session.token && data === 'sign out') endSession();
+  else if (session.token && data === 'who is signed in?') tabs.postMessage(session);
+  else if (!session.token && data.token) setSession(data);
+};
 
 export class Refusal extends Error {
   constructor({ code, message, status }) {

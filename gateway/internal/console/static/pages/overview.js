@@ -1,50 +1,49 @@
 // How the store is doing, and what needs attention.
 import { call, session } from '../lib/client.js';
 import { h, put } from '../lib/dom.js';
-import { bytes, count, duration, moment, number } from '../lib/format.js';
+import { bytes, count, duration, number } from '../lib/format.js';
 import * as grove from '../lib/grove.js';
 import { link } from '../lib/route.js';
+import { healthCard } from '../parts/health.js';
 import { plot } from '../parts/plot.js';
-import { actions, card, empty, failure, figure, heading, lazy, name, note } from '../parts/widgets.js';
+import { largestFirst, usageBars } from '../parts/usage.js';
+import { card, empty, figure, heading, lazy, note } from '../parts/widgets.js';
 
 const refreshEvery = 10000;
 
-function remoteState({ has_remote: hasRemote, unpublished_commits: waiting, lag_seconds: lag, remote_error: error, durability }) {
+function remoteState({ has_remote: hasRemote, unpublished_commits: waiting, lag_seconds: lag, remote_error: error, last_sync: synced, time, durability }) {
   if (!hasRemote) return ['None', 'the data folder is the only copy'];
   if (waiting) return [`${duration(Math.ceil(lag))} behind`, `${count(waiting, 'commit')} to publish`];
-  return error ? ['Failing', 'nothing waits to be published'] : ['In sync', `${durability} durability`];
+  if (error) return ['Failing', 'nothing waits to be published'];
+  // A remote that hangs gives no error until a request times out.
+  const silence = (Date.parse(time) - Date.parse(synced)) / 1000;
+  return silence > 60 ? [`${duration(Math.round(silence))} ago`, 'it was last known to be in sync'] : ['In sync', `${durability} durability`];
 }
 
-function figures(status) {
-  const objects = status.buckets.reduce((sum, bucket) => sum + bucket.objects, 0);
-  const loading = status.buckets.filter(bucket => bucket.loading).length;
-  const ratio = status.logical_bytes / status.stored_bytes;
+function figures({ buckets, logical_bytes: logical, stored_bytes: stored, local_bytes: local, disk, ...status }) {
+  const total = field => buckets.reduce((sum, bucket) => sum + bucket[field], 0);
+  const loading = buckets.filter(bucket => bucket.loading).length;
+  const retained = total('retained_bytes');
+  const saved = stored > 0 ? Math.max(retained - stored, 0) : 0;
   return h('div', { class: 'figures' },
-    figure('Objects', number(objects), `in ${count(status.buckets.length, 'bucket')}${loading ? `, ${number(loading)} still loading` : ''}`),
-    figure('Logical size', bytes(status.logical_bytes), 'of the versions that S3 shows'),
-    session.key.operator && figure('Stored', bytes(status.stored_bytes), ratio >= 1.05 && ratio < Infinity ? `${number(ratio)}× smaller, history included` : 'history included'),
+    figure('Objects', number(total('objects')), `in ${count(buckets.length, 'bucket')}${loading ? `, ${number(loading)} still loading` : ''}`),
+    figure('Logical size', bytes(logical), retained > logical ? `and ${bytes(retained - logical)} of history` : 'of the versions that S3 shows'),
+    session.key.operator && [
+      figure('Stored', bytes(stored), local < stored ? `${bytes(local)} of it on this disk` : 'history included'),
+      figure('Saved', bytes(saved), `${retained >= 1.05 * stored && saved > 0 ? `${number(retained / stored)}× smaller, ` : ''}by deduplication and compression`),
+      disk?.total_bytes > 0 && figure('Free disk', bytes(disk.free_bytes), `of ${bytes(disk.total_bytes)}`),
+    ],
     figure('Remote', ...remoteState(status)));
 }
 
-function conflict({ bucket, branch, time, count: total, keys }) {
-  return h('div', { class: 'notice past' },
-    h('div', { class: 'stack' },
-      h('p', null, h('span', null, h('strong', null, `Conflict in ${bucket}. `), `Another gateway changed ${count(total, 'key')} first (`, moment(time),
-        '). This side is kept in ', h('strong', null, branch), ': merge what you want of it, then delete it.')),
-      h('ul', { class: 'tags' }, (keys ?? []).slice(0, 10).map(key => h('li', null, name(key))))),
-    actions(h('a', { class: 'button', href: link('history', { bucket: branch }) }, 'Open the branch')));
+/** Goes by the status alone. The figures of the Space page take a measurement, which is too much work to repeat here. */
+function largestBuckets({ buckets }) {
+  const largest = largestFirst(buckets).filter(bucket => bucket.retained_bytes > 0).slice(0, 5);
+  return largest.length > 0 && card('Largest buckets', h('a', { class: 'button quiet', href: link('space') }, 'See all'),
+    usageBars(largest.map(bucket => ({ ...bucket, bucket: bucket.name })), [
+      ['current', 'good', bucket => bucket.logical_bytes], ['history and open uploads', 'past', bucket => bucket.retained_bytes - bucket.logical_bytes],
+    ]));
 }
-
-// A remedy has its commands between backticks.
-const withCommands = text => text.split('`').map((part, i) => (i % 2 ? h('code', null, part) : part));
-
-function problem({ serious, what, remedy }) {
-  return h('div', { class: serious ? 'notice bad' : 'notice past', role: serious ? 'alert' : 'status' },
-    h('div', { class: 'stack' }, h('p', null, h('strong', null, name(what))), h('p', null, h('span', null, withCommands(remedy)))));
-}
-
-// A conflict is shown with its keys and a way to its branch.
-const troubles = status => [status.problems.filter(({ kind }) => kind !== 'conflict').map(problem), status.conflicts.map(conflict)];
 
 function plots(status, samples) {
   const times = samples.map(sample => Date.parse(sample.time));
@@ -70,15 +69,29 @@ function plots(status, samples) {
 
 async function load() {
   const [status, samples] = await Promise.all([grove.status(), session.key.operator && call('GET', 'trend').then(reply => reply.json())]);
-  return [troubles(status), figures(status),
-    samples ? plots(status, samples) : card(null, null, note('These figures cover the buckets that your key can list in full. Plots of the whole store are for an operator’s key.'))];
+  return { status, samples, time: Date.now() };
+}
+
+function show({ status, samples, time }, doubt) {
+  return h('div', { class: doubt ? 'stack stale' : 'stack' },
+    healthCard(status, time, doubt), figures(status), largestBuckets(status),
+    samples ? plots(status, samples) : card(null, null, note('These figures cover the buckets that your key can list in full. Those of the whole store are for an operator’s key.')));
 }
 
 export function overviewPage() {
-  const body = lazy(load);
+  let shown;
+  let isWaiting = false;
+  const body = lazy(async () => show(shown = await load()));
   const timer = setInterval(async () => {
     if (!body.isConnected) clearInterval(timer);
-    else if (!document.hidden && !body.querySelector(':focus-visible')) put(body, await load().catch(error => failure(error)));
+    if (!body.isConnected || document.hidden || !shown) return;
+    if (isWaiting) {
+      put(body, show(shown, 'The gateway has yet to answer the request for newer ones.'));
+      return;
+    }
+    isWaiting = true;
+    put(body, await load().then(news => show(shown = news), error => show(shown, error.message)));
+    isWaiting = false;
   }, refreshEvery);
   return [heading('Overview', 'The store, as this gateway sees it.'), body];
 }

@@ -3,14 +3,16 @@ import { session } from '../lib/client.js';
 import { h } from '../lib/dom.js';
 import { bytes, count, moment } from '../lib/format.js';
 import * as grove from '../lib/grove.js';
-import { hasWhole } from '../lib/rights.js';
+import { has, hasWhole } from '../lib/rights.js';
 import { link, redraw } from '../lib/route.js';
 import { ask, toast } from '../parts/dialog.js';
 import { losses, pruneCard, sum } from '../parts/prune.js';
 import { paged, table } from '../parts/table.js';
+import { largestFirst, usageBars } from '../parts/usage.js';
 import { badge, button, card, choice, empty, field, heading, lacking, lazy, name, note } from '../parts/widgets.js';
 
 const pageSize = 25;
+const barsAtOnce = 10;
 const policies = [
   ['default', 'Default: a month in full, then thinned out over 2 years'],
   ['archival', 'Archival: a year in full, then thinned out over 10 years'],
@@ -42,7 +44,19 @@ function askRetention({ bucket, policy }) {
   });
 }
 
-function retention(buckets) {
+function usage() {
+  const parts = [['current', 'good', 'current_bytes'], ['history', 'past', 'history_bytes'], ['in open uploads', '', 'upload_bytes']]
+    .map(([word, tone, size]) => [word, tone, bucket => bucket[size]]);
+  let all;
+  const load = async (from = 0) => {
+    all ??= largestFirst((await grove.value('GET', '/usage')).buckets);
+    return { items: all.slice(from, from + barsAtOnce), next: from + barsAtOnce < all.length && from + barsAtOnce };
+  };
+  return card('What takes the space', h('small', null, 'Before deduplication and compression'),
+    paged(load, buckets => usageBars(buckets, parts), note('There is no bucket that your key can list in full.')));
+}
+
+function retention({ buckets, read_only: isReadOnly }) {
   const read = ({ name: bucket }) => grove.value('GET', `/buckets/${bucket}/retention`).then(policy => ({ bucket, policy }), error => ({ bucket, error }));
   const load = async (from = 0) => ({
     items: await Promise.all(buckets.slice(from, from + pageSize).map(read)), next: from + pageSize < buckets.length && from + pageSize,
@@ -51,7 +65,7 @@ function retention(buckets) {
     ['Bucket', ({ bucket }) => h('a', { href: link('history', { bucket }) }, name(bucket))],
     ['Policy', ({ policy }) => (policy ? badge(policy.name) : badge('unknown', 'bad'))],
     ['Keeps', ({ policy, error }) => (policy ? keeps(policy) : error.message), 'minor'],
-    ['', row => row.policy && hasWhole('admin') && button('Change', () => askRetention(row), { tone: 'quiet', about: row.bucket }), 'controls'],
+    ['', row => row.policy && !isReadOnly && hasWhole('admin') && button('Change', () => askRetention(row), { tone: 'quiet', about: row.bucket }), 'controls'],
   ], rows);
   return card('Retention', null, paged(load, show, empty('No buckets', 'Each bucket that your key can list in full has its retention here.')));
 }
@@ -74,13 +88,15 @@ async function pastRuns() {
   ], cleanups);
 }
 
+function pruning({ buckets, read_only: isReadOnly }) {
+  if (isReadOnly) return card('Prune', null, note('This gateway is read-only, so it cannot prune.'));
+  if (!hasWhole('admin')) return lacking('prune', 'the “admin” right on a whole bucket');
+  return (session.key.operator || buckets.length > 0) && pruneCard(buckets);
+}
+
 async function load() {
-  const { buckets } = await grove.status();
-  return [
-    retention(buckets),
-    hasWhole('admin') ? (session.key.operator || buckets.length > 0) && pruneCard(buckets) : lacking('prune', 'the “admin” right on a whole bucket'),
-    session.key.operator && card('Past runs', null, lazy(pastRuns)),
-  ];
+  const status = await grove.status();
+  return [(has('list') || has('admin')) && usage(), retention(status), pruning(status), session.key.operator && card('Past runs', null, lazy(pastRuns))];
 }
 
 export function spacePage() {

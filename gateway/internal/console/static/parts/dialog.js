@@ -1,9 +1,15 @@
 // Dialogs, and the messages that say how things ended.
+import { session } from '../lib/client.js';
 import { h, put } from '../lib/dom.js';
+import { refocus } from '../lib/focus.js';
 import { actions, button, failure, field, form } from './widgets.js';
 
 function open(title, onValues, ...content) {
-  const dialog = h('dialog', { 'aria-labelledby': 'dialog-title', onclose: () => dialog.remove() },
+  const onclose = () => {
+    dialog.remove();
+    refocus();
+  };
+  const dialog = h('dialog', { 'aria-labelledby': 'dialog-title', onclose },
     form(null, onValues, h('h2', { id: 'dialog-title' }, title), content));
   document.body.append(dialog);
   dialog.showModal();
@@ -36,7 +42,11 @@ export function tell(title, ...body) {
   const dialog = open(title, () => dialog.close(), body, actions(h('button', { class: 'primary' }, 'Done')));
 }
 
+// A message is for the one who was signed in.
+addEventListener('session', () => put(document.getElementById('tray')));
+
 export function toast(content, tone = '') {
+  if (!session.key) return;
   const message = h('div', { class: `toast ${tone}` }, h('p', null, content));
   document.getElementById('tray').append(message);
   setTimeout(() => message.remove(), tone ? 12000 : 5000);

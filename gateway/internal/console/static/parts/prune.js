@@ -19,12 +19,30 @@ export const sum = (items, of) => items.reduce((total, item) => total + (of(item
 
 export const losses = (points, versions) => count(points, 'point') + (versions ? ` and ${count(versions, 'version')}` : '');
 
-function askPrune(options, going) {
+const lostForGood = plan => (plan.buckets ?? []).filter(bucket => bucket.deleted && !bucket.kept_until && bucket.points_going > 0);
+
+/** Whether a later plan takes something by a rule that the earlier did not show, and not just because time has passed. */
+function goesFurther(later, earlier) {
+  const ruleOf = ({ bucket, deleted, kept_until: keptUntil, retention }) => JSON.stringify([bucket, deleted, keptUntil, retention]);
+  const shown = new Set(earlier.buckets?.map(ruleOf));
+  return later.buckets?.some(bucket => (bucket.points_going > 0 || bucket.versions?.going > 0) && !shown.has(ruleOf(bucket)));
+}
+
+function askPrune(plan, options, going) {
   const progress = h('div');
+  const deleted = lostForGood(plan).map(({ bucket }) => bucket);
   ask({
     title: `Prune ${options.bucket || 'the whole store'}?`, confirm: 'Prune', danger: true,
-    body: [h('p', null, h('strong', null, 'This cannot be undone. '), `It forgets ${going}, and whatever else has passed its retention since the plan was made.`), progress],
+    body: [
+      h('p', null, h('strong', null, 'This cannot be undone. '),
+        `It forgets ${going}, and whatever else has passed its retention since the plan was made. Every current file stays.`),
+      deleted.length > 0 && h('p', null, 'These deleted buckets can then no longer be undeleted: ', h('strong', null, name(deleted.join(', '))), '.'),
+      progress,
+    ],
     async run() {
+      if (goesFurther(await run('plan', options, progress), plan)) {
+        throw new Error('Nothing was pruned, since a bucket or its retention has changed since the plan. Make a new plan.');
+      }
       const done = await run('confirm', options, progress);
       const removed = done.removed ?? [];
       redraw();
@@ -38,25 +56,34 @@ function askPrune(options, going) {
   });
 }
 
+function whatStays(bucket) {
+  if (bucket.kept_until) return ['All of it stays until ', moment(bucket.kept_until), '.'];
+  const isPastKept = !bucket.deleted && bucket.kept_from < bucket.lsn;
+  const stays = [
+    !bucket.deleted && 'every current file',
+    isPastKept && `every point from commit ${bucket.kept_from}`,
+    ...[...Map.groupBy(bucket.kept ?? [], point => point.reason)].map(([reason, some]) => count(some.length, `${reason} point`)),
+    bucket.awaited && `the events that the webhook ${bucket.awaited} has yet to take`,
+  ].filter(Boolean);
+  return `What stays: ${stays.join(', ') || 'nothing'}.`;
+}
+
 function showPlan(plan, options) {
   const buckets = plan.buckets ?? [];
   const points = sum(buckets, bucket => bucket.points_going);
   const versions = sum(buckets, bucket => bucket.versions?.going);
-  const kept = bucket => [`all from commit ${bucket.kept_from}`,
-    [...Map.groupBy(bucket.kept ?? [], point => point.reason)].map(([reason, some]) => `, ${number(some.length)} ${reason}`)];
   return [
     h('div', { class: 'figures' },
-      figure('Points that go', number(points), `${number(sum(buckets, bucket => bucket.points_staying))} stay`),
+      figure('Points that go', number(points), 'Every current file stays'),
       options.versions && figure('Versions that go', number(versions), bytes(sum(buckets, bucket => bucket.versions?.going_bytes))),
       session.key.operator && figure('To gain', bytes(plan.reclaimable_bytes), `of ${bytes(plan.stored_bytes)} stored`)),
     plan.lost?.map(key => failure({ message: `Content is lost: ${key}` })),
     buckets.length > 0 && table([
-      ['Bucket', bucket => [name(bucket.bucket), bucket.deleted && ' (deleted)']],
-      ['What stays', bucket => (bucket.points_staying ? kept(bucket) : 'nothing'), 'minor'],
+      ['Bucket', bucket => [name(bucket.bucket), bucket.deleted && ' (deleted)', h('small', { class: 'below name' }, whatStays(bucket))], 'wide'],
       ['Points going', bucket => number(bucket.points_going), 'number'],
-      ['Staying', bucket => number(bucket.points_staying), 'number'],
+      ['Staying', bucket => number(bucket.points_staying), 'number minor'],
     ], buckets),
-    h('footer', { class: 'more' }, button('Confirm this plan', () => askPrune(options, losses(points, versions)), { tone: 'danger' })),
+    h('footer', { class: 'more' }, button('Confirm this plan', () => askPrune(plan, options, losses(points, versions)), { tone: 'danger' })),
   ];
 }
 

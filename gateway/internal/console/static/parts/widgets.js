@@ -41,8 +41,21 @@ export const figure = (label, value, remark) =>
 /** Shows [term, description] pairs, except those with no description. */
 export const facts = pairs => h('dl', { class: 'facts' }, pairs.map(([term, text]) => (text ? [h('dt', null, term), h('dd', null, text)] : null)));
 
+const pathFields = ['bucket', 'folder', 'key', 'prefix'];
+
+/** Drops the spaces, and from a path the first slash, that come along with pasted text. Those that the field began with are meant. */
+function tidy({ target: input }) {
+  if (!input.matches('[type=text], [type=search], [type=password]')) return;
+  const strays = [/^\s+/, /\s+$/, pathFields.includes(input.name) && /^\/+/, input.name === 'bucket' && /^s3:\/\/|\/+$/g];
+  const text = strays.reduce((rest, stray) => (stray && !input.defaultValue.match(stray) ? rest.replace(stray, '') : rest), input.value);
+  if (text === input.value) return;
+  input.value = text;
+  input.dispatchEvent(new Event('input', { bubbles: true }));
+}
+
 export function field(label, attributes, hint) {
   const input = h('input', { type: 'text', autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false', ...attributes });
+  input.addEventListener('change', tidy, { capture: true }); // Before the field's own handler.
   return h('label', { class: 'field' }, h('span', null, label), input, hint && h('small', null, hint));
 }
 
