@@ -363,7 +363,7 @@ paths:
   /buckets/{bucket}/diff:
     get:
       description: |-
-        Takes: `key` or `prefix`; the REFs `from` and, if not the tip, `to`
+        Takes: `key` or `prefix`; the REFs `from` and, if not the tip, `to`. In place of `from`, `from_bucket` names another bucket, on which it needs the same rights
 
         Returns: Changes as lines, by key
       operationId: Diff
@@ -371,7 +371,8 @@ paths:
         - {$ref: '#/components/parameters/bucket'}
         - {in: query, name: key, schema: {type: string}}
         - {in: query, name: prefix, schema: {type: string}}
-        - {in: query, name: from, required: true, schema: {type: string}}
+        - {in: query, name: from, schema: {type: string}}
+        - {in: query, name: from_bucket, schema: {type: string}}
         - {in: query, name: to, schema: {type: string}}
       responses:
         "200":
@@ -518,7 +519,7 @@ paths:
   /buckets/{bucket}/merge:
     post:
       description: |-
-        Takes: `{"source", "prefer", "dry_run"}`
+        Takes: `{"source", "prefer", "dry_run", "if_fingerprint"}`
 
         Returns: An outcome, or 409 `MergeConflict`. A dry run lists the conflicts
       operationId: Merge
@@ -902,9 +903,9 @@ paths:
   /buckets/{bucket}/rollback:
     post:
       description: |-
-        Takes: `key` or `prefix`; `{"to", "exact", "if_lsn", "dry_run"}`
+        Takes: `key` or `prefix`; `{"to", "until", "exact", "if_lsn", "dry_run", "if_fingerprint"}`
 
-        Returns: An outcome
+        Returns: An outcome. With the REF `until`, it undoes only the commits after `to` up to that one, and its commit has no `source`. Keys that have changed again stay, and are listed as conflicts
       operationId: Rollback
       parameters:
         - {$ref: '#/components/parameters/bucket'}
@@ -1032,7 +1033,7 @@ paths:
   /buckets/{bucket}/undelete:
     post:
       description: |-
-        Takes: `key` or `prefix`; in the body `since` (a REF) or `within` (seconds), and optionally `exact`, `as`, `id`, `dry_run`
+        Takes: `key` or `prefix`; in the body `since` (a REF) or `within` (seconds), and optionally `exact`, `as`, `id`, `dry_run`, `if_fingerprint`
 
         Returns: An outcome, with the `pruned_points` that it could not see before `kept_from`, and the `others` of that name that are kept. If a bucket came back, `bucket` is as in the status, with `as`, `in_force` and `dropped_policy`
       operationId: Undelete
@@ -1714,7 +1715,7 @@ components:
       properties: {delete_rest: {type: boolean}, if_lsn: {format: int64, type: integer}}
       type: object
     Conflict:
-      description: A Conflict is a key that both sides of a merge changed, and how each did.
+      description: A Conflict is a key that both sides of a merge changed, and how each did. In a rollback of some commits, those are the source, and the later ones the target.
       properties:
         key: {type: string}
         source: {description: 'Values: `added` `modified` `deleted` `updated` `versions` `written`', type: string}
@@ -2047,6 +2048,9 @@ components:
       description: A MergeRequest names the bucket or view to merge.
       properties:
         dry_run: {type: boolean}
+        if_fingerprint:
+          description: IfFingerprint refuses any other changes than those of the dry run that gave it.
+          type: string
         prefer: {description: 'Values: `source` `target`', type: string}
         source: {type: string}
       type: object
@@ -2164,6 +2168,9 @@ components:
         conflict_count: {format: int64, type: integer}
         conflicts: {items: {$ref: '#/components/schemas/Conflict'}, type: array}
         deleted: {format: int64, type: integer}
+        fingerprint:
+          description: Fingerprint, from the dry run of a merge, rollback or undeletion, stands for all its changes.
+          type: string
         lsn: {description: 'of the commit, or of the tip if there was none', format: int64, type: integer}
         modified: {format: int64, type: integer}
         updated: {format: int64, type: integer}
@@ -2580,8 +2587,12 @@ components:
       properties:
         dry_run: {type: boolean}
         exact: {description: 'only the key in the query, and nothing under it', type: boolean}
+        if_fingerprint:
+          description: IfFingerprint refuses any other changes than those of the dry run that gave it.
+          type: string
         if_lsn: {format: int64, type: integer}
         to: {type: string}
+        until: {description: undoes only the commits up to this REF, type: string}
       type: object
     ShownRelease:
       description: A ShownRelease is a release with its manifest.
@@ -2772,6 +2783,9 @@ components:
         dry_run: {type: boolean}
         exact: {type: boolean}
         id: {type: string}
+        if_fingerprint:
+          description: IfFingerprint refuses any other changes than those of the dry run that gave it.
+          type: string
         since: {type: string}
         within: {description: 'seconds, by the gateway''s clock', type: number}
       type: object
@@ -2787,6 +2801,9 @@ components:
         conflict_count: {format: int64, type: integer}
         conflicts: {items: {$ref: '#/components/schemas/Conflict'}, type: array}
         deleted: {format: int64, type: integer}
+        fingerprint:
+          description: Fingerprint, from the dry run of a merge, rollback or undeletion, stands for all its changes.
+          type: string
         kept_from: {format: int64, type: integer}
         lsn: {description: 'of the commit, or of the tip if there was none', format: int64, type: integer}
         modified: {format: int64, type: integer}

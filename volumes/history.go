@@ -57,16 +57,22 @@ func (h History) Log(q model.LogQuery) iter.Seq2[model.Commit, error] {
 // Diff yields, by key, what has changed since a REF. The files of a release
 // count under the prefix that it was made from.
 func (h History) Diff(since string, selection model.Selection) iter.Seq2[model.Change, error] {
+	from, err := h.bucket.At(since)
+	if err != nil {
+		return func(yield func(model.Change, error) bool) { yield(model.Change{}, err) }
+	}
+	return h.DiffFrom(from, selection)
+}
+
+// DiffFrom is Diff from any bucket or view.
+func (h History) DiffFrom(from *Bucket, selection model.Selection) iter.Seq2[model.Change, error] {
 	return func(yield func(model.Change, error) bool) {
-		from, err := h.bucket.At(since)
-		if err == nil {
-			err = from.withTree(func(before changes.Tree) error {
-				return h.bucket.withTree(func(after changes.Tree) error {
-					changes.Diff(before, after, selection)(yield)
-					return nil
-				})
+		err := from.withTree(func(before changes.Tree) error {
+			return h.bucket.withTree(func(after changes.Tree) error {
+				changes.Diff(before, after, selection)(yield)
+				return nil
 			})
-		}
+		})
 		if err != nil {
 			yield(model.Change{}, err)
 		}
@@ -167,7 +173,8 @@ func (h History) Merge(ctx context.Context, by model.Author, source *Bucket, m m
 				return model.Outcome{}, err
 			}
 			defer prepared.Close()
-			outcome, err := rehearse(ours, by, prepared.Run)
+			run := rewrite.Fingerprinted(m.DryRun, m.IfFingerprint, prepared.Run)
+			outcome, err := rehearse(ours, by, run)
 			switch {
 			case err != nil || m.DryRun:
 				return outcome, err
@@ -176,7 +183,7 @@ func (h History) Merge(ctx context.Context, by model.Author, source *Bucket, m m
 					fault.Conflict.Errorf("both %s and %s changed %d of their keys, first %q; nothing was merged. Prefer the source or the target",
 						source.settings.Name, b.settings.Name, outcome.ConflictCount, outcome.Conflicts[0].Key)
 			}
-			return b.edit(ctx, volume.Request{By: by, Op: commit.OpMerge, Large: true}, prepared.Run)
+			return b.edit(ctx, volume.Request{By: by, Op: commit.OpMerge, Large: true}, run)
 		})
 		if !errors.Is(err, merge.ErrStale) {
 			return outcome, err

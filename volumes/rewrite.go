@@ -3,6 +3,7 @@ package volumes
 import (
 	"context"
 
+	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/volumes/internal/history/changes"
 	"github.com/grove/grove/volumes/internal/history/rewrite"
@@ -12,20 +13,35 @@ import (
 
 // Rollback makes the selected keys what they were at a REF, in one new commit.
 func (h History) Rollback(ctx context.Context, by model.Author, r model.Rollback) (model.Outcome, error) {
-	past, err := h.bucket.At(r.To)
+	to, err := h.markAt(r.To)
 	if err != nil {
 		return model.Outcome{}, err
+	}
+	var until *changes.Mark
+	if r.Until != "" {
+		last, err := h.markAt(r.Until)
+		if err != nil {
+			return model.Outcome{}, err
+		} else if last.LSN < to.LSN {
+			return model.Outcome{}, fault.Invalid.Errorf("the commits to undo cannot end at LSN %d, since they begin after LSN %d", last.LSN, to.LSN)
+		}
+		until = &last
+	}
+	run := rewrite.Fingerprinted(r.DryRun, r.IfFingerprint, func(e *rewrite.Editor) error { return e.Rollback(r, to, until) })
+	return h.bucket.reuse(ctx, by, commit.OpRollback, r.DryRun, run)
+}
+
+func (h History) markAt(ref string) (changes.Mark, error) {
+	past, err := h.bucket.At(ref)
+	if err != nil {
+		return changes.Mark{}, err
 	}
 	view, err := past.pointView()
 	if err != nil {
-		return model.Outcome{}, err
+		return changes.Mark{}, err
 	}
-	to, err := changes.MarkAt(view.Rows, view.Point())
-	view.Close()
-	if err != nil {
-		return model.Outcome{}, err
-	}
-	return h.bucket.reuse(ctx, by, commit.OpRollback, r.DryRun, func(e *rewrite.Editor) error { return e.Rollback(r, to) })
+	defer view.Close()
+	return changes.MarkAt(view.Rows, view.Point())
 }
 
 // RenameObject moves one key's content to another in one commit. The conditions may be nil.

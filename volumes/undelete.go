@@ -37,7 +37,7 @@ func undeleteKeys(e *rewrite.Editor, u model.Undeletion, now time.Time, done *mo
 	if done.PrunedPoints = kept.Lacks(max(since, 1)); done.PrunedPoints > 0 {
 		done.KeptFrom = kept.Horizon
 	}
-	return e.Undelete(u, since)
+	return rewrite.Fingerprinted(u.DryRun, u.IfFingerprint, func(e *rewrite.Editor) error { return e.Undelete(u, since) })(e)
 }
 
 // resolveSince returns the LSN after which deletions count. It is 0 for a time before the bucket was made, and may be pruned.

@@ -36,14 +36,19 @@ type MergeRequest struct {
 	Source string           `json:"source"`
 	Prefer model.Preference `json:"prefer,omitempty"`
 	DryRun bool             `json:"dry_run,omitempty"`
+	// IfFingerprint refuses any other changes than those of the dry run that gave it.
+	IfFingerprint string `json:"if_fingerprint,omitempty"`
 }
 
 // A RollbackRequest names the point to go back to.
 type RollbackRequest struct {
 	To     string  `json:"to"`
+	Until  string  `json:"until,omitempty"` // undoes only the commits up to this REF
 	Exact  bool    `json:"exact,omitempty"` // only the key in the query, and nothing under it
 	IfLSN  *uint64 `json:"if_lsn,omitempty"`
 	DryRun bool    `json:"dry_run,omitempty"`
+	// IfFingerprint refuses any other changes than those of the dry run that gave it.
+	IfFingerprint string `json:"if_fingerprint,omitempty"`
 }
 
 // An UndeleteRequest gives the point since which deletions are undone, by Since or Within.
@@ -55,6 +60,8 @@ type UndeleteRequest struct {
 	As     string  `json:"as,omitempty"`
 	ID     string  `json:"id,omitempty"`
 	DryRun bool    `json:"dry_run,omitempty"`
+	// IfFingerprint refuses any other changes than those of the dry run that gave it.
+	IfFingerprint string `json:"if_fingerprint,omitempty"`
 }
 
 // A RenameRequest gives what takes the place of the selected key or prefix.

@@ -16,6 +16,9 @@ type Outcome struct {
 
 	ConflictCount int        `json:"conflict_count,omitempty"`
 	Conflicts     []Conflict `json:"conflicts,omitempty"`
+
+	// Fingerprint, from the dry run of a merge, rollback or undeletion, stands for all its changes.
+	Fingerprint string `json:"fingerprint,omitempty"`
 }
 
 // Note counts a change.
@@ -35,13 +38,22 @@ func (o *Outcome) Note(c Change) {
 	}
 }
 
+// NoteConflict counts a conflict.
+func (o *Outcome) NoteConflict(c Conflict) {
+	if o.ConflictCount++; len(o.Conflicts) < MaxListed {
+		o.Conflicts = append(o.Conflicts, c)
+	}
+}
+
 // Conceal leaves what a caller may know who cannot list the keys. Even the count
 // of those whose content stayed the same would confirm a guess at it.
 func (o *Outcome) Conceal() {
 	o.Changes, o.Modified, o.Updated = nil, o.Modified+o.Updated, 0
+	o.Conflicts, o.ConflictCount, o.Fingerprint = nil, 0, ""
 }
 
-// A Conflict is a key that both sides of a merge changed, and how each did.
+// A Conflict is a key that both sides of a merge changed, and how each did. In a rollback
+// of some commits, those are the source, and the later ones the target.
 type Conflict struct {
 	Key    string     `json:"key"`
 	Source ChangeKind `json:"source"`
@@ -59,17 +71,20 @@ const (
 
 // A Merge says how to merge.
 type Merge struct {
-	Prefer Preference
-	DryRun bool
+	Prefer        Preference
+	DryRun        bool
+	IfFingerprint string // if set, a dry run must give this
 }
 
 // A Rollback asks for keys to be as they were at a REF.
 type Rollback struct {
 	Selection
-	To     string
-	IfLSN  *uint64 // if set, the bucket's tip must be this
-	Grants bool    // restores the objects' grants too; else what it writes is private
-	DryRun bool
+	To            string
+	Until         string  // if set, only the commits up to this REF are undone
+	IfLSN         *uint64 // if set, the bucket's tip must be this
+	Grants        bool    // restores the objects' grants too; else what it writes is private
+	DryRun        bool
+	IfFingerprint string // if set, a dry run must give this
 }
 
 // A Renaming asks for the selected keys to start with To in place of their prefix.

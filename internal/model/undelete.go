@@ -6,10 +6,11 @@ import "time"
 type Undeletion struct {
 	Selection
 	// Since is an LSN, a time or an anchor. If it is empty, the point lies Within ago.
-	Since  string
-	Within time.Duration
-	Grants bool // restores the objects' grants too; else what it writes is private
-	DryRun bool
+	Since         string
+	Within        time.Duration
+	Grants        bool // restores the objects' grants too; else what it writes is private
+	DryRun        bool
+	IfFingerprint string // if set, a dry run must give this
 }
 
 // A DeletedBucket is one that is kept, so that it can be brought back.

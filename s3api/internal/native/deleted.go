@@ -45,7 +45,8 @@ func undelete(c *call, request api.UndeleteRequest) (model.Undeleted, error) {
 		return model.Undeleted{}, err
 	}
 	u := model.Undeletion{
-		Selection: selection, Since: request.Since, Within: time.Duration(request.Within * float64(time.Second)), Grants: c.restoresGrants(), DryRun: request.DryRun,
+		Selection: selection, Since: request.Since, Within: time.Duration(request.Within * float64(time.Second)), Grants: c.restoresGrants(),
+		DryRun: request.DryRun, IfFingerprint: request.IfFingerprint,
 	}
 	either := request.As == "" && request.ID == ""
 	if either && c.bucket != nil {

@@ -75,18 +75,28 @@ func (c *call) hideSource(source *model.Provenance) {
 }
 
 func showDiff(c *call, _ api.NoBody, out lines[model.Change]) (err error) {
-	from, to := c.caller.Query.Get("from"), c.caller.Query.Get("to")
+	from, to, other := c.caller.Query.Get("from"), c.caller.Query.Get("to"), c.caller.Query.Get("from_bucket")
 	switch {
 	case c.bucket.IsView():
 		return s3err.InvalidArgument.Errorf("a diff is of the bucket %s; give its two points as from and to", c.bucket.Settings().Name)
-	case from == "":
-		return s3err.InvalidArgument.Errorf("a diff needs the REF to start from")
+	case (from == "") == (other == ""):
+		return s3err.InvalidArgument.Errorf("a diff needs the REF to start from, or else from_bucket")
 	case to != "":
 		if c.bucket, err = c.bucket.At(to); err != nil {
 			return err
 		}
 	}
-	return out.sendSeq(c.bucket.History().Diff(from, c.selection()))
+	if other == "" {
+		return out.sendSeq(c.bucket.History().Diff(from, c.selection()))
+	}
+	if _, _, isView := model.SplitView(other); isView {
+		return s3err.InvalidArgument.Errorf("from_bucket is a live bucket, and %.200q is a view", other)
+	}
+	base, err := c.open(access.ReadHistory, other, c.Key)
+	if err != nil {
+		return err
+	}
+	return out.sendSeq(c.bucket.History().DiffFrom(base, c.selection()))
 }
 
 // How long a watch waits for a commit, in seconds.

@@ -50,7 +50,8 @@ func merge(c *call, request api.MergeRequest) (model.Outcome, error) {
 	if err != nil {
 		return model.Outcome{}, err
 	}
-	outcome, err := c.bucket.History().Merge(c.Context(), c.author, source, model.Merge{Prefer: request.Prefer, DryRun: request.DryRun})
+	outcome, err := c.bucket.History().Merge(c.Context(), c.author, source,
+		model.Merge{Prefer: request.Prefer, DryRun: request.DryRun, IfFingerprint: request.IfFingerprint})
 	if errors.Is(err, fault.Conflict) && outcome.ConflictCount > 0 {
 		return model.Outcome{}, s3err.Code{Name: api.ConflictCode, Status: http.StatusConflict}.Errorf("%v", err)
 	}
@@ -83,8 +84,10 @@ func rollback(c *call, request api.RollbackRequest) (model.Outcome, error) {
 	if unlisted != nil && request.DryRun {
 		return model.Outcome{}, unlisted
 	}
-	outcome, err := c.bucket.History().Rollback(c.Context(), c.author,
-		model.Rollback{Selection: selection, To: request.To, IfLSN: request.IfLSN, Grants: c.restoresGrants(), DryRun: request.DryRun})
+	outcome, err := c.bucket.History().Rollback(c.Context(), c.author, model.Rollback{
+		Selection: selection, To: request.To, Until: request.Until, Grants: c.restoresGrants(),
+		DryRun: request.DryRun, IfLSN: request.IfLSN, IfFingerprint: request.IfFingerprint,
+	})
 	if unlisted != nil {
 		outcome.Conceal()
 	}

@@ -17,7 +17,11 @@ func (f *fleet) rollback(m *machine) (r request) {
 	at, back := f.drawPlace(), 1+f.rng.Uint64N(4)
 	r = inBucket(m, "roll back", at.bucket, at, func(ctx context.Context, b *volumes.Bucket) error {
 		to := fmt.Sprint(max(b.LSN(), back+1) - back)
-		result, err := b.History().Rollback(ctx, author, model.Rollback{Selection: model.SelectPath(at.key), To: to})
+		rollback := model.Rollback{Selection: model.SelectPath(at.key), To: to}
+		if back == 4 { // The last commit is spared.
+			rollback.Until = fmt.Sprint(max(b.LSN(), 2) - 1)
+		}
+		result, err := b.History().Rollback(ctx, author, rollback)
 		*r.what += fmt.Sprintf(" to LSN %s, changing %v", to, result.Changes)
 		return err
 	})

@@ -43,6 +43,9 @@ var historyGenerators = []generator{
 		from := pick(w, "1", w.point(w.bucket), w.releaseOrAlias())
 		return call{line: on("GET", w.bucket, "diff?"+w.selection()+"&from="+from+"&to="+pick(w, "", w.point(w.bucket), w.releaseOrAlias()))}
 	}},
+	{"Diff", 2, func(w *world) call {
+		return call{line: on("GET", w.bucket, "diff?"+w.selection()+"&from_bucket="+map[string]string{parent: fork, fork: parent}[w.bucket])}
+	}},
 	{"Watch", 3, func(w *world) call {
 		return call{line: on("GET", w.bucket, "watch?wait=0&"+w.selection()+"&after="+w.point(w.bucket))}
 	}},
@@ -61,6 +64,11 @@ var historyGenerators = []generator{
 	{"Rollback", 10, func(w *world) call {
 		to := pick(w, w.point(w.bucket), w.point(w.bucket), w.point(w.bucket), w.releaseOrAlias())
 		return call{line: on("POST", w.bucket, "rollback?"+w.selection()), body: asJSON(fields{"to": to, "exact": w.oneIn(6), "dry_run": w.oneIn(4)})}
+	}},
+	{"Rollback", 3, func(w *world) call {
+		return call{line: on("POST", w.bucket, "rollback?"+w.selection()), body: asJSON(fields{
+			"to": pick(w, "1", w.point(w.bucket)), "until": w.point(w.bucket), "dry_run": w.oneIn(4),
+		})}
 	}},
 	{"Undelete", 8, func(w *world) call {
 		since := pick(w, "0", "0", w.point(w.bucket), w.releaseOrAlias())

@@ -21,7 +21,7 @@ var queries = map[string]string{
 	"RemoveRole":    "name!",
 
 	"Log":      "key prefix after:integer before:integer limit:integer max_changes:integer bookkeeping:boolean",
-	"Diff":     "key prefix from! to",
+	"Diff":     "key prefix from from_bucket to",
 	"Watch":    "key prefix after limit:integer wait:integer",
 	"Fork":     "-key",
 	"Merge":    "-key",

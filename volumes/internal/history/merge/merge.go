@@ -147,9 +147,7 @@ func (m *Merge) mergeKey(e *rewrite.Editor, key string) (changed bool, err error
 		return true, err
 	}
 	if conflict {
-		if e.Outcome.ConflictCount++; len(e.Outcome.Conflicts) < model.MaxListed {
-			e.Outcome.Conflicts = append(e.Outcome.Conflicts, k.conflict())
-		}
+		e.Outcome.NoteConflict(k.conflict())
 	}
 	if changes.Kind(k.ours, want) == "" {
 		return true, nil

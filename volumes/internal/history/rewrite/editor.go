@@ -4,6 +4,8 @@
 package rewrite
 
 import (
+	"hash"
+
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/volumes/internal/history/changes"
@@ -18,7 +20,8 @@ type Editor struct {
 	Tx      *volume.Tx
 	Outcome model.Outcome
 
-	judge model.Judge
+	judge       model.Judge
+	fingerprint hash.Hash // nil unless one is asked for
 }
 
 // Rehearse returns an Editor that changes nothing.
@@ -101,6 +104,9 @@ func (e *Editor) note(kind model.ChangeKind, before, after *model.Object) {
 // Tags and grants alone change in place, as they do through S3. Grants to
 // outsiders are carried over only if so asked, and the lock never: a new version gets the bucket's default.
 func (e *Editor) Restore(want, current *model.Object, grants bool) error {
+	if err := e.addToFingerprint(want, current); err != nil {
+		return err
+	}
 	if want == nil {
 		return e.Delete(current)
 	}
