@@ -132,7 +132,11 @@ func (w *world) readable(suits ...func(*version) bool) target {
 		return target{bucket: view(w.bucket, name), key: v.Key[len(release.prefix):], version: v}
 	case way == 1 && len(seen) > 0:
 		v := pick(w, prefer(seen, suits)...)
-		return target{bucket: view(w.bucket, fmt.Sprint(v.lsn)), key: v.Key, version: v}
+		t := target{bucket: view(w.bucket, fmt.Sprint(v.lsn)), key: v.Key, version: v}
+		if !v.Latest { // The key alone would lead to another version.
+			t.id = v.Version().String()
+		}
+		return t
 	}
 	return w.stored(suits...)
 }
