@@ -856,7 +856,7 @@ paths:
   /buckets/{bucket}/rename:
     post:
       description: |-
-        Takes: `key` or `prefix`; `{"to", "overwrite", "dry_run"}`
+        Takes: `key` or `prefix`; `{"to", "exact", "overwrite", "dry_run", "if_fingerprint"}`
 
         Returns: An outcome
       operationId: Rename
@@ -2169,7 +2169,7 @@ components:
         conflicts: {items: {$ref: '#/components/schemas/Conflict'}, type: array}
         deleted: {format: int64, type: integer}
         fingerprint:
-          description: Fingerprint, from the dry run of a merge, rollback or undeletion, stands for all its changes.
+          description: Fingerprint, from the dry run of a merge, rollback, undeletion or renaming, stands for all its changes.
           type: string
         lsn: {description: 'of the commit, or of the tip if there was none', format: int64, type: integer}
         modified: {format: int64, type: integer}
@@ -2545,7 +2545,14 @@ components:
       type: object
     RenameRequest:
       description: A RenameRequest gives what takes the place of the selected key or prefix.
-      properties: {dry_run: {type: boolean}, overwrite: {type: boolean}, to: {type: string}}
+      properties:
+        dry_run: {type: boolean}
+        exact: {description: 'only the key in the query, and nothing under it', type: boolean}
+        if_fingerprint:
+          description: IfFingerprint refuses any other changes than those of the dry run that gave it.
+          type: string
+        overwrite: {type: boolean}
+        to: {type: string}
       type: object
     RepackRequest:
       description: A RepackRequest asks for a repacking.
@@ -2802,7 +2809,7 @@ components:
         conflicts: {items: {$ref: '#/components/schemas/Conflict'}, type: array}
         deleted: {format: int64, type: integer}
         fingerprint:
-          description: Fingerprint, from the dry run of a merge, rollback or undeletion, stands for all its changes.
+          description: Fingerprint, from the dry run of a merge, rollback, undeletion or renaming, stands for all its changes.
           type: string
         kept_from: {format: int64, type: integer}
         lsn: {description: 'of the commit, or of the tip if there was none', format: int64, type: integer}

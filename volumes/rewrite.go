@@ -51,7 +51,8 @@ func (b *Bucket) RenameObject(ctx context.Context, by model.Author, from, to str
 
 // Rename moves the selected keys to another prefix in one commit.
 func (b *Bucket) Rename(ctx context.Context, by model.Author, r model.Renaming) (model.Outcome, error) {
-	return b.reuse(ctx, by, commit.OpRename, r.DryRun, func(e *rewrite.Editor) error { return e.Rename(r) })
+	run := rewrite.Fingerprinted(r.DryRun, r.IfFingerprint, func(e *rewrite.Editor) error { return e.Rename(r) })
+	return b.reuse(ctx, by, commit.OpRename, r.DryRun, run)
 }
 
 // reuse makes or rehearses an edit that refers to content which the bucket already has.

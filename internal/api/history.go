@@ -67,8 +67,11 @@ type UndeleteRequest struct {
 // A RenameRequest gives what takes the place of the selected key or prefix.
 type RenameRequest struct {
 	To        string `json:"to"`
+	Exact     bool   `json:"exact,omitempty"` // only the key in the query, and nothing under it
 	Overwrite bool   `json:"overwrite,omitempty"`
 	DryRun    bool   `json:"dry_run,omitempty"`
+	// IfFingerprint refuses any other changes than those of the dry run that gave it.
+	IfFingerprint string `json:"if_fingerprint,omitempty"`
 }
 
 // ConflictCode is the code with which a merge refuses conflicts. A dry run lists them.

@@ -17,7 +17,7 @@ type Outcome struct {
 	ConflictCount int        `json:"conflict_count,omitempty"`
 	Conflicts     []Conflict `json:"conflicts,omitempty"`
 
-	// Fingerprint, from the dry run of a merge, rollback or undeletion, stands for all its changes.
+	// Fingerprint, from the dry run of a merge, rollback, undeletion or renaming, stands for all its changes.
 	Fingerprint string `json:"fingerprint,omitempty"`
 }
 
@@ -89,10 +89,11 @@ type Rollback struct {
 
 // A Renaming asks for the selected keys to start with To in place of their prefix.
 type Renaming struct {
-	From      Selection
-	To        string
-	Overwrite bool // else it fails if a new name is taken
-	DryRun    bool
+	From          Selection
+	To            string
+	Overwrite     bool // else it fails if a new name is taken
+	DryRun        bool
+	IfFingerprint string // if set, a dry run must give this
 }
 
 // A Closing says how to commit a transaction.

@@ -98,6 +98,10 @@ func rename(c *call, request api.RenameRequest) (model.Outcome, error) {
 	if err := c.allow(access.Transact, request.To); err != nil {
 		return model.Outcome{}, err
 	}
+	from, err := c.narrowedSelection(request.Exact)
+	if err != nil {
+		return model.Outcome{}, err
+	}
 	return c.bucket.Rename(c.Context(), c.author,
-		model.Renaming{From: c.selection(), To: request.To, Overwrite: request.Overwrite, DryRun: request.DryRun})
+		model.Renaming{From: from, To: request.To, Overwrite: request.Overwrite, DryRun: request.DryRun, IfFingerprint: request.IfFingerprint})
 }

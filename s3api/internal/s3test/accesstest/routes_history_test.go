@@ -80,7 +80,7 @@ var historyGenerators = []generator{
 		if w.oneIn(3) {
 			from, to = "prefix="+w.folder(), pick(w, folders...)
 		}
-		return call{line: on("POST", w.bucket, "rename?"+from), body: asJSON(fields{"to": to, "overwrite": !w.oneIn(4), "dry_run": w.oneIn(4)})}
+		return call{line: on("POST", w.bucket, "rename?"+from), body: asJSON(fields{"to": to, "exact": w.oneIn(6), "overwrite": !w.oneIn(4), "dry_run": w.oneIn(4)})}
 	}},
 }
 

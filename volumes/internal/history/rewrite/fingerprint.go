@@ -10,7 +10,7 @@ import (
 	"github.com/grove/grove/volumes/internal/rows/commit"
 )
 
-// Fingerprinted returns an edit whose dry run gives a fingerprint of the keys that it restores,
+// Fingerprinted returns an edit whose dry run gives a fingerprint of the keys that it restores or moves,
 // and which fails unless that is the wanted one. An empty one is no condition.
 func Fingerprinted(dryRun bool, want string, edit func(*Editor) error) func(*Editor) error {
 	if !dryRun && want == "" {

@@ -1,6 +1,7 @@
 package rewrite
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/grove/grove/internal/fault"
@@ -51,6 +52,9 @@ func (e *Editor) Rename(r model.Renaming) error {
 		}
 		if target != nil && !r.Overwrite && !r.From.Has(target.Key) {
 			return fault.Conflict.Errorf("the key %q exists; nothing was renamed. Overwrite it, or choose another name", target.Key)
+		}
+		if err := cmp.Or(e.addToFingerprint(nil, source), e.addToFingerprint(source, target)); err != nil {
+			return err
 		}
 		if err := e.move(source, targets[i], target); err != nil {
 			return err
