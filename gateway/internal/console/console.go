@@ -38,11 +38,13 @@ type console struct {
 	sessions *vault[aws.Credentials]
 	tickets  *vault[ticket]
 	attempts throttle
+	packing  archiveSlots
 }
 
 // New returns the console's handler.
 func New(options Options) http.Handler {
 	c := &console{Options: options, sessions: newVault[aws.Credentials](sessionLimits), tickets: newVault[ticket](ticketLimits)}
+	c.packing = make(archiveSlots, maxArchives)
 	static, _ := fs.Sub(embedded, "static") // The name is valid.
 	routes := http.NewServeMux()
 	routes.Handle("GET /", http.FileServerFS(static))
@@ -52,6 +54,7 @@ func New(options Options) http.Handler {
 		routes.Handle(method+" /relay", c.signedIn(c.relay))
 	}
 	routes.Handle("POST /ticket", c.signedIn(c.issueTicket))
+	routes.Handle("POST /archive", c.signedIn(c.issueArchive))
 	routes.Handle("GET /download", route(c.download))
 	routes.Handle("POST /share", c.signedIn(c.share))
 	routes.Handle("GET /trend", c.signedIn(c.showTrend))
@@ -83,7 +86,10 @@ func send(w http.ResponseWriter, status int, value any) {
 
 // decode reads a small JSON body.
 func decode(w http.ResponseWriter, r *http.Request, into any) *api.Error {
-	const limit = 16 << 10
+	return decodeWithin(16<<10, w, r, into)
+}
+
+func decodeWithin(limit int64, w http.ResponseWriter, r *http.Request, into any) *api.Error {
 	if json.NewDecoder(http.MaxBytesReader(w, r.Body, limit)).Decode(into) != nil {
 		return invalid("the body is not JSON of at most %d bytes", limit) // The decoder's error is left out, since it could quote a secret.
 	}

@@ -16,10 +16,11 @@ import (
 	"github.com/grove/grove/internal/peer"
 )
 
-// A ticket lets a browser save one object, once: a download cannot carry the session's header.
+// A ticket lets a browser save one object or archive, once: a download cannot carry the session's header.
 type ticket struct {
 	session string
 	target  target
+	archive *selection // in place of the target
 }
 
 var ticketLimits = limits{total: 1024, perOwner: 32, idle: time.Minute, lifetime: time.Minute}
@@ -39,9 +40,13 @@ func (c *console) issueTicket(w http.ResponseWriter, r *http.Request, key aws.Cr
 	if refusal != nil {
 		return refusal
 	}
-	token := c.tickets.add(ownerOf(key), ticket{session: r.Header.Get(sessionHeader), target: object})
-	send(w, http.StatusOK, map[string]string{"url": "download?ticket=" + token})
+	c.sendTicket(w, r, key, ticket{target: object})
 	return nil
+}
+
+func (c *console) sendTicket(w http.ResponseWriter, r *http.Request, key aws.Credentials, t ticket) {
+	t.session = r.Header.Get(sessionHeader)
+	send(w, http.StatusOK, map[string]string{"url": "download?ticket=" + c.tickets.add(ownerOf(key), t)})
 }
 
 func (c *console) download(w http.ResponseWriter, r *http.Request) *api.Error {
@@ -50,8 +55,14 @@ func (c *console) download(w http.ResponseWriter, r *http.Request) *api.Error {
 	if !ok {
 		return refuse(http.StatusGone, "TicketGone", "this download has been used or has expired; start it again in the console")
 	}
-	disposition := mime.FormatMediaType("attachment", map[string]string{"filename": path.Base(ticket.target.Path)})
-	return c.forward(&inert{ResponseWriter: w, disposition: cmp.Or(disposition, "attachment")}, r, key, call{method: r.Method, target: ticket.target})
+	if ticket.archive != nil {
+		return c.sendArchive(w, r, key, *ticket.archive)
+	}
+	return c.forward(savedAs(path.Base(ticket.target.Path), w), r, key, call{method: r.Method, target: ticket.target})
+}
+
+func savedAs(name string, w http.ResponseWriter) *inert {
+	return &inert{ResponseWriter: w, disposition: cmp.Or(mime.FormatMediaType("attachment", map[string]string{"filename": name}), "attachment")}
 }
 
 // maxShare is the longest that a presigned URL may last, in seconds.

@@ -67,7 +67,8 @@ func (c *console) forward(w http.ResponseWriter, from *http.Request, key aws.Cre
 		Body: call.body, ContentLength: call.size,
 		Proto: from.Proto, ProtoMajor: from.ProtoMajor, ProtoMinor: from.ProtoMinor, RemoteAddr: from.RemoteAddr, TLS: from.TLS,
 	}).WithContext(from.Context())
-	copyHeaders(r.Header, call.header, "Content-Length", "Content-Type", "Range", api.MessageHeader)
+	copyHeaders(r.Header, call.header, "Content-Length", "Content-Type", "Range", api.MessageHeader, "X-Grove-Query")
+	copyHeaders(r.Header, call.header, "If-Match", "If-None-Match", "X-Amz-If-Match-Size", "X-Amz-If-Match-Last-Modified-Time", "X-Grove-If-Tags")
 	if err := newSigner().SignHTTP(r.Context(), key, r, unsignedPayload, "s3", c.region(), time.Now()); err != nil {
 		return invalid("cannot sign the call: %v", err)
 	}
