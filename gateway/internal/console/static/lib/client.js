@@ -60,10 +60,13 @@ export function refusalOf(status, text) {
   return new Refusal({ code: said.code, status, message: said.message || plain[status] || `The gateway answered ${status}.` });
 }
 
+/** Spells any text so that a header can carry it. */
+export const encodedWord = text => `=?utf-8?b?${btoa(String.fromCharCode(...new TextEncoder().encode(text)))}?=`;
+
 export function headersOf({ json, message, headers }) {
   const all = { 'X-Console-Session': session.token ?? '', ...headers };
   if (json) all['Content-Type'] = 'application/json';
-  if (message) all['X-Grove-Message'] = `=?utf-8?b?${btoa(String.fromCharCode(...new TextEncoder().encode(message)))}?=`;
+  if (message) all['X-Grove-Message'] = encodedWord(message);
   return all;
 }
 

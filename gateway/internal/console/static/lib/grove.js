@@ -31,6 +31,8 @@ export async function lines(route, query, limit = Infinity) {
   return all;
 }
 
+export const allLines = async (method, route, options) => Array.fromAsync(eachLine(await open(method, route, options)));
+
 /** Runs long work, and passes on its progress. */
 export async function cleanup(route, json, onProgress) {
   for await (const line of eachLine(await open('POST', route, { json }))) {

@@ -37,17 +37,6 @@ export function xmlList(parents, name, records) {
   return new XMLSerializer().serializeToString(xml);
 }
 
-/** Lists one page of a folder. */
-export async function list(bucket, prefix, token) {
-  const query = { 'list-type': 2, prefix, delimiter: '/', 'encoding-type': 'url', 'max-keys': 100, 'continuation-token': token };
-  const { xml } = await request('GET', `/${bucket}`, { query });
-  const decoded = (node, name) => decodeURIComponent(textOf(node, name).replaceAll('+', ' '));
-  const folders = [...xml.querySelectorAll('CommonPrefixes')].map(node => ({ key: decoded(node, 'Prefix'), isFolder: true }));
-  const files = [...xml.querySelectorAll('Contents')].map(node => (
-    { key: decoded(node, 'Key'), size: Number(textOf(node, 'Size')), modified: textOf(node, 'LastModified') }));
-  return { items: [...folders, ...files], next: textOf(xml, 'NextContinuationToken') };
-}
-
 // An object is { path: '/BUCKET/KEY', query: { versionId } }.
 
 export async function describe({ path, query }) {
@@ -66,10 +55,6 @@ export async function readStart({ path, query }, length) {
 export async function tagsOf({ path, query }) {
   const { xml } = await request('GET', path, { query: { ...query, tagging: '' } });
   return [...xml.querySelectorAll('Tag')].map(tag => ({ Key: textOf(tag, 'Key'), Value: textOf(tag, 'Value') }));
-}
-
-export function setTags({ path, query }, tags) {
-  return request('PUT', path, { query: { ...query, tagging: '' }, body: xmlList(['Tagging', 'TagSet'], 'Tag', tags) });
 }
 
 const urlFrom = async (route, { path, query }, more) => (await (await call('POST', aimed(route, path, query, more))).json()).url;

@@ -4,10 +4,11 @@ import { h, icon } from '../lib/dom.js';
 import { bytes, number } from '../lib/format.js';
 import * as grove from '../lib/grove.js';
 import { hasWhole, namedBuckets } from '../lib/rights.js';
-import { go, link, redraw } from '../lib/route.js';
+import { go, link } from '../lib/route.js';
 import { request } from '../lib/s3.js';
 import { bucketNameField } from '../parts/changes.js';
-import { ask, toast } from '../parts/dialog.js';
+import { askDeleteBucket, askEmpty, mayEmpty } from '../parts/delete.js';
+import { ask } from '../parts/dialog.js';
 import { table } from '../parts/table.js';
 import { badge, button, card, empty, heading, lazy, name } from '../parts/widgets.js';
 
@@ -15,20 +16,10 @@ function askCreate() {
   ask({
     title: 'New bucket', confirm: 'Create', body: bucketNameField(namedBuckets()[0]),
     async run({ name: bucket }) {
+      // S3 answers its owner as if it had made the bucket anew.
+      if (await request('HEAD', `/${encodeURIComponent(bucket)}`).then(() => true, () => false)) throw new Error(`You have a bucket named ${bucket} already.`);
       await request('PUT', `/${bucket}`);
       go('files', { bucket });
-    },
-  });
-}
-
-function askDelete(bucket) {
-  ask({
-    title: `Delete ${bucket}?`, confirm: 'Delete', danger: true,
-    body: h('p', null, 'Only an empty bucket can be deleted. Its history goes with it.'),
-    async run() {
-      await request('DELETE', `/${bucket}`);
-      toast(`Deleted ${bucket}.`);
-      redraw();
     },
   });
 }
@@ -51,7 +42,10 @@ async function list() {
     ['Objects', known('objects', number), 'number minor'],
     ['Size', known('logical_bytes', bytes), 'number'],
     ['Commits', known('lsn', number), 'number minor'],
-    ['', ({ name: bucket }) => hasWhole('admin') && button('Delete', () => askDelete(bucket), { tone: 'quiet', about: bucket }), 'controls'],
+    ['', ({ name: bucket }) => [
+      mayEmpty() && button('Empty', () => askEmpty(bucket), { tone: 'quiet', about: bucket }),
+      hasWhole('admin') && button('Delete', () => askDeleteBucket(bucket), { tone: 'quiet', about: bucket }),
+    ], 'controls'],
   ], buckets);
 }
 

@@ -7,15 +7,19 @@ import { link, viewOf } from '../lib/route.js';
 import * as s3 from '../lib/s3.js';
 import { bucketHead, pastBanner, trail } from '../parts/bucket.js';
 import { askRollback, kindBadge } from '../parts/changes.js';
-import { askDelete, askShare, askTags, download, tagList } from '../parts/object.js';
+import { marksOf } from '../parts/marks.js';
+import { askDelete, askShare, download } from '../parts/object.js';
 import { preview } from '../parts/preview.js';
+import { askRename, mayRename } from '../parts/rename.js';
+import { s3Versions } from '../parts/s3versions.js';
 import { paged, table } from '../parts/table.js';
+import { askTags, tagList } from '../parts/tags.js';
 import { actions, badge, button, card, empty, facts, lazy, name, note } from '../parts/widgets.js';
 import { filesPage } from './files.js';
 
-async function tags(object, mayEdit) {
+async function tags(object, etag, mayEdit) {
   const all = await s3.tagsOf(object);
-  return card('Tags', mayEdit && button('Edit', () => askTags(object, all), { tone: 'quiet', about: 'tags' }),
+  return card('Tags', mayEdit && button('Edit', () => askTags(object, etag, all), { tone: 'quiet', about: 'tags' }),
     all.length > 0 ? tagList(all.map(tag => [tag.Key, tag.Value])) : note('No tags.'));
 }
 
@@ -30,9 +34,11 @@ async function content(params) {
   return h('div', { class: 'split level' },
     card(null, null,
       h('header', null, trail(params, key), actions(
+        isCurrent && marksOf(params, { key }),
         version && badge('an older version', 'past'),
         has('read') && [button('Download', () => download(object), { symbol: 'download' }), button('Share', () => askShare(object))],
-        isCurrent && has('delete') && button('Delete', () => askDelete(bucket, key)))),
+        isCurrent && mayRename() && button('Rename', () => askRename(bucket, { key })),
+        isCurrent && has('delete') && button('Delete', () => askDelete(bucket, { key, etag: about.etag, size: about.size, modified: about.modified })))),
       has('read') ? lazy(() => preview(object, about)) : empty('This key cannot read objects', 'That needs the “read” right.')),
     h('div', { class: 'stack' },
       card('Details', null, facts([
@@ -40,7 +46,7 @@ async function content(params) {
         ['ETag', h('code', null, about.etag)], ['Version', about.version && h('code', null, about.version)],
         ...about.metadata.map(([term, text]) => [name(term), name(text)]),
       ])),
-      lazy(() => tags(object, isCurrent && has('write')))));
+      lazy(() => tags(object, about.etag, isCurrent && has('write')))));
 }
 
 function versions({ bucket, key, at, version }) {
@@ -70,5 +76,5 @@ function versions({ bucket, key, at, version }) {
 
 export function objectPage(params) {
   if (!params.key) return filesPage(params); // The path would be that of the bucket itself.
-  return [bucketHead(params, 'files'), pastBanner(params, { key: params.key }), lazy(() => content(params)), has('history') && versions(params)];
+  return [bucketHead(params, 'files'), pastBanner(params, { key: params.key }), lazy(() => content(params)), !params.at && lazy(() => s3Versions(params)), has('history') && versions(params)];
 }

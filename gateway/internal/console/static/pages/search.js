@@ -1,16 +1,19 @@
-// Search with the query language, in one bucket or in all.
+// Search by a name or with the query language, in one bucket or in all.
 import { h, icon } from '../lib/dom.js';
 import { bytes, moment } from '../lib/format.js';
 import * as grove from '../lib/grove.js';
+import { containing } from '../lib/names.js';
 import { has, scope } from '../lib/rights.js';
 import { go, link, viewOf } from '../lib/route.js';
 import { bucketHead, pastBanner } from '../parts/bucket.js';
-import { tagList } from '../parts/object.js';
-import { paged, table } from '../parts/table.js';
+import { pagedInPlace } from '../parts/place.js';
+import { table } from '../parts/table.js';
+import { tagList } from '../parts/tags.js';
 import { badge, card, check, choice, empty, field, form, heading, lacking, name, note } from '../parts/widgets.js';
 
 const examples = [
-  ['name:*.tar.gz', 'By a part of the name, or a glob'],
+  ['report 2026', 'By a part of the name, in any letter case'],
+  ['name:*.tar.gz', 'By a glob'],
   ['tag:branch=main', 'By a tag; meta: does the same for metadata'],
   ['type:image size:>1MiB', 'By what the content is, and its size'],
   ['modified:last_week NOT type:log', 'By time, with AND, OR, NOT and parentheses'],
@@ -21,13 +24,39 @@ const orders = new Map([
   ['name', { sort: 'name' }], ['newest', { sort: 'time', reverse: true }], ['largest', { sort: 'size', reverse: true }],
 ]);
 
-function results({ bucket, at, q, order, versions }) {
-  let skipped = [];
-  const load = async after => {
-    const query = { q, after, prefix: scope(), versions: Boolean(versions), ...orders.get(order) };
+/** The ways to read a text, the likelier first: as a part of a name, and as a query. */
+function readingsOf({ q, as }) {
+  const both = /(^|[\s(])[a-z]+:\S/i.test(q) ? ['query', 'name'] : ['name', 'query'];
+  return both.includes(as) ? [as] : both;
+}
+
+function results(params) {
+  const { bucket, at, q, order, versions } = params;
+  let [skipped, reading] = [[], null];
+  const find = async (as, after) => {
+    const query = { q: as === 'name' ? containing(q.trim()) : q, after, prefix: scope(), versions: Boolean(versions), ...orders.get(order) };
     const page = await grove.value('GET', bucket ? `/buckets/${viewOf(bucket, at)}/find` : '/find', { query });
-    skipped = page.skipped ?? [];
+    [skipped, reading] = [page.skipped ?? [], as];
     return { items: page.matches, next: page.next };
+  };
+  // The first reading that finds anything stands.
+  const load = async after => {
+    if (after) return find(reading, after);
+    let malformed;
+    for (const as of readingsOf(params)) {
+      const page = await find(as).catch(error => {
+        if (error.status !== 400) throw error;
+        if (as === 'query') malformed = error;
+      });
+      if (page?.items.length > 0 || page?.next) return page;
+    }
+    if (malformed && !params.as) malformed.message = `No name contains this text, and it is no query. ${malformed.message}`;
+    if (malformed) throw malformed;
+    return { items: [] };
+  };
+  const other = () => {
+    const as = reading === 'name' ? 'query' : 'name';
+    return h('a', { href: link('search', { ...params, as }) }, `Read it as a ${as}`);
   };
   const title = match => h('div', { class: 'entry' }, icon('file'),
     h('a', { href: link('object', { bucket: bucket ?? match.bucket, key: match.key, at, version: !match.latest && match.version_id }) },
@@ -40,9 +69,10 @@ function results({ bucket, at, q, order, versions }) {
       ['Size', match => bytes(match.size), 'number'],
       ['Modified', match => moment(match.modified), 'number minor'],
     ], matches),
+    note(reading === 'name' ? 'These names contain the text, in any letter case. ' : 'The text was read as a query. ', other()),
     skipped.length > 0 && note(`This key may not search ${skipped.join(', ')}.`),
   ];
-  return card(null, null, paged(load, show, empty('No matches', 'Keys, tags and text are compared exactly, letter case included.')));
+  return card(null, null, pagedInPlace(load, show, empty('No matches', 'In a query, keys, tags and text are compared exactly, letter case included.')));
 }
 
 function finder(params) {
@@ -50,7 +80,7 @@ function finder(params) {
   const example = ([query]) => h('a', { href: link('search', { bucket, at, q: query }) }, h('code', null, query));
   return [
     form({ class: 'bar', role: 'search' }, values => go('search', { bucket, at, ...values }),
-      field('Query', { name: 'q', type: 'search', value: q, autofocus: true, class: 'mono', placeholder: 'tag:branch=main size:>10MiB' }),
+      field('Name or query', { name: 'q', type: 'search', value: q, autofocus: !params.as, class: 'mono', placeholder: 'report.pdf, or size:>10MiB' }),
       choice('Order', 'order', [['name', 'By name'], ['newest', 'Newest first'], ['largest', 'Largest first']], order),
       has('history') && check('Older versions too', { name: 'versions', checked: Boolean(versions) }),
       h('button', { class: 'primary' }, icon('search'), 'Search')),

@@ -1,15 +1,29 @@
 // What can be done to one object, which is { path, query }.
 import { session } from '../lib/client.js';
 import { h } from '../lib/dom.js';
-import { folderOf, go, redraw } from '../lib/route.js';
+import { charsetOf, decodeText } from '../lib/encoding.js';
+import { moment } from '../lib/format.js';
+import { removeOne } from '../lib/removal.js';
+import { folderOf, go } from '../lib/route.js';
 import * as s3 from '../lib/s3.js';
 import { ask, copyable, messageField, reporting, tell, toast } from './dialog.js';
-import { button, choice, field, name } from './widgets.js';
+import { choice, name } from './widgets.js';
 
 export const download = reporting(async object => {
   await s3.describe(object); // A browser would not show why a download was refused.
   h('a', { href: await s3.ticketFor(object), download: true }).click();
 });
+
+const sampleSize = 256 * 1024;
+
+/** Has a link to text in UTF-8 say so, since a browser takes text of no stated encoding for Windows-1252. */
+async function withCharset(object) {
+  const { size, type, encoding } = await s3.describe(object);
+  if (size === 0 || encoding || charsetOf(type) || !/^text\/|^application\/(javascript|json|x-ndjson|(x-)?yaml)$/i.test(type)) return object;
+  const read = decodeText(await s3.readStart(object, sampleSize), type, size > sampleSize);
+  const needsIt = read?.encoding === 'utf-8' && (size > sampleSize || /[^\0-\x7f]/.test(read.text));
+  return needsIt ? { ...object, query: { ...object.query, 'response-content-type': `${type}; charset=utf-8` } } : object;
+}
 
 export function askShare(object) {
   ask({
@@ -19,7 +33,7 @@ export function askShare(object) {
       choice('Expires in', 'seconds', [[900, '15 minutes'], [3600, '1 hour'], [86400, '1 day'], [604800, '7 days']], 3600),
     ],
     async run({ seconds }) {
-      const url = await s3.shareLink(object, seconds);
+      const url = await s3.shareLink(await withCharset(object), seconds);
       const isLocal = /^(localhost|127\.[\d.]+|\[::1\])$/.test(new URL(url).hostname);
       tell('Your link', copyable('Link', url), h('p', { class: 'muted' }, `It shows the access key ${session.key.access_key}, but not its secret.`,
         isLocal && ' It works on the gateway’s machine only: --listen and --public-url say where links lead.'));
@@ -27,40 +41,20 @@ export function askShare(object) {
   });
 }
 
-export function askDelete(bucket, key) {
+/** Deletes an entry of a listing, unless it has changed. If that is one version, consequence says what becomes of the file. */
+export function askDelete(bucket, entry, consequence) {
+  const { key, version, isMarker } = entry;
+  const which = version && [isMarker ? 'The delete marker of ' : 'The version of ', moment(entry.modified), ' of '];
   ask({
-    title: 'Delete this object?', confirm: 'Delete', danger: true,
-    body: [h('p', null, h('strong', null, name(key)), ' stays in the history until that is pruned.'), messageField()],
+    title: `Delete this ${version ? 'version' : 'object'}?`, confirm: 'Delete', danger: true,
+    body: [h('p', null, which, h('strong', null, name(key)), ' stays in the history until that is pruned. ', consequence), messageField()],
     async run({ message }) {
-      await s3.request('DELETE', `/${bucket}/${key}`, { message });
-      toast(['Deleted ', name(key), '.']);
-      go('files', { bucket, prefix: folderOf(key) });
+      await removeOne(bucket, entry, { message }).catch(error => {
+        throw error.status === 412 ? new Error('Another client has replaced this file, so it was not deleted. Open it again, and look at it first.') : error;
+      });
+      toast(['Deleted ', version && 'a version of ', name(key), '.']);
+      if (version) go('object', { bucket, key });
+      else go('files', { bucket, prefix: folderOf(key) });
     },
   });
 }
-
-export function askTags(object, tags) {
-  const rowOf = ({ Key, Value }) => {
-    const row = h('div', { class: 'row' },
-      field('Name', { name: 'tag', value: Key }), field('Value', { name: 'value', value: Value }), button('Remove', () => {
-        row.remove();
-        add.focus();
-      }));
-    return row;
-  };
-  const rows = h('div', { class: 'stack' }, (tags.length > 0 ? tags : [{}]).map(rowOf));
-  const add = button('Add a tag', () => rows.appendChild(rowOf({})).querySelector('input').focus(), { symbol: 'plus' });
-  ask({
-    title: 'Tags', confirm: 'Save',
-    body: [rows, h('div', null, add)],
-    async run() {
-      const pairs = [...rows.children].map(row => [...row.querySelectorAll('input')].map(input => input.value));
-      await s3.setTags(object, pairs.filter(pair => pair.some(Boolean)).map(([Key, Value]) => ({ Key, Value })));
-      toast('Saved the tags.');
-      redraw();
-    },
-  });
-}
-
-/** Shows [name, value] pairs. */
-export const tagList = pairs => h('ul', { class: 'tags' }, pairs.map(([tag, value]) => h('li', null, name(tag), value !== '' && h('b', null, name(value)))));

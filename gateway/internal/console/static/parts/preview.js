@@ -1,5 +1,6 @@
 // Shows the start of an object as text, or all of it as an image. Nothing in it can run.
 import { h } from '../lib/dom.js';
+import { decodeText } from '../lib/encoding.js';
 import { bytes } from '../lib/format.js';
 import { readStart } from '../lib/s3.js';
 import { empty, note } from './widgets.js';
@@ -24,23 +25,13 @@ async function image(content, type) {
   return picture.decode().then(() => h('div', { class: 'picture' }, picture), () => none('The browser cannot read this image.'));
 }
 
-function decode(content, isCut) {
-  const mark = new Uint8Array(content.slice(0, 2)).join();
-  const encoding = { '255,254': 'utf-16le', '254,255': 'utf-16be' }[mark] ?? 'utf-8';
-  try {
-    const text = new TextDecoder(encoding, { fatal: true }).decode(content, { stream: isCut });
-    return text.includes('\0') ? null : text;
-  } catch {
-    return null;
-  }
-}
-
 export async function preview(object, { size, type, encoding }) {
   if (size === 0) return none('This object is empty.');
   if (encoding) return none(`This object is encoded as ${encoding}.`);
   const imageType = [...imageTypes.values()].find(known => type.startsWith(known)) ?? imageTypes.get(object.path.split('.').pop().toLowerCase());
   if (imageType) return size > maxImage ? none(`This image is over ${bytes(maxImage)}.`) : image(await readStart(object, size), imageType);
-  const text = decode(await readStart(object, maxText), size > maxText);
-  if (text === null) return none('This is neither text nor an image.');
-  return [h('pre', { tabindex: 0 }, text), size > maxText && note(`These are the first ${bytes(maxText)}.`)];
+  const read = decodeText(await readStart(object, maxText), type, size > maxText);
+  if (!read) return none('This is neither text nor an image.');
+  const remarks = [size > maxText && `These are the first ${bytes(maxText)}. `, !read.encoding.startsWith('utf') && `Read as ${read.encoding}.`];
+  return [h('pre', { tabindex: 0 }, read.text), remarks.some(Boolean) && note(remarks)];
 }
