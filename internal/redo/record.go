@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 	"iter"
+	"math"
 
 	"github.com/grove/grove/internal/codec"
 )
@@ -36,12 +37,15 @@ func appendRecord(b []byte, s salt, writes ...Write) []byte {
 }
 
 // writesIn yields the writes of every sound record, passing over whatever lies between them.
-func writesIn(b []byte, s salt) iter.Seq[Write] {
+func writesIn(b []byte, s salt) iter.Seq[Write] { return leadingWritesIn(b, s, math.MaxInt) }
+
+// leadingWritesIn is writesIn for the first so many writes of each record.
+func leadingWritesIn(b []byte, s salt, most int) iter.Seq[Write] {
 	return func(yield func(Write) bool) {
 		for at := bytes.Index(b, s[:]); at >= 0; at = bytes.Index(b, s[:]) {
 			writes, length := decodeRecord(b[at:])
 			b = b[at+max(length, 1):]
-			for _, w := range writes {
+			for _, w := range writes[:min(most, len(writes))] {
 				if !yield(w) {
 					return
 				}

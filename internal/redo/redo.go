@@ -50,6 +50,7 @@ type Log struct {
 	root, dir string
 
 	mu      sync.Mutex
+	dirMade bool     // by this process, and so durable
 	exists  bool     // there is a file, or its removal is not durable
 	file    vfs.File // nil unless this process has made it
 	salt    salt
@@ -64,9 +65,6 @@ type Log struct {
 // Open finishes the writes that a crash has left in a data folder. Call it before any other file there is read.
 func Open(files vfs.FS, root string) (*Log, error) {
 	l := &Log{files: files, root: root, dir: files.PathJoin(root, Folder), waiting: map[string]bool{}, named: map[string]bool{}}
-	if err := disk.MakeDir(files, l.dir); err != nil {
-		return nil, err
-	}
 	return l, l.recover()
 }
 
@@ -132,6 +130,12 @@ func (l *Log) makeRoom(length int) error {
 
 // grow extends the file with zeros, or makes it. The next record's sync covers them.
 func (l *Log) grow(length int) (err error) {
+	if !l.dirMade {
+		if err := disk.MakeDir(l.files, l.dir); err != nil {
+			return err
+		}
+		l.dirMade = true
+	}
 	if !l.exists {
 		rand.Read(l.salt[:])
 		if l.file, err = l.files.Create(l.path(), vfs.WriteCategoryUnspecified); err != nil {

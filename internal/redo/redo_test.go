@@ -57,7 +57,7 @@ func newOwner(t *testing.T) *owner {
 		}
 		return nil
 	})), root)
-	check(t, errors.Join(err, disk.WriteFile(o.disk, contentPath, nil), disk.WriteFile(o.disk, logPath, nil)))
+	check(t, errors.Join(err, disk.MakeDir(o.disk, root), disk.WriteFile(o.disk, contentPath, nil), disk.WriteFile(o.disk, logPath, nil)))
 	return o
 }
 
@@ -129,6 +129,48 @@ func TestAPowerCutAtAnyStepKeepsWhatWasAcknowledged(t *testing.T) {
 		t.Fatalf("the file has %d bytes, and is filled up to %d: it was not used again from its start", size, len(o.written))
 	}
 	check(t, o.Close())
+}
+
+// A process that is killed before its sync leaves a record that the next start finds, and a power cut does not.
+func TestAPowerCutDuringAStartLeavesNoCommitWithoutItsContent(t *testing.T) {
+	o := newOwner(t)
+	check(t, o.append([]byte("one"), "1"))
+	file := o.redoFile(t)
+	check(t, errors.Join(
+		o.write(Write{contentPath, 3, []byte("two")}),
+		o.write(Write{file, int64(len(o.written)), appendRecord(nil, o.salt, Write{"content", 3, []byte("two")}, Write{"log", 1, []byte("2")})}),
+	))
+	_, err := Open(errorfs.Wrap(o.disk, errorfs.InjectorFunc(func(op errorfs.Op) error {
+		if op.Path == contentPath && op.Kind == errorfs.OpFileSyncData {
+			return syscall.EIO // It never gets to the disk.
+		}
+		return nil
+	})), root)
+	if content, log := restart(t, o.disk.PowerCut(0, 0)); err == nil || string(log) != "1" {
+		t.Errorf("the log is %q and the content %q, after %v", log, content, err)
+	}
+}
+
+// A folder of format 1 lacks it, and so does a restored checkpoint.
+func TestAStartNeedsNoRoomForTheFolder(t *testing.T) {
+	full := true
+	o := &owner{disk: crashdisk.New()}
+	check(t, errors.Join(disk.MakeDir(o.disk, root), disk.WriteFile(o.disk, contentPath, nil), disk.WriteFile(o.disk, logPath, nil)))
+	var err error
+	o.Log, err = Open(errorfs.Wrap(o.disk, errorfs.InjectorFunc(func(op errorfs.Op) error {
+		if full && op.Kind.ReadOrWrite() == errorfs.OpIsWrite {
+			return syscall.ENOSPC
+		}
+		return nil
+	})), root)
+	if check(t, err); !errors.Is(o.append([]byte("one"), "1"), ErrDeclined) {
+		t.Error("a write is not declined")
+	}
+	full = false
+	check(t, o.append([]byte("one"), "1"))
+	if content, log := restart(t, o.disk.PowerCut(0, 0)); string(content) != "one" || string(log) != "1" {
+		t.Errorf("the log is %q, and the content %q", log, content)
+	}
 }
 
 func TestAWriteTakesOneSync(t *testing.T) {
@@ -230,7 +272,7 @@ func TestAStartRefusesWhatItMustNotRepeat(t *testing.T) {
 	} {
 		o := newOwner(t)
 		path := o.dir + "/0000000000000000"
-		check(t, disk.WriteFile(o.disk, path, slices.Clone(stored)))
+		check(t, errors.Join(disk.MakeDir(o.disk, o.dir), disk.WriteFile(o.disk, path, slices.Clone(stored))))
 		if _, err := Open(o.disk, root); err == nil || !strings.Contains(err.Error(), want) || !bytes.Equal(read(t, o.disk, path), stored) {
 			t.Errorf("got %v, want %q and the file as it was", err, want)
 		}

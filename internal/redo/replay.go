@@ -21,7 +21,7 @@ import (
 // recover replays and removes what an earlier process left.
 func (l *Log) recover() error {
 	names, err := l.files.List(l.dir)
-	if err != nil {
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	for _, name := range names {
@@ -49,7 +49,11 @@ func (l *Log) recoverFile() error {
 	if err != nil {
 		return err
 	}
-	if err = l.replay(writesIn(stored, l.salt)); err == nil {
+	// The last record may be in the page cache alone, so its second write must not be durable before its first.
+	if err = l.replay(leadingWritesIn(stored, l.salt, 1)); err == nil {
+		err = l.replay(writesIn(stored, l.salt))
+	}
+	if err == nil {
 		err = l.remove(l.path())
 	}
 	if !errors.Is(err, fault.DiskFull) {
