@@ -55,12 +55,17 @@ func (l *Log) Room() int { return l.local.Room() }
 func (l *Log) Append(commits [][]byte) error { return l.AppendWith(commits, nil) }
 
 // AppendWith is Append whose fsync also covers a write to another file, if one is given.
-// It returns redo.ErrDeclined if that must be synced apart.
+// It returns redo.ErrDeclined if that must be synced apart. So it does rather than wait for other work on this log,
+// such as a repair, since the caller keeps the other file from the writers of all logs meanwhile.
 func (l *Log) AppendWith(commits [][]byte, content *redo.Write) error {
 	if err := checkSizes(commits, nil); err != nil {
 		return err
 	}
-	l.moving.Lock()
+	if content == nil {
+		l.moving.Lock()
+	} else if !l.moving.TryLock() {
+		return redo.ErrDeclined
+	}
 	defer l.moving.Unlock()
 	return l.local.append(commits, false, content)
 }

@@ -134,3 +134,32 @@ func TestAStartSpendsTheReserveOnTheWritesThatAPowerCutLeft(t *testing.T) {
 	})
 	n.expect("bucket", "second", "second")
 }
+
+// A log's last file may be larger than the reserve.
+func TestADeleteAfterASmallWriteThatFoundNoRoomNeedsNoCopyOfTheLog(t *testing.T) {
+	for _, folder := range []string{"/data/logs/", "/data/redo/"} {
+		n := prepareNode(t, nil)
+		var full, tight atomic.Bool
+		n.startOn(func(op errorfs.Op) error {
+			if takesRoom := op.Kind == errorfs.OpFileWrite || op.Kind == errorfs.OpFileWriteAt; takesRoom &&
+				(full.Load() && strings.HasPrefix(op.Path, folder) || tight.Load() && strings.HasPrefix(op.Path, "/data/logs/") && disk.IsTemp(op.Path)) {
+				return syscall.ENOSPC
+			}
+			return nil
+		})
+		n.create("bucket", "")
+		n.put("bucket", "old", "old")
+		n.put("bucket", "kept", "kept")
+		full.Store(true)
+		tight.Store(true)
+		_, err := n.tryPut("bucket", Put{Key: "refused"}, "refused")
+		expectKind(t, err, fault.DiskFull)
+		full.Store(false)
+		n.remove("bucket", "old")
+		n.crash(0)
+		n.expect("bucket", "old", absent)
+		n.expect("bucket", "kept", "kept")
+		n.expect("bucket", "refused", absent)
+		n.halt()
+	}
+}

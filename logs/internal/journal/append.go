@@ -16,9 +16,13 @@ import (
 // Append makes commits durable after the tip, with one frame for each file
 // that they touch. If published, the watermark moves to the last of them.
 //
-// If content is set, that write becomes durable by the same sync. Failing that, the error is redo.ErrDeclined.
+// If content is set, that write becomes durable by the same sync. Failing that, or if the journal is busy, the error is redo.ErrDeclined.
 func (j *Journal) Append(commits [][]byte, published bool, content *redo.Write) error {
-	j.mu.Lock()
+	if content == nil {
+		j.mu.Lock()
+	} else if !j.mu.TryLock() {
+		return redo.ErrDeclined
+	}
 	defer j.mu.Unlock()
 	tip := j.Tip()
 	if err := j.prepare(); err != nil {
@@ -75,17 +79,19 @@ func (j *Journal) appendGroup(f frame, commits [][]byte, content *redo.Write) (e
 // writeWith puts encoded frames at the end of the last file, once the redo file has them and their content.
 func (j *Journal) writeWith(content redo.Write, b []byte) error {
 	return j.withTail(func(file vfs.File) error {
-		began := time.Now()
-		err := j.redo.Commit(content, redo.Write{Path: j.path(j.tail.index), Offset: j.tail.end, Bytes: b}, func() error {
+		began, written := time.Now(), 0
+		err := j.redo.Commit(content, redo.Write{Path: j.path(j.tail.index), Offset: j.tail.end, Bytes: b}, func() (err error) {
 			if j.onSync != nil {
 				j.onSync(time.Since(began))
 			}
-			_, err := file.WriteAt(b, j.tail.end)
+			written, err = file.WriteAt(b, j.tail.end)
 			return err
 		})
-		if err != nil && !errors.Is(err, redo.ErrDeclined) {
-			_, _ = file.WriteAt(make([]byte, len(b)), j.tail.end)
-			j.poisoned = true
+		j.failedRecord = err != nil && !errors.Is(err, redo.ErrDeclined)
+		if j.failedRecord && written > 0 {
+			// The group may be whole. A full disk has room to spoil it, but perhaps none to rewrite the file.
+			_, spoiling := file.WriteAt(make([]byte, written), j.tail.end)
+			j.poisoned = errors.Join(spoiling, file.SyncData()) != nil
 		}
 		return err
 	})

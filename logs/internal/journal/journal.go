@@ -41,12 +41,13 @@ type Journal struct {
 	loaded         atomic.Bool
 	shortcuts      atomic.Pointer[tail] // a recent copy of tail
 
-	mu        sync.Mutex
-	tail      *tail // nil while there is no file
-	closed    bool
-	stale     bool // the folder may differ from the fields above
-	poisoned  bool // the last file must be rewritten before it takes more
-	dirSynced bool // by this process, since the folder last changed
+	mu           sync.Mutex
+	tail         *tail // nil while there is no file
+	closed       bool
+	stale        bool // the folder may differ from the fields above
+	poisoned     bool // the last file must be rewritten before it takes more
+	failedRecord bool // the redo file may have an append that failed, where the next would go
+	dirSynced    bool // by this process, since the folder last changed
 }
 
 // A tail is the state of the last file.

@@ -113,8 +113,14 @@ func (j *Journal) replaceTail(index uint64) error {
 	return err
 }
 
-// mend moves the good prefix of a poisoned file into a new one.
+// mend leaves no trace of a failed append. It moves the good prefix of a poisoned file into a new one.
 func (j *Journal) mend() error {
+	if j.failedRecord {
+		if err := j.redo.Release(j.dir); err != nil {
+			return err
+		}
+		j.failedRecord = false
+	}
 	if !j.poisoned {
 		return nil
 	}
