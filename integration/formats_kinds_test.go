@@ -161,3 +161,18 @@ func TestANewStoreIsAsTheDocsSay(t *testing.T) {
 		}
 	}
 }
+
+func TestTheRedoFileIsAsTheDocsSay(t *testing.T) {
+	t.Parallel()
+	g := harness.New(t).With(keptEncryptionKey).Start()
+	g.Client().Must(t, "PUT /bkt", nil)
+	for _, key := range []string{"a", "b", "c", "d"} {
+		g.Client().Must(t, "PUT /bkt/"+key, harness.Noise(key, 4*kib))
+	}
+	g.Kill()
+	dir := t.TempDir()
+	harness.Check(t, os.Rename(g.Data, filepath.Join(dir, "data")))
+	if !slices.Contains(kindsIn(t, dir), "redo record") {
+		t.Error("the folder has no record")
+	}
+}

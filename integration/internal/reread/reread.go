@@ -29,6 +29,7 @@ type Secrets struct {
 type store struct {
 	t        testing.TB
 	secrets  Secrets
+	dir      string
 	path     string // of the file that is being read
 	dataKey  key
 	frames   map[[32]byte]frame
@@ -43,7 +44,7 @@ type store struct {
 // data and remote, and returns the kinds of record that it met. A JSON field
 // counts only where it is not zero, and is named by its path after a dot.
 func Kinds(t testing.TB, dir string, secrets Secrets) []string {
-	s := &store{t: t, secrets: secrets, frames: map[[32]byte]frame{}, segments: map[[32]byte][]byte{}, rings: map[string]key{}, hashes: map[place]hash{}, kinds: map[string]bool{}}
+	s := &store{t: t, dir: dir, secrets: secrets, frames: map[[32]byte]frame{}, segments: map[[32]byte][]byte{}, rings: map[string]key{}, hashes: map[place]hash{}, kinds: map[string]bool{}}
 	unread := map[string][]byte{}
 	s.check(fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() && strings.Contains(name, "/") {
@@ -62,6 +63,7 @@ func Kinds(t testing.TB, dir string, secrets Secrets) []string {
 		{`remote/index/head`, s.indexHead},
 		{`remote/index/[0-9a-f]{32}`, s.indexPiece},
 		{`data/segments/open/[^/]+`, s.openSegment},
+		{`data/redo/` + number, s.redoFile},
 		{`(remote|` + folder + `)/volumes/[^/]+`, s.wrappedJSON("GRVB")},
 		{folder + `/logs/[0-9a-f]{32}/` + number, s.logFile},
 		{folder + `/logs/[0-9a-f]{32}/\.hashes`, s.hashFile},
