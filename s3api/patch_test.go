@@ -143,3 +143,21 @@ func TestChunksAndPatchesFollowFromTheBytesAlone(t *testing.T) {
 		}
 	}
 }
+
+func TestSSECIsOnNeitherSideOfAPatch(t *testing.T) {
+	p := newPatching(t)
+	p.Root.Do("PUT /bkt/sealed", p.base, customerKey("", "a")...).OK()
+	for line, body := range map[string]string{
+		"GET " + patchRoutes + "/chunks?key=sealed": "",
+		"POST " + patchRoutes + "/patch?key=sealed": s3test.Chunks(p.base),
+		p.staging("sealed"):                         p.patch,
+	} {
+		p.Root.Do(line, body).Is(400, "InvalidRequest")
+		p.Root.Do(line, body, customerKey("Copy-Source-", "a")...).Is(400, "InvalidRequest")
+		p.Root.Do(line, body, customerKey("", "a")...).Is(400, "InvalidArgument")
+	}
+	// The key is refused rather than ignored, which would store the content in the clear.
+	p.Root.Do(p.staging("base"), p.patch, customerKey("", "a")...).Is(400, "InvalidArgument")
+	p.commit()
+	p.Root.Do("GET /bkt/new", "").Is(404, "NoSuchKey")
+}
