@@ -11,7 +11,6 @@ import (
 
 	"github.com/grove/grove/integration/internal/harness"
 	"github.com/grove/grove/internal/api"
-	"github.com/grove/grove/internal/testbed"
 )
 
 func (r consoleRig) readOnlyKey() {
@@ -69,31 +68,6 @@ func (r consoleRig) seesMarkupAsText() {
 	if evaluate[bool](r.browser, `document.querySelector('[onerror], [onload], img[src=x], iframe, object, embed') !== null`) {
 		r.t.Errorf("text became markup at %s", evaluate[string](r.browser, "location.hash"))
 	}
-}
-
-func (r consoleRig) conflict() {
-	server := testbed.StartServer(r.t)
-	proxy := server.StartProxy(r.t, 1)
-	winner, loser := harness.New(r.t).On(server.Endpoint, "store").Start(), harness.New(r.t).On(proxy.Endpoint, "store").Start()
-	winner.Client().Must(r.t, "PUT /contested", nil)
-	winner.Grove("sync")
-	loser.Grove("sync")
-	proxy.Set(testbed.Faults{Down: true})
-	for _, g := range []*harness.Gateway{loser, winner} {
-		g.Client().Must(r.t, "PUT /contested/"+url.PathEscape(markup), []byte(g.Data))
-	}
-	winner.Grove("sync")
-	proxy.Set(testbed.Faults{})
-	loser.Grove("sync")
-
-	r.do("opening the loser's console", chromedp.Navigate(loser.Console()))
-	r.signIn(harness.AccessKey, harness.SecretKey)
-	r.sees("Conflict in contested")
-	r.seesMarkupAsText()
-	r.press("Open the branch")
-	r.press("Files")
-	r.press(markup)
-	r.sees(loser.Data)
 }
 
 func (r consoleRig) hostileText() {

@@ -46,7 +46,6 @@ func TestConsole(t *testing.T) {
 		{"pages through odd keys", consoleRig.oddKeys},
 		{"makes and revokes a read-only key, which is refused", consoleRig.readOnlyKey},
 		{"shows users' text as text", consoleRig.hostileText},
-		{"shows a conflict", consoleRig.conflict},
 		{"forks, anchors and prunes", consoleRig.housekeeping},
 		{"shows promotions", consoleRig.promotions},
 		{"fits a laptop and a phone", consoleRig.fits},
@@ -207,10 +206,12 @@ func (r consoleRig) housekeeping() {
 	r.sees("pinned")
 
 	r.visit("history", "bucket", "tidy")
+	r.press("Its 5 commits")
 	r.press("Anchor commit 3")
 	r.fill("name", "kept")
 	r.press("Anchor")
 	r.sees("Set an anchor")
+	r.press("Its 5 commits")
 	r.press("Fork commit 2")
 	r.press("Fork")
 	r.sees("Forked tidy as tidy-fork")

@@ -10,6 +10,8 @@ import { historyPage } from './pages/history.js';
 import { keysPage } from './pages/keys.js';
 import { objectPage } from './pages/object.js';
 import { overviewPage } from './pages/overview.js';
+import { releasePage } from './pages/release.js';
+import { releasesPage } from './pages/releases.js';
 import { searchPage } from './pages/search.js';
 import { signInPage } from './pages/signin.js';
 import { spacePage } from './pages/space.js';
@@ -21,6 +23,7 @@ const sections = new Map([
 ]);
 const bucketPages = new Map([
   ['files', filesPage], ['object', objectPage], ['search', searchPage],
+  ['releases', releasesPage], ['release', releasePage],
   ['history', historyPage], ['compare', comparePage], ['forks', forksPage],
 ]);
 

@@ -33,14 +33,16 @@ export async function lines(route, query, limit = Infinity) {
 
 export const allLines = async (method, route, options) => Array.fromAsync(eachLine(await open(method, route, options)));
 
-/** Runs long work, and passes on its progress. */
-export async function cleanup(route, json, onProgress) {
-  for await (const line of eachLine(await open('POST', route, { json }))) {
+/** Runs long work, and passes on the lines that come before its result. */
+export async function work(route, options, onProgress) {
+  for await (const line of eachLine(await open('POST', route, options))) {
     if (line.result) return line.result;
-    onProgress(line.progress);
+    onProgress?.(line);
   }
   throw new Error('The reply ended before its result.');
 }
+
+export const cleanup = (route, json, onProgress) => work(route, { json }, line => onProgress(line.progress));
 
 export const status = () => value('GET', '/status');
 

@@ -6,7 +6,11 @@ export const has = (...rights) => rights.every(right => session.key.rights.inclu
 /** Whether the key has these rights on all of a bucket. */
 export const hasWhole = (...rights) => !session.key.prefix && has(...rights);
 
-export const mayRollBack = () => has('write', 'delete', 'history');
+export const mayUndelete = () => has('list', 'read', 'write', 'history');
+
+export const mayRollBack = () => mayUndelete() && has('delete');
+
+export const mayMerge = () => hasWhole('list', 'read', 'write', 'delete', 'history');
 
 export const mayAnchor = () => hasWhole('write', 'history');
 

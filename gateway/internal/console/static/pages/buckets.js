@@ -6,9 +6,9 @@ import * as grove from '../lib/grove.js';
 import { hasWhole, namedBuckets } from '../lib/rights.js';
 import { go, link } from '../lib/route.js';
 import { request } from '../lib/s3.js';
-import { bucketNameField } from '../parts/changes.js';
 import { askDeleteBucket, askEmpty, mayEmpty } from '../parts/delete.js';
 import { ask } from '../parts/dialog.js';
+import { bucketNameField } from '../parts/point.js';
 import { table } from '../parts/table.js';
 import { badge, button, card, empty, heading, lazy, name } from '../parts/widgets.js';
 

@@ -4,7 +4,7 @@ import { bytes, moment } from '../lib/format.js';
 import { folderPage } from '../lib/listing.js';
 import { has, withinScope } from '../lib/rights.js';
 import { folderOf, go, link, viewOf } from '../lib/route.js';
-import { askForPoint, bucketHead, pastBanner, trail } from '../parts/bucket.js';
+import { bucketHead, trail } from '../parts/bucket.js';
 import { loadMarks, markBadges, marksOf } from '../parts/marks.js';
 import { askNewFolder } from '../parts/newfolder.js';
 import { download } from '../parts/object.js';
@@ -12,6 +12,7 @@ import { takeDrops, uploadButton, uploadFolderButton } from '../parts/picker.js'
 import { pagedInPlace } from '../parts/place.js';
 import { downloadAll, selection } from '../parts/selection.js';
 import { table } from '../parts/table.js';
+import { askForPoint, pastBanner } from '../parts/view.js';
 import { actions, badge, button, card, empty, field, form, name } from '../parts/widgets.js';
 
 /** A folder with fewer entries needs no filter. */

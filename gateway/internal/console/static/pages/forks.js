@@ -5,7 +5,7 @@ import * as grove from '../lib/grove.js';
 import { hasWhole, mayFork } from '../lib/rights.js';
 import { link } from '../lib/route.js';
 import { bucketHead } from '../parts/bucket.js';
-import { askFork } from '../parts/changes.js';
+import { askFork } from '../parts/point.js';
 import { button, card, lacking, lazy, note } from '../parts/widgets.js';
 
 const rowHeight = 64;
@@ -30,6 +30,9 @@ function layOut(family) {
   return rows;
 }
 
+const comparison = ({ bucket, parent }) =>
+  h('a', { class: 'button quiet', href: link('compare', { bucket, base: parent.bucket }), 'aria-label': `Compare ${bucket} with its parent` }, 'Compare');
+
 function picture(family, bucket) {
   const rows = layOut(family);
   const width = Math.max(...rows.map(row => row.end)) + bend;
@@ -42,7 +45,9 @@ function picture(family, bucket) {
     svg('text', { x: start, y: (parentY ?? y) - 12 }, relative.parent?.lsn ?? 1),
     svg('circle', { class: 'tip', cx: width - 12, cy: y, r: 6 })));
   const labels = rows.map(({ relative }) => h('li', { style: { height: `${rowHeight}px` } },
-    h('a', { href: link('history', { bucket: relative.bucket }), 'aria-current': relative.bucket === bucket && 'true' }, relative.bucket),
+    h('div', { class: 'entry' },
+      h('a', { href: link('history', { bucket: relative.bucket }), 'aria-current': relative.bucket === bucket && 'true' }, relative.bucket),
+      relative.parent && comparison(relative)),
     h('small', null, `${count(relative.lsn, 'commit')} · ${count(relative.objects, 'object')}`,
       relative.parent && h('span', { class: 'minor' }, ` · from ${relative.parent.bucket} at commit ${relative.parent.lsn}`))));
   return [
@@ -54,8 +59,8 @@ function picture(family, bucket) {
 export function forksPage({ bucket }) {
   return [
     bucketHead({ bucket }, 'forks', mayFork() && button('Fork', () => askFork(bucket), { tone: 'primary', symbol: 'fork' })),
-    hasWhole('history')
+    hasWhole('list', 'history')
       ? card('Family', null, lazy(async () => picture(await grove.lines(`/buckets/${bucket}/forks`), bucket)))
-      : lacking('see forks', 'the “history” right on the whole bucket'),
+      : lacking('see forks', 'the “list” and “history” rights on the whole bucket'),
   ];
 }

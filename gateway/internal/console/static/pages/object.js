@@ -1,19 +1,18 @@
 // One object: its content, its facts and tags, and its versions.
 import { h } from '../lib/dom.js';
 import { bytes, moment } from '../lib/format.js';
-import { logPage } from '../lib/grove.js';
-import { has, mayRollBack } from '../lib/rights.js';
-import { link, viewOf } from '../lib/route.js';
+import { has } from '../lib/rights.js';
+import { viewOf } from '../lib/route.js';
 import * as s3 from '../lib/s3.js';
-import { bucketHead, pastBanner, trail } from '../parts/bucket.js';
-import { askRollback, kindBadge } from '../parts/changes.js';
+import { bucketHead, trail } from '../parts/bucket.js';
 import { marksOf } from '../parts/marks.js';
 import { askDelete, askShare, download } from '../parts/object.js';
 import { preview } from '../parts/preview.js';
 import { askRename, mayRename } from '../parts/rename.js';
 import { s3Versions } from '../parts/s3versions.js';
-import { paged, table } from '../parts/table.js';
 import { askTags, tagList } from '../parts/tags.js';
+import { versions } from '../parts/versions.js';
+import { pastBanner } from '../parts/view.js';
 import { actions, badge, button, card, empty, facts, lazy, name, note } from '../parts/widgets.js';
 import { filesPage } from './files.js';
 
@@ -49,32 +48,7 @@ async function content(params) {
       lazy(() => tags(object, about.etag, isCurrent && has('write')))));
 }
 
-function versions({ bucket, key, at, version }) {
-  // The log also selects the keys beneath this one, but they sort after it.
-  const load = async before => {
-    const page = await logPage(bucket, { key, before, max_changes: 1 }, 20);
-    return { ...page, items: page.items.filter(commit => commit.changes?.[0]?.key === key) };
-  };
-  const show = commits => {
-    const isReadable = commit => !commit.pruned && !['deleted', 'versions'].includes(commit.changes[0].kind);
-    const isShown = commit => !version && (at ? String(commit.lsn) === at : commit === commits[0]);
-    const controls = commit => (commit.pruned ? badge('pruned') : isReadable(commit) && [
-      isShown(commit) ? badge('shown') : h('a', { class: 'button quiet', href: link('object', { bucket, key, at: commit.lsn }) }, 'View'),
-      commit !== commits[0] && mayRollBack() && button('Restore', () => askRollback(bucket, commit.lsn, { key }), { tone: 'quiet', about: `commit ${commit.lsn}` }),
-    ]);
-    return table([
-      ['Commit', commit => h('code', null, commit.lsn)],
-      ['Change', commit => h('div', { class: 'entry' }, kindBadge(commit.changes[0].kind), commit.message && name(commit.message)), 'wide'],
-      ['By', commit => commit.account, 'number minor'],
-      ['Size', commit => bytes(commit.changes[0].size), 'number minor'],
-      ['Time', commit => moment(commit.time), 'number minor'],
-      ['', controls, 'controls'],
-    ], commits);
-  };
-  return card('Versions', null, paged(load, show, note('No commit of this bucket has changed it. In a fork, its past is in the parent.')));
-}
-
 export function objectPage(params) {
   if (!params.key) return filesPage(params); // The path would be that of the bucket itself.
-  return [bucketHead(params, 'files'), pastBanner(params, { key: params.key }), lazy(() => content(params)), !params.at && lazy(() => s3Versions(params)), has('history') && versions(params)];
+  return [bucketHead(params, 'files'), pastBanner(params, { key: params.key }), lazy(() => content(params)), !params.at && lazy(() => s3Versions(params)), has('list', 'history') && versions(params)];
 }

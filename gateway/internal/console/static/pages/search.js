@@ -5,10 +5,11 @@ import * as grove from '../lib/grove.js';
 import { containing } from '../lib/names.js';
 import { has, scope } from '../lib/rights.js';
 import { go, link, viewOf } from '../lib/route.js';
-import { bucketHead, pastBanner } from '../parts/bucket.js';
+import { bucketHead } from '../parts/bucket.js';
 import { pagedInPlace } from '../parts/place.js';
 import { table } from '../parts/table.js';
 import { tagList } from '../parts/tags.js';
+import { pastBanner } from '../parts/view.js';
 import { badge, card, check, choice, empty, field, form, heading, lacking, name, note } from '../parts/widgets.js';
 
 const examples = [

@@ -1,19 +1,16 @@
 // What the pages of one bucket have in common.
-import { h, icon } from '../lib/dom.js';
-import { point, refOf } from '../lib/format.js';
-import { has, hasWhole, mayAnchor, mayFork, mayRollBack, scope } from '../lib/rights.js';
-import { current, go, link } from '../lib/route.js';
-import { askAnchor, askFork, askRollback } from './changes.js';
-import { ask } from './dialog.js';
-import { actions, button, field, heading, name } from './widgets.js';
-
-export const refHint = () => ['A commit’s number, a time such as ', h('span', { class: 'unbroken' }, '2026-12-20 16:00'), ', or an anchor or release.'];
+import { h } from '../lib/dom.js';
+import { isNamed } from '../lib/points.js';
+import { has, hasWhole, scope } from '../lib/rights.js';
+import { link } from '../lib/route.js';
+import { heading, name } from './widgets.js';
 
 /** The head of a bucket's page, whose tab is named active. */
 export function bucketHead({ bucket, at }, active, ...controls) {
+  const view = scope() && isNamed(at) ? null : at; // A release's names lack the prefix that these pages keep to.
   const tabs = [
-    ['files', 'Files', true, at], ['search', 'Search', has('list'), at], ['history', 'History', has('history')],
-    ['compare', 'Compare', has('history')], ['forks', 'Forks', hasWhole('history')],
+    ['files', 'Files', true, view], ['search', 'Search', has('list'), view], ['history', 'History', has('list', 'history')],
+    ['compare', 'Compare', has('list', 'history')], ['forks', 'Forks', hasWhole('list', 'history')], ['releases', 'Releases', has('list')],
   ];
   return [
     h('a', { class: 'up', href: link('buckets') }, 'Buckets'),
@@ -21,28 +18,6 @@ export function bucketHead({ bucket, at }, active, ...controls) {
     h('nav', { class: 'tabs', 'aria-label': 'Bucket' }, tabs.map(([page, label, isShown, ref]) =>
       isShown && h('a', { href: link(page, { bucket, at: ref }), 'aria-current': page === active && 'page' }, label))),
   ];
-}
-
-/** Says that the page shows the past. selection is { prefix } or { key }: what a rollback would restore. */
-export function pastBanner({ bucket, at }, selection) {
-  if (!at) return null;
-  const { page, params } = current();
-  return h('div', { class: 'notice past' },
-    h('p', null, icon('past'), h('span', null, 'You are looking at the past: ', h('strong', null, name(point(at))))),
-    actions(
-      mayFork() && button('Fork', () => askFork(bucket, at)),
-      mayAnchor() && button('Anchor', () => askAnchor(bucket, at)),
-      mayRollBack() && button('Roll back', () => askRollback(bucket, at, selection)),
-      h('a', { class: 'button', href: link(page, { ...params, at: null, version: null }) }, 'Back to now')));
-}
-
-export function askForPoint() {
-  const { page, params } = current();
-  ask({
-    title: 'View the past', confirm: 'View',
-    body: field('Point', { name: 'at', required: true, value: params.at }, refHint()),
-    run: ({ at }) => go(page, { ...params, at: refOf(at) }),
-  });
 }
 
 /** The way down to a folder or a key. */

@@ -1,6 +1,7 @@
 // The gateway's list of problems, each with its remedy.
 import { h } from '../lib/dom.js';
 import { clock, count, moment } from '../lib/format.js';
+import { has } from '../lib/rights.js';
 import { link } from '../lib/route.js';
 import { actions, badge, card, name, note } from './widgets.js';
 
@@ -10,7 +11,8 @@ function conflict({ bucket, branch, time, count: total, keys }) {
       h('p', null, h('span', null, h('strong', null, `Conflict in ${bucket}. `), `Another gateway changed ${count(total, 'key')} first (`, moment(time),
         '). This side is kept in ', h('strong', null, branch), ': merge what you want of it, then delete it.')),
       h('ul', { class: 'tags' }, (keys ?? []).slice(0, 10).map(key => h('li', null, name(key))))),
-    actions(h('a', { class: 'button', href: link('history', { bucket: branch }) }, 'Open the branch')));
+    actions(h('a', { class: 'button', href: link('history', { bucket: branch }) }, 'Open the branch'),
+      has('history') && h('a', { class: 'button', href: link('compare', { bucket: branch, base: bucket }) }, 'Compare and merge')));
 }
 
 // A remedy has its commands between backticks.

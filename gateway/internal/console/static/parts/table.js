@@ -36,3 +36,7 @@ export function paged(load, show, none) {
     return [list, Boolean(next) && footer];
   });
 }
+
+/** Pages through items that are all at hand. */
+export const pagedList = (items, size, show) =>
+  paged(async (from = 0) => ({ items: items.slice(from, from + size), next: from + size < items.length && from + size }), show);

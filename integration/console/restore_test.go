@@ -1,0 +1,163 @@
+//go:build outside
+
+package console
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/grove/grove/integration/internal/harness"
+	"github.com/grove/grove/internal/api"
+)
+
+const onPast = " /_grove/v1/buckets/past"
+
+// withPast starts with the bucket "past", and writes into it from LSN 2 on.
+func withPast(t *testing.T, writes ...string) consoleRig {
+	r := newRig(t, harness.New(t).Start())
+	r.must("PUT /past", "")
+	r.writes("past", writes...)
+	return r
+}
+
+// writes puts each KEY=CONTENT, and deletes each bare KEY.
+func (r consoleRig) writes(bucket string, writes ...string) {
+	r.t.Helper()
+	for _, write := range writes {
+		if key, content, isPut := strings.Cut(write, "="); isPut {
+			r.must("PUT /"+bucket+"/"+key, content)
+		} else {
+			r.must("DELETE /"+bucket+"/"+key, "")
+		}
+	}
+}
+
+func (r consoleRig) isAbsent(path string) {
+	r.t.Helper()
+	if reply := r.client.Try(r.t, "HEAD "+path, nil); reply.Status != http.StatusNotFound {
+		r.t.Errorf("%s is %v", path, reply)
+	}
+}
+
+// delegate makes a key as the JSON asks.
+func (r consoleRig) delegate(asked string) (key api.Key) {
+	harness.Check(r.t, json.Unmarshal(r.must("POST /_grove/v1/keys", asked).Body, &key))
+	return key
+}
+
+func (r consoleRig) becomes(key api.Key) {
+	r.press("Sign out")
+	r.signIn(key.AccessKey, key.SecretKey)
+	r.until(`document.querySelector('main h1')`)
+}
+
+func TestRollbackShowsDeletionsFirstAndOffersToUndelete(t *testing.T) {
+	r := withPast(t)
+	for _, format := range []string{"%03d=kept", "%03d"} {
+		for i := range 300 {
+			r.writes("past", fmt.Sprintf(format, i))
+		}
+	}
+	r.writes("past", "new.txt=new")
+	r.visit("files", "bucket", "past", "at", "301")
+	r.press("Roll back")
+	r.sees("new.txt")
+	groups := evaluate[[]string](r.browser, `[...document.querySelectorAll('dialog h3')].map(e => e.textContent)`)
+	if !slices.Equal(groups, []string{"1 key to delete", "300 keys to add"}) {
+		t.Errorf("the preview has %q", groups)
+	}
+	r.press("List 300")
+	r.sees("299")
+	r.press("Undelete instead")
+	r.sees("brings back 300 deleted keys")
+	r.press("Undelete")
+	r.sees("Undeleted")
+	r.sees("300 deletions, 1 upload")
+	r.sees("300 uploads")
+	r.holds("/past/299", "kept")
+	r.holds("/past/new.txt", "new")
+}
+
+func TestRollbackPreviewsAfreshAfterAnotherWrite(t *testing.T) {
+	r := withPast(t, "a=first", "a=second")
+	r.visit("history", "bucket", "past")
+	r.press("Roll back commit 2")
+	r.sees("changes 1 key")
+	r.writes("past", "theirs=unseen")
+	r.fill("message", "As it was")
+	r.press("Roll back")
+	r.until(`!document.querySelector('[aria-busy]')`)
+	r.holds("/past/theirs", "unseen")
+	r.holds("/past/a", "second")
+	r.sees("This is a fresh preview")
+	r.sees("1 key to delete")
+	r.until(`document.activeElement.matches('dialog[open] .opening')`) // Where Enter confirms nothing.
+	r.press("Roll back")
+	r.sees("As it was")
+	r.holds("/past/a", "first")
+	r.isAbsent("/past/theirs")
+}
+
+func TestRestoringAVersionChangesOneKey(t *testing.T) {
+	r := withPast(t, "logs=first", "logs=second", "logs/today.txt=today")
+	r.visit("object", "bucket", "past", "key", "logs")
+	r.press("Restore commit 2")
+	r.sees("Roll back to commit 2?")
+	r.writes("past", "busy=a write to another key is no obstacle")
+	r.press("Roll back")
+	r.sees("Rolled back to commit 2")
+	r.holds("/past/logs", "first")
+	r.holds("/past/logs/today.txt", "today")
+
+	r.visit("object", "bucket", "past", "key", "logs", "at", "3")
+	r.press("Roll back")
+	r.sees("changes 1 key of past/logs")
+}
+
+func TestABurstIsOneEntryWithItsAuthorAndAnUndo(t *testing.T) {
+	r := withPast(t, "a=mine", "b=mine")
+	key, robot := r.delegate(fmt.Sprintf(`{"rights":["write","delete"],"note":%q}`, markup)), r
+	robot.client.AccessKey, robot.client.SecretKey = key.AccessKey, key.SecretKey
+	robot.writes("past", "a", "b=robot", "c=robot", "d=robot", "e=robot")
+	r.writes("past", "e=mended", "later=mine")
+	r.visit("history", "bucket", "past")
+	r.sees("1 deletion, 4 uploads")
+	r.seesMarkupAsText()
+	r.press("Its 5 commits")
+	r.press("Undo commit 6")
+	r.sees("changes 1 key")
+	r.press("Cancel")
+	r.press("Undo commits 4 to 8")
+	r.sees("1 key changed again since, and left alone")
+	r.press("Undo")
+	r.sees("Undid earlier changes")
+	for key, want := range map[string]string{"a": "mine", "b": "mine", "e": "mended", "later": "mine"} {
+		r.holds("/past/"+key, want)
+	}
+	r.isAbsent("/past/c")
+}
+
+func TestHistoryKeepsToTheKeysRightsAndPrefix(t *testing.T) {
+	r := withPast(t, "in/a=first", "out=first", "in/a", "out")
+	reader := r.delegate(`{"rights":["list","read","history"]}`)
+	r.becomes(r.delegate(`{"bucket":"past","prefix":"in/","rights":["list","read","write","history"]}`))
+	r.visit("history", "bucket", "past")
+	r.sees("in/a")
+	r.lacks("Roll back", "Undo", "Fork")
+	r.press("Undelete")
+	r.press("Preview")
+	r.sees("brings back 1 deleted key of past/in/")
+	r.press("Undelete")
+	r.sees("Undeleted")
+	r.holds("/past/in/a", "first")
+	r.isAbsent("/past/out")
+
+	r.becomes(reader)
+	r.visit("history", "bucket", "past")
+	r.sees("Undeleted")
+	r.lacks("Roll back", "Undo", "Undelete\n")
+}
