@@ -12,6 +12,8 @@ import (
 	"testing"
 
 	"github.com/grove/grove/gateway"
+	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/testbed/s3call"
 )
 
 func (b *tab) archiveLink(selection string) string {
@@ -69,15 +71,38 @@ func TestAnArchiveHasWhatTheKeyMayRead(t *testing.T) {
 	}
 }
 
+// putLarge writes the keys a0 to a5, which together are more than the buffers of a connection hold.
+func putLarge(t *testing.T, client s3call.Client) (content []byte) {
+	t.Helper()
+	content = make([]byte, 8<<20)
+	_, _ = rand.Read(content)
+	client.Must(t, "PUT /box/a0", content)
+	for i := range 5 {
+		client.Must(t, fmt.Sprintf("PUT /box/a%d", i+1), nil, "X-Amz-Copy-Source: /box/a0")
+	}
+	return content
+}
+
+func TestAnArchiveBreaksOffWhenItsKeyEnds(t *testing.T) {
+	t.Parallel()
+	root, client := startConsole(t, gateway.Config{})
+	putLarge(t, client)
+	client.Must(t, "PUT /box/last", nil)
+	key := decoded[api.Key](t, client.Must(t, "POST /_grove/v1/keys", []byte(`{"rights":["list","read"]}`)))
+	root.token = decoded[struct{ Token string }](t, root.signIn(key.AccessKey, key.SecretKey)).Token
+	reply, err := root.console.Open(t.Context(), root.archiveLink(`{"bucket":"box","folders":[""]}`), nil, 0)
+	check(t, err)
+	defer reply.Body.Close()
+	client.Must(t, "DELETE /_grove/v1/keys?access_key="+key.AccessKey, nil)
+	if n, err := io.Copy(io.Discard, reply.Body); err == nil {
+		t.Errorf("the download ended as if it were whole, after %d bytes", n)
+	}
+}
+
 func TestAnArchiveStreamsTheFilesAsTheyWereListed(t *testing.T) {
 	t.Parallel()
 	root, client := startConsole(t, gateway.Config{})
-	large := make([]byte, 8<<20)
-	_, _ = rand.Read(large)
-	client.Must(t, "PUT /box/a0", large)
-	for i := range 5 { // Together they are more than the buffers of a connection hold.
-		client.Must(t, fmt.Sprintf("PUT /box/a%d", i+1), nil, "X-Amz-Copy-Source: /box/a0")
-	}
+	large := putLarge(t, client)
 	client.Must(t, "PUT /box/changed", []byte("before"))
 	client.Must(t, "PUT /box/deleted", []byte("before"))
 	reply, err := root.console.Open(t.Context(), root.archiveLink(`{"bucket":"box","folders":[""]}`), nil, 0)

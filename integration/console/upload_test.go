@@ -3,6 +3,7 @@
 package console
 
 import (
+	"bytes"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -12,6 +13,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/chromedp/chromedp"
@@ -131,5 +133,33 @@ func TestAnUploadOutlivesDroppedRequests(t *testing.T) {
 	r.boxHas(append(names[:15], names[16:]...)...)
 	if log := r.must("GET /_grove/v1/buckets/box/log?key=10", ""); strings.Count(string(log.Body), `"op":"put"`) != 1 {
 		t.Errorf("the file whose reply was lost has the commits %v", log)
+	}
+}
+
+func TestAnUploadInPartsIsConditionalAndOutlivesALostReply(t *testing.T) {
+	r := withBox(t, "large")
+	var completions atomic.Int32
+	r.through(func(w http.ResponseWriter, request *http.Request, console http.Handler) {
+		w.Header().Set("Connection", "close")
+		if request.Method == http.MethodPost && strings.Contains(request.URL.RawQuery, "uploadId") && completions.Add(1) == 2 {
+			console.ServeHTTP(httptest.NewRecorder(), request)
+			panic(http.ErrAbortHandler)
+		}
+		console.ServeHTTP(w, request)
+	})
+	content, source := make([]byte, 17*mib), filepath.Join(t.TempDir(), "large")
+	harness.Check(t, os.WriteFile(source, content, 0o600))
+	r.visit("files", "bucket", "box")
+	r.do("choosing a file", chromedp.SetUploadFiles(chromedp.CSS("input[multiple]"), []string{source}))
+	r.sees("This replaces 1 file")
+	r.must("PUT /box/large", "theirs")
+	r.press("Upload 17 MiB")
+	r.sees("It has changed meanwhile")
+	r.holds("/box/large", "theirs")
+	r.press("Try these again")
+	r.press("Upload 17 MiB")
+	r.isTold("Uploaded 1 file.")
+	if got := r.must("GET /box/large", "").Body; !bytes.Equal(got, content) || completions.Load() != 3 {
+		t.Errorf("after %d completions it has %d bytes", completions.Load(), len(got))
 	}
 }

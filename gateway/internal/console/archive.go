@@ -55,6 +55,7 @@ func (c *console) sendArchive(w http.ResponseWriter, r *http.Request, key aws.Cr
 		reply := savedAs(safezip.Name(s.name())+".zip", w)
 		reply.WriteHeader(http.StatusOK)
 		p := packer{s3: s3, browser: reply, selection: s, zip: safezip.NewWriter(reply, s.name())}
+		p.keyWorks = func() bool { _, refusal := c.whoAmI(r, key); return refusal == nil }
 		for _, file := range files {
 			if !p.add(file) {
 				panic(http.ErrAbortHandler) // Only a broken connection tells the browser that the download has failed.
@@ -69,9 +70,10 @@ func (c *console) sendArchive(w http.ResponseWriter, r *http.Request, key aws.Cr
 // A packer streams the files of a selection from the S3 handler into an archive.
 type packer struct {
 	selection
-	s3      s3Caller
-	browser http.ResponseWriter
-	zip     *safezip.Writer
+	s3       s3Caller
+	browser  http.ResponseWriter
+	zip      *safezip.Writer
+	keyWorks func() bool
 }
 
 // add reports whether the archive can go on. A file that has changed since it was listed
@@ -88,12 +90,12 @@ func (p *packer) add(file listed) bool {
 		if refusal = cmp.Or(p.s3(entry, attempt), entry.reply.s3Refusal()); refusal == nil {
 			return entry.err == nil && entry.missing == 0
 		}
-		if refusal.Status >= http.StatusInternalServerError || refusal.Code == "InvalidAccessKeyId" {
+		if refusal.Status >= http.StatusInternalServerError {
 			return false
 		}
 	}
 	p.zip.LeaveOut(path, refusal.Message)
-	return true
+	return p.keyWorks() // One that has ended would have all the rest left out.
 }
 
 // An archiveEntry takes the reply to a GET. Content goes into the archive, and a refusal is recorded.
