@@ -161,3 +161,43 @@ func TestHistoryKeepsToTheKeysRightsAndPrefix(t *testing.T) {
 	r.sees("Undeleted")
 	r.lacks("Roll back", "Undo", "Undelete\n")
 }
+
+func TestHistoryOffersNothingThatAPruneHasTaken(t *testing.T) {
+	r := withPast(t, "gone=first", "a=first", "gone")
+	r.must("POST"+onPast+"/anchors", `{"name":"kept"}`)
+	r.writes("past", "a=second", "a=third")
+	r.must("PUT"+onPast+"/retention", `{"policy":"none"}`)
+	r.must("POST"+onPast+"/prune/confirm", "{}")
+	r.writes("past", "a=fourth")
+	r.visit("history", "bucket", "past")
+	r.sees("kept")
+	offered := evaluate[[]string](r.browser, `[...document.querySelectorAll('.commit button')].map(e => e.ariaLabel).filter(label => /^(Undo|Roll back) /.test(label))`)
+	if !slices.Contains(offered, "Roll back commit 4") || slices.Contains(offered, "Undo commit 4") {
+		t.Errorf("the history offers %q", offered)
+	}
+	for _, label := range offered {
+		r.press(label)
+		r.sees("One new commit")
+		r.press("Cancel")
+	}
+}
+
+func TestTheLongestNamesFitHistoryAndReleases(t *testing.T) {
+	key, fork, name := strings.Repeat("k", 200), strings.Repeat("f", 63), strings.Repeat("n", 100)
+	r := withPast(t, key+"/"+key+"="+key, key+"/"+key+"=base")
+	r.must("POST"+onPast+"/anchors", `{"name":"anchor-`+name+`"}`)
+	r.must("POST"+onPast+"/releases?prefix="+key, `{"name":"`+name+`"}`)
+	r.must("PUT"+onPast+"/alias?name=alias-"+name, `{"release":"`+name+`"}`, "X-Grove-Message: "+key)
+	r.must("PUT /"+fork, "", "X-Grove-Fork: past")
+	r.writes(fork, key+"/"+key+"="+key)
+	r.writes("past", key+"/"+key+"=ours")
+	for _, page := range [][]string{{"releases"}, {"release", "name", name}, {"compare", "from", name}, {"history"}} {
+		r.visit(page[0], append(page[1:], "bucket", "past")...)
+		r.sees(name)
+	}
+	r.visit("compare", "bucket", fork, "base", "past")
+	r.press("Merge " + fork + " into past")
+	r.sees("1 conflict")
+	r.press("Lines of " + key + "/" + key)
+	r.showsLines("-ours", "+"+key)
+}

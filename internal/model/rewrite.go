@@ -1,6 +1,7 @@
 package model
 
 // MaxListed is how many changes, and how many conflicts, an Outcome lists.
+// Other changes crowd out no deletion: that many are listed in any case.
 const MaxListed = 10000
 
 // An Outcome says what a merge, rollback, renaming or transaction did, or would do.
@@ -33,7 +34,7 @@ func (o *Outcome) Note(c Change) {
 	default:
 		o.Modified++
 	}
-	if len(o.Changes) < MaxListed {
+	if len(o.Changes) < MaxListed || c.Kind == KeyDeleted && o.Deleted <= MaxListed {
 		o.Changes = append(o.Changes, c)
 	}
 }
