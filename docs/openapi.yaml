@@ -210,7 +210,13 @@ paths:
     delete:
       description: 'Returns: `{}`'
       operationId: RemoveBudget
-      parameters: [{$ref: '#/components/parameters/bucket'}, {$ref: '#/components/parameters/message'}]
+      parameters:
+        - {$ref: '#/components/parameters/bucket'}
+        - {$ref: '#/components/parameters/message'}
+        - description: The `x-grove-setting` of its GET, which must still hold
+          in: header
+          name: X-Grove-If-Setting
+          schema: {type: string}
       responses:
         "200":
           content: {application/json: {schema: {$ref: '#/components/schemas/Budget'}}}
@@ -235,7 +241,13 @@ paths:
 
         Returns: The same. Without `confirm`, `InvalidBucketState` says what a new cache would lose
       operationId: SetBudget
-      parameters: [{$ref: '#/components/parameters/bucket'}, {$ref: '#/components/parameters/message'}]
+      parameters:
+        - {$ref: '#/components/parameters/bucket'}
+        - {$ref: '#/components/parameters/message'}
+        - description: The `x-grove-setting` of its GET, which must still hold
+          in: header
+          name: X-Grove-If-Setting
+          schema: {type: string}
       requestBody: {content: {application/json: {schema: {$ref: '#/components/schemas/NewBudget'}}}}
       responses:
         "200":
@@ -891,7 +903,13 @@ paths:
 
         Returns: The same
       operationId: SetRetention
-      parameters: [{$ref: '#/components/parameters/bucket'}, {$ref: '#/components/parameters/message'}]
+      parameters:
+        - {$ref: '#/components/parameters/bucket'}
+        - {$ref: '#/components/parameters/message'}
+        - description: The `x-grove-setting` of its GET, which must still hold
+          in: header
+          name: X-Grove-If-Setting
+          schema: {type: string}
       requestBody: {content: {application/json: {schema: {$ref: '#/components/schemas/NewRetention'}}}}
       responses:
         "200":

@@ -29,6 +29,10 @@ type Config struct {
 	Console string
 	// ConsoleHosts are the names, beside localhost and the one in Console, by which a browser may ask for the console.
 	ConsoleHosts []string
+	// ConsoleRoles let people sign in to the console through the OIDC issuer of the first. Each person gets the first that trusts them.
+	ConsoleRoles []string
+	// ConsoleClientSecret is the console's secret at that issuer; by default it has none.
+	ConsoleClientSecret string
 	// BucketMetrics adds metrics whose labels name buckets and accounts.
 	BucketMetrics bool
 	// PublicURL is where the console's share links lead; by default to Listen.
@@ -124,6 +128,7 @@ func (c Config) withDefaults() Config {
 	// The root's secrets are left to the handler, which must also know them as they were given.
 	for _, key := range []*string{
 		&c.AccessKey, &c.EncryptionKey, &c.OldEncryptionKey, &c.RemoteAccessKey, &c.RemoteSecretKey, &c.OldRemoteAccessKey, &c.OldRemoteSecretKey,
+		&c.ConsoleClientSecret,
 	} {
 		*key = typed.Trim(*key)
 	}

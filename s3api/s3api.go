@@ -112,6 +112,15 @@ func New(ctx context.Context, opts Options) (*Handler, error) {
 	return h, nil
 }
 
+// RoleTerms returns whose OIDC tokens a role takes, for which audience, and how long its sessions may last.
+func (h *Handler) RoleTerms(ctx context.Context, name string) (issuer, audience string, maxSeconds int, _ error) {
+	role, err := h.sts.Keys.Roles().Find(ctx, name)
+	if err != nil {
+		return "", "", 0, err
+	}
+	return role.Issuer, role.Audience, role.MaxSeconds, nil
+}
+
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	h.edge.Serve(w, r, func(r *http.Request) exchange.Service {
 		switch at := exchange.AddressOf(r, h.domains); {

@@ -22,6 +22,8 @@ type Bucket struct {
 	lsn      uint64
 	// behind, while set, is the context in which the handle has yet to catch up with the remote.
 	behind context.Context
+	// expected, if set, must pass the settings before the handle changes them.
+	expected func(*model.Settings) error
 }
 
 // Buckets returns the settings of all buckets, by name.
@@ -124,12 +126,35 @@ func (b *Bucket) LSN() uint64 { return b.lsn }
 // Configure lets change edit a copy of the settings, and commits the result.
 func (b *Bucket) Configure(ctx context.Context, by model.Author, change func(*model.Settings) error) error {
 	err := b.commit(ctx, volume.Request{By: by, Op: opConfigure, Run: func(tx *volume.Tx) error {
-		return tx.ChangeSettings(change)
+		return tx.ChangeSettings(provided(b.expected, change))
 	}})
 	if err == nil {
 		b.settings = b.volume.Head().Settings
 	}
 	return err
+}
+
+// ExpectSetting makes Configure and SetBudget fail unless the setting that a policy action gets still has this fingerprint.
+func (b *Bucket) ExpectSetting(action, fingerprint string) {
+	b.expected = func(s *model.Settings) error {
+		if s.Fingerprint(action) != fingerprint {
+			return fault.Precondition.Errorf("that setting of bucket %s has changed since it was read; read it again", s.Name)
+		}
+		return nil
+	}
+}
+
+// provided puts a condition, unless it is nil, before a change.
+func provided(condition, change func(*model.Settings) error) func(*model.Settings) error {
+	if condition == nil {
+		return change
+	}
+	return func(s *model.Settings) error {
+		if err := condition(s); err != nil {
+			return err
+		}
+		return change(s)
+	}
 }
 
 // Delete deletes an empty bucket, which Undelete can bring back while it is kept. Its forks live on.

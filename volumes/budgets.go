@@ -25,10 +25,10 @@ func (b *Bucket) SetBudget(ctx context.Context, by model.Author, next model.Budg
 			}
 		}
 		tx.CountsAnew = next.Bytes > 0
-		return tx.ChangeSettings(func(s *model.Settings) error {
+		return tx.ChangeSettings(provided(b.expected, func(s *model.Settings) error {
 			s.Budget = next
 			return nil
-		})
+		}))
 	}})
 }
 

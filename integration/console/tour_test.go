@@ -222,7 +222,7 @@ func (r consoleRig) housekeeping() {
 	r.press("Space")
 	r.press("Change tidy")
 	r.fill("policy", "none")
-	r.press("Save")
+	r.consent("forgets for good", "Save")
 	r.sees("none")
 	r.fill("bucket", "tidy")
 	r.press("Make a plan")

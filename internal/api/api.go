@@ -15,6 +15,8 @@ const (
 	LSNHeader       = "X-Grove-Lsn"
 	MessageHeader   = "X-Grove-Message"
 	RequestIDHeader = "X-Amz-Request-Id"
+	SettingHeader   = "X-Grove-Setting"
+	IfSettingHeader = "X-Grove-If-Setting"
 )
 
 // The media types of replies.

@@ -16,6 +16,7 @@ import (
 
 	"github.com/grove/grove/gateway/internal/console/trend"
 	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/concurrent"
 )
 
 //go:embed static
@@ -31,10 +32,12 @@ type Options struct {
 	Hosts          []string
 	TrustedProxies []netip.Prefix
 	Trend          func() []trend.Sample
+	SignOn         SignOn
 }
 
 type console struct {
 	Options
+	issuers  directory
 	sessions *vault[aws.Credentials]
 	tickets  *vault[ticket]
 	attempts throttle
@@ -46,10 +49,14 @@ func New(options Options) http.Handler {
 	c := &console{Options: options, sessions: newVault[aws.Credentials](sessionLimits), tickets: newVault[ticket](ticketLimits)}
 	c.packing = make(archiveSlots, maxArchives)
 	static, _ := fs.Sub(embedded, "static") // The name is valid.
+	c.issuers.turn = concurrent.NewLock()
 	routes := http.NewServeMux()
 	routes.Handle("GET /", http.FileServerFS(static))
 	routes.Handle("POST /session", route(c.signIn))
 	routes.Handle("DELETE /session", route(c.signOut))
+	routes.Handle("GET /sign-on", route(c.showSignOn))
+	routes.Handle("POST /sign-on/begin", route(c.beginSignOn))
+	routes.Handle("POST /sign-on/finish", route(c.finishSignOn))
 	for _, method := range []string{http.MethodGet, http.MethodPut, http.MethodPost, http.MethodDelete} {
 		routes.Handle(method+" /relay", c.signedIn(c.relay))
 	}

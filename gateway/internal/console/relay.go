@@ -69,6 +69,7 @@ func (c *console) forward(w http.ResponseWriter, from *http.Request, key aws.Cre
 	}).WithContext(from.Context())
 	copyHeaders(r.Header, call.header, "Content-Length", "Content-Type", "Range", api.MessageHeader, "X-Grove-Query")
 	copyHeaders(r.Header, call.header, "If-Match", "If-None-Match", "X-Amz-If-Match-Size", "X-Amz-If-Match-Last-Modified-Time", "X-Grove-If-Tags")
+	copyHeaders(r.Header, call.header, api.IfSettingHeader, "X-Amz-Transition-Default-Minimum-Object-Size", "X-Amz-Skip-Destination-Validation")
 	if err := newSigner().SignHTTP(r.Context(), key, r, unsignedPayload, "s3", c.region(), time.Now()); err != nil {
 		return invalid("cannot sign the call: %v", err)
 	}

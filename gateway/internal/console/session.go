@@ -2,6 +2,7 @@ package console
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"net/http"
 	"strings"
@@ -20,26 +21,41 @@ var sessionLimits = limits{total: 1024, perOwner: 32, idle: time.Hour, lifetime:
 
 func ownerOf(key aws.Credentials) owner { return owner{key.AccountID, key.AccessKeyID} }
 
-func (c *console) signIn(w http.ResponseWriter, r *http.Request) *api.Error {
-	var given api.Key
-	// Another site cannot send this type without a CORS preflight, so demanding it stops forged sign-ins.
+// decodeUnforged reads the body of a sign-in. Another site cannot send JSON's type without a CORS preflight, so demanding it stops forged ones.
+func decodeUnforged(w http.ResponseWriter, r *http.Request, into any) *api.Error {
 	if r.Header.Get("Content-Type") != api.JSONType {
 		return invalid("the body must be %s", api.JSONType)
 	}
-	if refusal := decode(w, r, &given); refusal != nil {
+	return decode(w, r, into)
+}
+
+func (c *console) signIn(w http.ResponseWriter, r *http.Request) *api.Error {
+	var given api.Key
+	if refusal := decodeUnforged(w, r, &given); refusal != nil {
 		return refusal
 	}
+	return c.startSession(w, r, func() (aws.Credentials, *api.Error) {
+		return aws.Credentials{AccessKeyID: strings.TrimSpace(given.AccessKey), SecretAccessKey: given.SecretKey}, nil
+	})
+}
+
+// startSession keeps the key that obtain returns, if that works. Any other end counts as a failed sign-in.
+func (c *console) startSession(w http.ResponseWriter, r *http.Request, obtain func() (aws.Credentials, *api.Error)) *api.Error {
 	client := peer.Identify(r, c.TrustedProxies).Address
 	if !c.attempts.admit(client) {
 		return refuse(http.StatusTooManyRequests, "SlowDown", "too many sign-ins have failed; try again in a minute")
 	}
-	key := aws.Credentials{AccessKeyID: strings.TrimSpace(given.AccessKey), SecretAccessKey: given.SecretKey}
+	key, refusal := obtain()
+	if refusal != nil {
+		return refusal
+	}
 	caller, refusal := c.whoAmI(r, key)
 	switch {
 	case refusal == nil:
 		c.attempts.forgive(client)
-		key.AccountID = caller.Account
-		send(w, http.StatusOK, map[string]any{"token": c.sessions.add(ownerOf(key), key), "key": caller})
+		key.AccountID, key.CanExpire, key.Expires = caller.Account, !caller.Expires.IsZero(), caller.Expires
+		holder := owner{caller.Account, cmp.Or(caller.Subject, caller.AccessKey)} // Each sign-on brings a new access key.
+		send(w, http.StatusOK, map[string]any{"token": c.sessions.add(holder, key), "key": caller})
 		return nil
 	case refusal.Code == "AccessDenied" || refusal.Status >= http.StatusInternalServerError:
 		return refusal // The key has expired, or could not be checked.
@@ -59,6 +75,10 @@ func (c *console) signedIn(serve func(http.ResponseWriter, *http.Request, aws.Cr
 		key, ok := c.sessions.use(r.Header.Get(sessionHeader))
 		if !ok {
 			return refuse(http.StatusUnauthorized, "SignedOut", "you have been signed out; sign in again")
+		}
+		if key.Expired() {
+			c.sessions.take(r.Header.Get(sessionHeader))
+			return refuse(http.StatusUnauthorized, "KeyExpired", "your key has expired")
 		}
 		return serve(w, r, key)
 	}

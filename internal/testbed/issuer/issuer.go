@@ -16,6 +16,9 @@ import (
 // Audience is that of a token, unless its claims say otherwise.
 const Audience = "grove"
 
+// ClientSecret is that of the one client that people can sign in to, whose id is Audience.
+const ClientSecret = "the client's secret"
+
 // An Issuer runs until its test ends.
 type Issuer struct {
 	URL string
@@ -32,6 +35,7 @@ func Start(t testing.TB) *Issuer {
 	server, err := mockoidc.NewServer(nil)
 	i := &Issuer{t: t, server: server}
 	i.check(err)
+	server.ClientID, server.ClientSecret = Audience, ClientSecret
 	i.check(server.AddMiddleware(func(next http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			i.mu.Lock()
@@ -67,6 +71,11 @@ func (i *Issuer) Token(subject string, claims map[string]any) string {
 	token, err := i.server.Keypair.SignJWT(all)
 	i.check(err)
 	return token
+}
+
+// Expect says who signs in next.
+func (i *Issuer) Expect(subject, email string, groups ...string) {
+	i.server.QueueUser(&mockoidc.MockUser{Subject: subject, Email: email, EmailVerified: true, Groups: groups})
 }
 
 // Keys returns the public keys, as a JSON Web Key Set.

@@ -11,9 +11,9 @@ import (
 
 var budgetRoutes = []Route{
 	replies(api.Usage, access.Usage, usage),
-	replies(api.GetBudget, access.GetBudget, getBudget).refusingViews(),
-	replies(api.SetBudget, access.PutBudget, setBudget),
-	replies(api.RemoveBudget, access.PutBudget, removeBudget),
+	replies(api.GetBudget, access.GetBudget, getBudget).trackingSetting(access.GetBudget).refusingViews(),
+	replies(api.SetBudget, access.PutBudget, setBudget).trackingSetting(access.GetBudget),
+	replies(api.RemoveBudget, access.PutBudget, removeBudget).trackingSetting(access.GetBudget),
 	replies(api.GetAccountBudget, access.GetAccountBudget, getAccountBudget),
 	replies(api.SetAccountBudget, access.PutAccountBudget, setAccountBudget),
 	replies(api.RemoveAccountBudget, access.PutAccountBudget, removeAccountBudget),

@@ -10,8 +10,8 @@ import (
 )
 
 var retentionRoutes = []Route{
-	replies(api.GetRetention, access.GetHistoryPolicy, getRetention).refusingViews(),
-	replies(api.SetRetention, access.PutHistoryPolicy, setRetention),
+	replies(api.GetRetention, access.GetHistoryPolicy, getRetention).trackingSetting(access.GetHistoryPolicy).refusingViews(),
+	replies(api.SetRetention, access.PutHistoryPolicy, setRetention).trackingSetting(access.GetHistoryPolicy),
 	streams(api.ListAnchors, access.ListAnchors, listAnchors).refusingViews(),
 	replies(api.AddAnchor, access.SetAnchor, addAnchor),
 	replies(api.RemoveAnchor, access.DeleteAnchor, removeAnchor),

@@ -4,11 +4,13 @@
 package native
 
 import (
+	"net/http"
 	"reflect"
 	"slices"
 
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/s3api/internal/access"
+	"github.com/grove/grove/s3api/internal/exchange/directives"
 )
 
 // A Route is one of the API's, with the action that it needs and its handler. If its path has {bucket},
@@ -21,6 +23,7 @@ type Route struct {
 	Lines   bool
 
 	handle        func(*call) error
+	honours       directives.Set
 	makesBucket   bool  // {bucket} is a name to be taken, not a bucket to open
 	narrowsPrefix bool  // a prefix wider than the key's scope stands for that scope
 	mayBeDeleted  bool  // {bucket} may be the name of deleted buckets alone, which the handler has judged
@@ -84,3 +87,21 @@ func (r Route) narrowingPrefix() Route     { r.narrowsPrefix = true; return r }
 func (r Route) reachingDeleted() Route     { r.mayBeDeleted = true; return r }
 func (r Route) refusingViews() Route       { r.refusesViews = true; return r }
 func (r Route) limitedTo(size int64) Route { r.maxInput = size; return r }
+
+// trackingSetting lets a client change a bucket's setting only if it is as the client read it.
+func (r Route) trackingSetting(get access.Action) Route {
+	if r.Method != http.MethodGet {
+		r.honours = directives.Setting
+	}
+	handle := r.handle
+	r.handle = func(c *call) error {
+		if err := c.TrackSetting(c.Exchange, &c.caller, c.bucket, get); err != nil {
+			return err
+		}
+		return handle(c)
+	}
+	return r
+}
+
+// TakesIfSetting reports whether the route changes a setting, and so takes a condition on it.
+func (r Route) TakesIfSetting() bool { return r.honours&directives.Setting != 0 }

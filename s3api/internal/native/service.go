@@ -78,7 +78,7 @@ func (c *call) authenticate(verifier *auth.Verifier) (err error) {
 }
 
 func (c *call) admit() (err error) {
-	if _, err := directives.Check(c.caller.Header, 0, c.route.Name); err != nil {
+	if _, err := directives.Check(c.caller.Header, c.route.honours, c.route.Name); err != nil {
 		return err
 	}
 	if c.author.Message, err = exchange.Message(c.caller.Header); err != nil {

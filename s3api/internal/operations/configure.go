@@ -3,17 +3,19 @@ package operations
 import (
 	"cmp"
 	"net/http"
+	"slices"
 
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/s3api/internal/access"
 	"github.com/grove/grove/s3api/internal/documents"
 	"github.com/grove/grove/s3api/internal/documents/xmlio"
+	"github.com/grove/grove/s3api/internal/exchange/directives"
 	"github.com/grove/grove/s3api/internal/objectio"
 	"github.com/grove/grove/s3api/internal/s3err"
 )
 
 // configurationOperations are the rows of the Table that get, put and delete a bucket's settings.
-var configurationOperations = []*Operation{
+var configurationOperations = trackingSettings([]*Operation{
 	row("GetBucketVersioning", get, OnBucket, "versioning", access.GetBucketVersioning, getVersioning),
 	row("PutBucketVersioning", put, OnBucket, "versioning", access.PutBucketVersioning, putVersioning),
 	row("GetBucketTagging", get, OnBucket, "tagging", access.GetBucketTagging, getBucketTagging),
@@ -44,6 +46,27 @@ var configurationOperations = []*Operation{
 	row("DeletePublicAccessBlock", remove, OnBucket, "publicAccessBlock", access.PutPublicAccessBlock, deletePublicAccessBlock),
 	row("GetBucketNotificationConfiguration", get, OnBucket, "notification", access.GetBucketNotification, getNotifications),
 	row("PutBucketNotificationConfiguration", put, OnBucket, "notification", access.PutBucketNotification, putNotifications),
+})
+
+// trackingSettings lets a client change each of these settings only if it is as the client read it.
+func trackingSettings(rows []*Operation) []*Operation {
+	for _, op := range rows {
+		if op.Action == access.GetBucketPolicyStatus { // It follows from two settings.
+			continue
+		}
+		if op.Method != get {
+			op.honours |= directives.Setting
+		}
+		handle := op.handle
+		getter := rows[slices.IndexFunc(rows, func(other *Operation) bool { return other.Method == get && other.Subresource == op.Subresource })]
+		op.handle = func(c *call) error {
+			if err := c.service.TrackSetting(c.Exchange, &c.caller, c.bucket, getter.Action); err != nil {
+				return err
+			}
+			return handle(c)
+		}
+	}
+	return rows
 }
 
 // configure parses the request's document, and commits what set makes of it.

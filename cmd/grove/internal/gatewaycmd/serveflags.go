@@ -40,6 +40,7 @@ func (s *ServeSettings) AddFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&s.Console, "console", "127.0.0.1:9001", "the `address` of the console and the metrics, or off")
 	flags.BoolVar(&s.BucketMetrics, "bucket-metrics", false, "add metrics that name buckets and accounts, which anyone who reaches that port can read")
 	flags.StringSliceVar(&s.ConsoleHosts, "console-host", nil, "let browsers reach the console by this host `name`; may be repeated")
+	flags.StringSliceVar(&s.ConsoleRoles, "console-role", nil, "let people sign in to the console through the OIDC issuer of this `role`; may be repeated")
 	flags.StringVar(&s.PublicURL, "public-url", "", "the `URL` at which others reach the S3 API, for the console's share links")
 
 	flags.StringVar(&s.Remote, "remote", "", "publish to this `URL`: s3://BUCKET/PREFIX?endpoint=URL&region=REGION or file:///FOLDER")
@@ -85,6 +86,7 @@ func (s *ServeSettings) Secrets() map[string]*string {
 		"GROVE_REMOTE_ACCESS_KEY": &s.RemoteAccessKey, "GROVE_REMOTE_SECRET_KEY": &s.RemoteSecretKey,
 		"GROVE_OLD_REMOTE_ACCESS_KEY": &s.OldRemoteAccessKey, "GROVE_OLD_REMOTE_SECRET_KEY": &s.OldRemoteSecretKey,
 		"GROVE_ENCRYPTION_KEY": &s.EncryptionKey, "GROVE_OLD_ENCRYPTION_KEY": &s.OldEncryptionKey,
+		"GROVE_CONSOLE_CLIENT_SECRET": &s.ConsoleClientSecret,
 	}
 }
 

@@ -2,6 +2,8 @@
 import { askOtherTabs, session, signOut } from './lib/client.js';
 import { h, icon } from './lib/dom.js';
 import { current, link } from './lib/route.js';
+import { returnFromIssuer } from './lib/signon.js';
+import { adminPage } from './pages/admin.js';
 import { bucketsPage } from './pages/buckets.js';
 import { comparePage } from './pages/compare.js';
 import { filesPage } from './pages/files.js';
@@ -13,6 +15,7 @@ import { overviewPage } from './pages/overview.js';
 import { releasePage } from './pages/release.js';
 import { releasesPage } from './pages/releases.js';
 import { searchPage } from './pages/search.js';
+import { settingsPage } from './pages/settings.js';
 import { signInPage } from './pages/signin.js';
 import { spacePage } from './pages/space.js';
 import { watchPulse } from './parts/pulse.js';
@@ -20,11 +23,13 @@ import { brand, button, empty, heading } from './parts/widgets.js';
 
 const sections = new Map([
   ['overview', overviewPage], ['buckets', bucketsPage], ['search', searchPage], ['keys', keysPage], ['space', spacePage],
+  ['admin', adminPage],
 ]);
 const bucketPages = new Map([
   ['files', filesPage], ['object', objectPage], ['search', searchPage],
   ['releases', releasesPage], ['release', releasePage],
   ['history', historyPage], ['compare', comparePage], ['forks', forksPage],
+  ['settings', settingsPage],
 ]);
 
 function missingPage() {
@@ -35,10 +40,10 @@ function sidebar(active) {
   const { key } = session;
   return h('aside', { class: 'sidebar' },
     brand(),
-    h('nav', { 'aria-label': 'Sections' }, [...sections.keys()].map(name =>
+    h('nav', { 'aria-label': 'Sections' }, [...sections.keys()].filter(name => name !== 'admin' || key.operator).map(name =>
       h('a', { href: link(name), 'aria-current': name === active && 'page' }, icon(name), name[0].toUpperCase() + name.slice(1)))),
     h('div', { class: 'caller' },
-      h('div', null, h('strong', null, key.account), h('small', { title: key.access_key }, key.access_key)),
+      h('div', null, h('strong', null, key.account), h('small', { title: key.subject ?? key.access_key }, key.role ? key.note : key.access_key)),
       button('Sign out', signOut)));
 }
 
@@ -71,7 +76,8 @@ for (const type of ['dragover', 'drop']) {
   addEventListener(type, event => event.dataTransfer.types.includes('Files') && event.preventDefault());
 }
 watchPulse(document.getElementById('pulse'));
-if (session.key) {
+await returnFromIssuer().catch(error => { session.notice = error.message; });
+if (session.key || session.notice) {
   draw();
 } else {
   askOtherTabs();

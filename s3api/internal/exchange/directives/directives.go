@@ -21,6 +21,7 @@ const (
 	Fork                        // x-grove-fork
 	Query                       // x-grove-query
 	Rename                      // x-amz-rename-source…
+	Setting                     // x-grove-if-setting
 	IfTags                      // x-grove-if-tags
 
 	unknown // what no operation honours
@@ -44,6 +45,8 @@ func familyOf(name string) Set {
 		return Query
 	case "X-Grove-If-Tags":
 		return IfTags
+	case "X-Grove-If-Setting":
+		return Setting
 	case "X-Grove-Message":
 		return 0
 	case "X-Amz-Write-Offset-Bytes", "X-Amz-Object-If-Match", "Content-Range":

@@ -86,6 +86,9 @@ var settingGenerators = func() []generator {
 			if s.draw != nil {
 				c.body = s.draw(w)
 			}
+			if w.oneIn(4) {
+				c.headers = []string{"X-Grove-If-Setting", "none"}
+			}
 			return c
 		}})
 		if s.remove != "" {

@@ -170,6 +170,9 @@ func parameterList(route native.Route) (list []object) {
 	if route.Method != http.MethodGet {
 		shared("message")
 	}
+	if route.TakesIfSetting() {
+		list = append(list, object{"name": api.IfSettingHeader, "in": "header", "schema": object{"type": "string"}, "description": "The `x-grove-setting` of its GET, which must still hold"})
+	}
 	return list
 }
 

@@ -14,8 +14,8 @@ function setSession(next) {
   redraw();
 }
 
-export async function signIn(key) {
-  setSession(await (await call('POST', 'session', { json: key })).json());
+export async function signIn(proof, route = 'session') {
+  setSession(await (await call('POST', route, { json: proof })).json());
   tabs.postMessage(session);
 }
 
@@ -46,6 +46,12 @@ export class Refusal extends Error {
 
 export const unreachable = () => new Refusal({ code: 'Unreachable', message: 'The gateway does not answer. Is it running?', status: 503 });
 
+/** The refusals that end a session. */
+const endings = new Map([
+  ['SignedOut', 'You have been signed out.'], ['KeyExpired', 'Your key or session has expired.'],
+  ['InvalidAccessKeyId', 'Your key has been revoked.'], ['InvalidToken', 'Your role has ended.'],
+]);
+
 /** Reads an error in the JSON of Grove's API or in the XML of S3. */
 export function refusalOf(status, text) {
   // An XML parser is closed to a page that enforces Trusted Types, except through XMLHttpRequest.
@@ -53,9 +59,8 @@ export function refusalOf(status, text) {
   const element = name => text.match(`<${name}>([^<]*)<`)?.[1]
     .replace(/&(#x?)?(\w+);/g, (_, radix, body) => (radix ? String.fromCodePoint(parseInt(body, radix === '#' ? 10 : 16)) : entities[body]));
   const said = text.startsWith('{') ? JSON.parse(text) : { code: element('Code'), message: element('Message') };
-  if (session.token && ['SignedOut', 'InvalidAccessKeyId'].includes(said.code)) {
-    setSession({ notice: said.code === 'SignedOut' ? 'You have been signed out.' : 'Your key has been revoked.' });
-  }
+  const ending = endings.get(said.code ?? (status === 401 && 'SignedOut')); // The reply to a HEAD has no code.
+  if (session.token && ending) setSession({ notice: ending });
   const plain = { 403: 'This key is not allowed to do that.', 404: 'There is no such object or bucket.' };
   return new Refusal({ code: said.code, status, message: said.message || plain[status] || `The gateway answered ${status}.` });
 }

@@ -14,6 +14,9 @@ export const mayMerge = () => hasWhole('list', 'read', 'write', 'delete', 'histo
 
 export const mayAnchor = () => hasWhole('write', 'history');
 
+/** A role's session makes no keys, accounts or roles, whatever its rights. */
+export const mayDelegate = () => has('share') && !session.key.role;
+
 /** The buckets that the key's scope names outright. */
 export const namedBuckets = () => (session.key.bucket ?? '').split(',').filter(name => name && !name.includes('*'));
 

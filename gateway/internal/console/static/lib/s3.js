@@ -17,7 +17,7 @@ export function request(method, path, { query, body, signal, onProgress, ...opti
       const xml = xhr.responseText ? xhr.responseXML : null;
       if (xhr.status === 0) reject(signal?.aborted ? signal.reason : unreachable());
       else if (xhr.status >= 300 || xml?.documentElement.localName === 'Error') reject(refusalOf(xhr.status, xhr.responseText));
-      else resolve({ xml, etag: xhr.getResponseHeader('ETag') });
+      else resolve({ xml, etag: xhr.getResponseHeader('ETag'), header: name => xhr.getResponseHeader(name) });
     };
     xhr.send(body);
   });

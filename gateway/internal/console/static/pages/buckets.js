@@ -8,6 +8,7 @@ import { go, link } from '../lib/route.js';
 import { request } from '../lib/s3.js';
 import { askDeleteBucket, askEmpty, mayEmpty } from '../parts/delete.js';
 import { ask } from '../parts/dialog.js';
+import { deletedCard } from '../parts/deleted.js';
 import { bucketNameField } from '../parts/point.js';
 import { table } from '../parts/table.js';
 import { badge, button, card, empty, heading, lazy, name } from '../parts/widgets.js';
@@ -53,5 +54,6 @@ export function bucketsPage() {
   return [
     heading('Buckets', 'Each one remembers every change.', hasWhole('admin') && button('New bucket', askCreate, { tone: 'primary', symbol: 'plus' })),
     card(null, null, lazy(list)),
+    lazy(() => grove.status().then(deletedCard, () => null)), // The list says why there is no status.
   ];
 }

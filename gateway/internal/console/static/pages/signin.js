@@ -1,11 +1,15 @@
 // The page for those who are not signed in.
 import { session, signIn } from '../lib/client.js';
 import { h, put } from '../lib/dom.js';
-import { brand, failure, field, form } from '../parts/widgets.js';
+import { isSignOnOffered, leaveForIssuer } from '../lib/signon.js';
+import { brand, button, failure, field, form } from '../parts/widgets.js';
 
 export function signInPage() {
   const problem = h('div', null, session.notice && failure({ message: session.notice }));
-  const submit = key => signIn(key).catch(error => put(problem, failure(error)));
+  const complain = error => put(problem, failure(error));
+  const submit = key => signIn(key).catch(complain);
+  const signOn = h('div', { class: 'sign-on' });
+  isSignOnOffered().then(isOffered => isOffered && put(signOn, button('Use single sign-on', () => leaveForIssuer().catch(complain))), () => {});
   return h('main', { class: 'welcome' },
     h('div', { class: 'cover' }, brand(), h('p', null, 'Remembers everything.', h('br'), 'Stores it once.')),
     form(null, submit,
@@ -15,5 +19,6 @@ export function signInPage() {
       field('Secret key', { name: 'secret_key', required: true, type: 'password', autocomplete: 'current-password' }),
       problem,
       h('button', { class: 'primary' }, 'Sign in'),
+      signOn,
       h('small', null, 'On the gateway’s machine, ', h('code', null, 'grove env'), ' prints the root key.')));
 }

@@ -4,45 +4,16 @@ import { h } from '../lib/dom.js';
 import { bytes, count, moment } from '../lib/format.js';
 import * as grove from '../lib/grove.js';
 import { has, hasWhole } from '../lib/rights.js';
-import { link, redraw } from '../lib/route.js';
-import { ask, toast } from '../parts/dialog.js';
+import { link } from '../lib/route.js';
+import { groveSetting } from '../lib/settings.js';
 import { losses, pruneCard, sum } from '../parts/prune.js';
+import { askRetention, keeps } from '../parts/settings/retention.js';
 import { paged, table } from '../parts/table.js';
 import { largestFirst, usageBars } from '../parts/usage.js';
-import { badge, button, card, choice, empty, field, heading, lacking, lazy, name, note } from '../parts/widgets.js';
+import { badge, button, card, empty, heading, lacking, lazy, name, note } from '../parts/widgets.js';
 
 const pageSize = 25;
 const barsAtOnce = 10;
-const policies = [
-  ['default', 'Default: a month in full, then thinned out over 2 years'],
-  ['archival', 'Archival: a year in full, then thinned out over 10 years'],
-  ['minimal', 'Minimal: a week in full, then weekly for a month'],
-  ['none', 'None: only the present'],
-  ['custom', 'Custom'],
-];
-
-function keeps({ all_days: all, weekly_days: weekly, monthly_days: monthly }) {
-  const tiers = [all && `every commit for ${count(all, 'day')}`, weekly && `one a week for ${count(weekly, 'day')}`, monthly && `one a month for ${count(monthly, 'day')}`];
-  return tiers.filter(Boolean).join(', ') || 'only the present';
-}
-
-function askRetention({ bucket, policy }) {
-  const custom = field('Figures', { name: 'figures', class: 'mono', value: `all=${policy.all_days}d,weekly=${policy.weekly_days}d,monthly=${policy.monthly_days}d` },
-    'How long every commit stays, then one a week, then one a month. The units are d, w, m and y.');
-  const named = choice('Keep', 'policy', policies, policy.name);
-  const showFigures = () => { custom.hidden = named.querySelector('select').value !== 'custom'; };
-  named.addEventListener('change', showFigures);
-  showFigures();
-  ask({
-    title: `Retention of ${bucket}`, confirm: 'Save',
-    body: [h('p', null, 'Nothing goes before the next prune. What anchors, releases and forks need always stays.'), named, custom],
-    async run(values) {
-      await grove.value('PUT', `/buckets/${bucket}/retention`, { json: { policy: values.policy === 'custom' ? values.figures : values.policy } });
-      toast(`Saved the retention of ${bucket}.`);
-      redraw();
-    },
-  });
-}
 
 function usage() {
   const parts = [['current', 'good', 'current_bytes'], ['history', 'past', 'history_bytes'], ['in open uploads', '', 'upload_bytes']]
@@ -57,7 +28,7 @@ function usage() {
 }
 
 function retention({ buckets, read_only: isReadOnly }) {
-  const read = ({ name: bucket }) => grove.value('GET', `/buckets/${bucket}/retention`).then(policy => ({ bucket, policy }), error => ({ bucket, error }));
+  const read = ({ name: bucket }) => groveSetting(bucket, 'retention').then(setting => ({ bucket, setting, policy: setting.value }), error => ({ bucket, error }));
   const load = async (from = 0) => ({
     items: await Promise.all(buckets.slice(from, from + pageSize).map(read)), next: from + pageSize < buckets.length && from + pageSize,
   });
@@ -65,7 +36,7 @@ function retention({ buckets, read_only: isReadOnly }) {
     ['Bucket', ({ bucket }) => h('a', { href: link('history', { bucket }) }, name(bucket))],
     ['Policy', ({ policy }) => (policy ? badge(policy.name) : badge('unknown', 'bad'))],
     ['Keeps', ({ policy, error }) => (policy ? keeps(policy) : error.message), 'minor'],
-    ['', row => row.policy && !isReadOnly && hasWhole('admin') && button('Change', () => askRetention(row), { tone: 'quiet', about: row.bucket }), 'controls'],
+    ['', row => row.policy && !isReadOnly && hasWhole('admin') && button('Change', () => askRetention(row.bucket, row.setting), { tone: 'quiet', about: row.bucket }), 'controls'],
   ], rows);
   return card('Retention', null, paged(load, show, empty('No buckets', 'Each bucket that your key can list in full has its retention here.')));
 }

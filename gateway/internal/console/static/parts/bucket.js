@@ -11,6 +11,7 @@ export function bucketHead({ bucket, at }, active, ...controls) {
   const tabs = [
     ['files', 'Files', true, view], ['search', 'Search', has('list'), view], ['history', 'History', has('list', 'history')],
     ['compare', 'Compare', has('list', 'history')], ['forks', 'Forks', hasWhole('list', 'history')], ['releases', 'Releases', has('list')],
+    ['settings', 'Settings', hasWhole('list') || hasWhole('admin')],
   ];
   return [
     h('a', { class: 'up', href: link('buckets') }, 'Buckets'),

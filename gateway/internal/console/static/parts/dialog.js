@@ -30,7 +30,7 @@ export function ask({ title, body, confirm, danger, run }) {
       await run(values);
       dialog.close();
     } catch (error) {
-      if (dialog.open) put(problem, failure(error));
+      if (dialog.open) put(problem, failure(error)).scrollIntoView({ block: 'nearest' });
       else toast(error.message, 'bad');
     }
     dialog.ariaBusy = null;
