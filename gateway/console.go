@@ -21,7 +21,7 @@ func (g *Gateway) consoleRoutes() http.Handler {
 	routes := http.NewServeMux()
 	routes.Handle("GET /metrics", g.metrics.Handler())
 	routes.Handle("/", console.New(console.Options{
-		S3: g.s3Routes(), Region: g.config.Region, Endpoint: g.endpointFor, TrustedProxies: proxies,
+		S3: g.s3Routes(), Region: g.config.Region, ReadOnly: g.config.ReadOnly, Endpoint: g.endpointFor, TrustedProxies: proxies,
 		Hosts:  slices.Concat(g.config.ConsoleHosts, []string{ownName}),
 		SignOn: console.SignOn{Roles: g.config.ConsoleRoles, ClientSecret: g.config.ConsoleClientSecret, Terms: g.handler.RoleTerms},
 		Trend:  func() []trend.Sample { return g.trend.Through(g.store.Status()) },

@@ -201,3 +201,23 @@ func TestTheLongestNamesFitHistoryAndReleases(t *testing.T) {
 	r.press("Lines of " + key + "/" + key)
 	r.showsLines("-ours", "+"+key)
 }
+
+func TestAReadOnlyGatewayOffersNoChangeOfHistoryOrReleases(t *testing.T) {
+	remote := "file://" + t.TempDir()
+	writer := harness.New(t, "--remote", remote).Start()
+	r := consoleRig{&browser{t: t}, writer.Client()}
+	r.must("PUT /past", "")
+	r.release("v1")
+	r.release("v2")
+	writer.Grove("sync")
+	r = newRig(t, harness.New(t, "--remote", remote, "--read-only").Start())
+	for _, page := range [][]string{{"history"}, {"releases"}, {"release", "name", "v1"}, {"object", "key", "app/bin", "at", "2"}} {
+		r.visit(page[0], append(page[1:], "bucket", "past")...)
+		r.sees("v1")
+		for _, label := range evaluate[[]string](r.browser, `[...document.querySelectorAll('main button')].map(e => e.textContent)`) {
+			if !slices.Contains([]string{"Show", "Lines", "Compare", "Download", "Share"}, label) {
+				t.Errorf("the page %s offers %q", page[0], label)
+			}
+		}
+	}
+}

@@ -24,8 +24,9 @@ var embedded embed.FS
 
 // Options configure the console.
 type Options struct {
-	S3     http.Handler
-	Region string // that signatures must name, if any
+	S3       http.Handler
+	Region   string // that signatures must name, if any
+	ReadOnly bool   // the gateway refuses every change
 	// Endpoint returns where share links lead, given the host name by which the console was reached.
 	Endpoint func(consoleHost string) url.URL
 	// Hosts are the names that it answers to, beside localhost and addresses.

@@ -55,7 +55,7 @@ func (c *console) startSession(w http.ResponseWriter, r *http.Request, obtain fu
 		c.attempts.forgive(client)
 		key.AccountID, key.CanExpire, key.Expires = caller.Account, !caller.Expires.IsZero(), caller.Expires
 		holder := owner{caller.Account, cmp.Or(caller.Subject, caller.AccessKey)} // Each sign-on brings a new access key.
-		send(w, http.StatusOK, map[string]any{"token": c.sessions.add(holder, key), "key": caller})
+		send(w, http.StatusOK, map[string]any{"token": c.sessions.add(holder, key), "key": caller, "read_only": c.ReadOnly})
 		return nil
 	case refusal.Code == "AccessDenied" || refusal.Status >= http.StatusInternalServerError:
 		return refusal // The key has expired, or could not be checked.

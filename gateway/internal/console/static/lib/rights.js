@@ -1,7 +1,9 @@
 // What the signed-in key allows. This only chooses the controls to show: the gateway decides each call.
 import { session } from './client.js';
 
-export const has = (...rights) => rights.every(right => session.key.rights.includes(right));
+const isUseless = right => session.read_only && ['write', 'delete'].includes(right);
+
+export const has = (...rights) => rights.every(right => session.key.rights.includes(right) && !isUseless(right));
 
 /** Whether the key has these rights on all of a bucket. */
 export const hasWhole = (...rights) => !session.key.prefix && has(...rights);
@@ -22,7 +24,7 @@ export const namedBuckets = () => (session.key.bucket ?? '').split(',').filter(n
 
 const reachesOneBucket = () => /^[^,*]+$/.test(session.key.bucket ?? '');
 
-export const mayFork = () => !reachesOneBucket() && has('list', 'read', 'history') && (has('write') || has('admin'));
+export const mayFork = () => !session.read_only && !reachesOneBucket() && has('list', 'read', 'history') && (has('write') || has('admin'));
 
 /** The prefix that the key is confined to. */
 export const scope = () => session.key.prefix ?? '';
