@@ -13,7 +13,7 @@ import (
 // A file is named by its salt. It starts with the format's header and the CRC of that, and goes on with records.
 //
 //	record  salt:8 | length:4 | write… | CRC:4
-//	write   varint length | path | varint offset | varint length | bytes
+//	write   varint length | path | varint offset | varint length | bytes | varint length | mark
 //
 // The length is that of the writes, and the CRC covers all of the record before it.
 var fileFormat = codec.Format{Name: "redo file", Magic: "GRVW", Version: 1}
@@ -31,6 +31,7 @@ func appendRecord(b []byte, s salt, writes ...Write) []byte {
 	b = append(append(b, s[:]...), 0, 0, 0, 0)
 	for _, w := range writes {
 		b = codec.AppendBytes(codec.AppendUint(codec.AppendBytes(b, w.Path), w.Offset), w.Bytes)
+		b = codec.AppendBytes(b, w.Mark)
 	}
 	binary.LittleEndian.PutUint32(b[start+len(s):], uint32(len(b)-start-recordLead))
 	return binary.LittleEndian.AppendUint32(b, codec.CRC(0, b[start:]))
@@ -65,7 +66,7 @@ func decodeRecord(b []byte) (writes []Write, length int) {
 	}
 	r := codec.NewReader(b[recordLead:end])
 	for r.Len() > 0 {
-		writes = append(writes, Write{Path: r.Text(), Offset: r.Size(), Bytes: r.Bytes()})
+		writes = append(writes, Write{Path: r.Text(), Offset: r.Size(), Bytes: r.Bytes(), Mark: r.Bytes()})
 	}
 	if r.Finish("redo record") != nil {
 		return nil, 0

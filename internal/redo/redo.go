@@ -40,6 +40,8 @@ type Write struct {
 	Path   string
 	Offset int64
 	Bytes  []byte
+	// Mark, if set, occurs near the start of the file, and in no other that may be put in its place.
+	Mark []byte
 }
 
 func (w Write) end() int64 { return w.Offset + int64(len(w.Bytes)) }
@@ -79,7 +81,7 @@ func (l *Log) Commit(first, second Write, finish func() error) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	const fields = 64
-	if l.closed || l.makeRoom(fields+len(first.Path)+len(first.Bytes)+len(second.Path)+len(second.Bytes)) != nil {
+	if l.closed || l.makeRoom(fields+len(first.Path)+len(first.Bytes)+len(second.Path)+len(second.Bytes)+len(first.Mark)+len(second.Mark)) != nil {
 		return ErrDeclined
 	}
 	l.named[first.Path], l.named[second.Path] = true, true

@@ -71,7 +71,7 @@ func (o *owner) write(w Write) error {
 }
 
 func (o *owner) append(content []byte, commit string) error {
-	first, second := Write{contentPath, int64(len(o.content)), content}, Write{logPath, int64(len(o.log)), []byte(commit)}
+	first, second := Write{contentPath, int64(len(o.content)), content, nil}, Write{logPath, int64(len(o.log)), []byte(commit), nil}
 	err := o.write(first)
 	if err == nil {
 		err = o.Commit(first, second, func() error { return o.write(second) })
@@ -137,8 +137,8 @@ func TestAPowerCutDuringAStartLeavesNoCommitWithoutItsContent(t *testing.T) {
 	check(t, o.append([]byte("one"), "1"))
 	file := o.redoFile(t)
 	check(t, errors.Join(
-		o.write(Write{contentPath, 3, []byte("two")}),
-		o.write(Write{file, int64(len(o.written)), appendRecord(nil, o.salt, Write{"content", 3, []byte("two")}, Write{"log", 1, []byte("2")})}),
+		o.write(Write{contentPath, 3, []byte("two"), nil}),
+		o.write(Write{file, int64(len(o.written)), appendRecord(nil, o.salt, Write{"content", 3, []byte("two"), nil}, Write{"log", 1, []byte("2"), nil}), nil}),
 	))
 	_, err := Open(errorfs.Wrap(o.disk, errorfs.InjectorFunc(func(op errorfs.Op) error {
 		if op.Path == contentPath && op.Kind == errorfs.OpFileSyncData {
@@ -217,7 +217,7 @@ func TestAFailureAtAnyStepLosesNothingAndBringsNothingBack(t *testing.T) {
 func TestAWriteThatCannotBeFinishedIsNotRepeated(t *testing.T) {
 	o := newOwner(t)
 	check(t, o.append([]byte("one"), "1"))
-	err := o.Commit(Write{contentPath, 3, []byte("two")}, Write{logPath, 1, []byte("2")}, func() error { return syscall.ENOSPC })
+	err := o.Commit(Write{contentPath, 3, []byte("two"), nil}, Write{logPath, 1, []byte("2"), nil}, func() error { return syscall.ENOSPC })
 	if _, log := restart(t, o.disk.PowerCut(0, 0)); !errors.Is(err, syscall.ENOSPC) || string(log) != "1" {
 		t.Errorf("the log is %q after %v", log, err)
 	}
@@ -252,7 +252,7 @@ func TestOnlyAFileWithRecordsNeedsTheirRemoval(t *testing.T) {
 
 func TestAStartPassesOverDamageAndOverContentThatLooksLikeARecord(t *testing.T) {
 	o := newOwner(t)
-	forged := appendRecord([]byte("damaged"), salt{1}, Write{"log", 100, []byte("forged")})
+	forged := appendRecord([]byte("damaged"), salt{1}, Write{"log", 100, []byte("forged"), nil})
 	check(t, errors.Join(o.append([]byte("one"), "1"), o.append(forged, "2"), o.append([]byte("three"), "3")))
 	path, left := o.redoFile(t), o.disk.PowerCut(0, 0)
 	stored := read(t, left, path)
@@ -264,11 +264,23 @@ func TestAStartPassesOverDamageAndOverContentThatLooksLikeARecord(t *testing.T) 
 	}
 }
 
+func TestAStartLeavesAloneAFileThatABackupHasReplaced(t *testing.T) {
+	for found, want := range map[string]string{"a mark ": "a mark new", "a backup's commits": "a backup's commits"} {
+		o := newOwner(t)
+		check(t, o.Commit(Write{contentPath, 0, []byte("one"), nil}, Write{logPath, 7, []byte("new"), []byte("mark")}, func() error { return nil }))
+		left := o.disk.PowerCut(0, 0)
+		check(t, disk.WriteFile(left, logPath, []byte(found)))
+		if _, log := restart(t, left); string(log) != want {
+			t.Errorf("the log %q becomes %q, want %q", found, log, want)
+		}
+	}
+}
+
 func TestAStartRefusesWhatItMustNotRepeat(t *testing.T) {
 	newer := codec.Format{Magic: fileFormat.Magic, Version: fileFormat.Version + 1}
 	for want, stored := range map[string][]byte{
 		"version 2":               newer.Wrap(nil),
-		"outside the data folder": appendRecord(fileFormat.Wrap(nil), salt{}, Write{"../elsewhere", 0, []byte("x")}),
+		"outside the data folder": appendRecord(fileFormat.Wrap(nil), salt{}, Write{"../elsewhere", 0, []byte("x"), nil}),
 	} {
 		o := newOwner(t)
 		path := o.dir + "/0000000000000000"
@@ -281,14 +293,14 @@ func TestAStartRefusesWhatItMustNotRepeat(t *testing.T) {
 
 func TestTheDocsShowWhatIsWritten(t *testing.T) {
 	_, examples := docpage.Read(t, "../../docs/format/redo.md", "hex")
-	got := appendRecord(fileFormat.Wrap(nil), salt{0xa0, 0xa1, 0xa2, 0xa3, 0xa4, 0xa5, 0xa6, 0xa7}, Write{"s", 34, []byte("frames")}, Write{"l", 105, []byte("group")})
+	got := appendRecord(fileFormat.Wrap(nil), salt{0xa0, 0xa1, 0xa2, 0xa3, 0xa4, 0xa5, 0xa6, 0xa7}, Write{"s", 34, []byte("frames"), nil}, Write{"l", 105, []byte("group"), []byte("m")})
 	if !bytes.Equal(got, examples[0]) {
 		t.Errorf("the file is %x", got)
 	}
 }
 
 func FuzzRecords(f *testing.F) {
-	f.Add(appendRecord(nil, salt{1}, Write{"a", 1, []byte("b")}))
+	f.Add(appendRecord(nil, salt{1}, Write{"a", 1, []byte("b"), nil}))
 	f.Fuzz(func(t *testing.T, stored []byte) {
 		total := 0
 		for w := range writesIn(stored, salt{1}) {

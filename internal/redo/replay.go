@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"iter"
 	"maps"
@@ -104,7 +105,7 @@ func (l *Log) replay(writes iter.Seq[Write]) error {
 	return concurrent.Each(slices.Collect(maps.Values(byPath)), filesAtOnce, l.replayFile)
 }
 
-// replayFile passes over a file that is gone. Its owner reports the loss, and may mend it.
+// replayFile passes over a file that is gone, whose owner reports the loss, and over one that a backup has replaced.
 func (l *Log) replayFile(writes []Write) error {
 	if !filepath.IsLocal(writes[0].Path) {
 		return fault.Corrupt.Errorf("a write is for %q, which is outside the data folder", writes[0].Path)
@@ -117,13 +118,26 @@ func (l *Log) replayFile(writes []Write) error {
 	if err != nil {
 		return disk.Classify(err)
 	}
-	for i := 0; i < len(writes) && err == nil; i++ {
+	marked, err := hasMark(file, writes[0].Mark)
+	for i := 0; i < len(writes) && marked && err == nil; i++ {
 		_, err = file.WriteAt(writes[i].Bytes, writes[i].Offset)
 	}
 	if err == nil {
 		err = file.SyncData()
 	}
 	return disk.Classify(errors.Join(err, file.Close()))
+}
+
+func hasMark(file vfs.File, mark []byte) (bool, error) {
+	if len(mark) == 0 {
+		return true, nil
+	}
+	start := make([]byte, 32<<10)
+	n, err := file.ReadAt(start, 0)
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return bytes.Contains(start[:n], mark), err
 }
 
 func (l *Log) remove(path string) error {

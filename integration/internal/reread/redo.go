@@ -17,10 +17,11 @@ func (s *store) redoFile(b []byte) {
 		record := file.take(len(salt) + 4 + s.fields(file.rest[len(salt):]).fixed(4))
 		file.expect(crc(record))
 		for writes := s.fields(record[len(salt)+4:]); writes.more(); {
-			name, offset, written := string(writes.text()), writes.number(), writes.text()
+			name, offset, written, mark := string(writes.text()), writes.number(), writes.text(), writes.text()
 			target, err := os.ReadFile(path.Join(s.dir, "data", name))
 			s.check(err)
 			s.want(bytes.HasPrefix(target[min(offset, len(target)):], written), "%s lacks the write at offset %d", name, offset)
+			s.want(bytes.Contains(target, mark), "%s lacks its mark", name)
 			s.note("redo record")
 		}
 	}

@@ -80,7 +80,8 @@ func (j *Journal) appendGroup(f frame, commits [][]byte, content *redo.Write) (e
 func (j *Journal) writeWith(content redo.Write, b []byte) error {
 	return j.withTail(func(file vfs.File) error {
 		began, written := time.Now(), 0
-		err := j.redo.Commit(content, redo.Write{Path: j.path(j.tail.index), Offset: j.tail.end, Bytes: b}, func() (err error) {
+		frames := redo.Write{Path: j.path(j.tail.index), Offset: j.tail.end, Bytes: b, Mark: le.AppendUint64(nil, j.tail.salt)}
+		err := j.redo.Commit(content, frames, func() (err error) {
 			if j.onSync != nil {
 				j.onSync(time.Since(began))
 			}
