@@ -233,3 +233,23 @@ func TestADeletedBucketComesBackOrIsErased(t *testing.T) {
 	r.lacks("Deleted buckets")
 	r.settingHas("/_grove/v1/status", "!scratch")
 }
+
+func TestSettingsOfferOnlyWhatWillWork(t *testing.T) {
+	remote := "file://" + t.TempDir()
+	g := harness.New(t, "--remote", remote).Start()
+	r := newRig(t, g)
+	r.must("PUT /box", "")
+	r.must("PUT /box?policy", `{"Statement":{"Effect":"Deny","Principal":"*","Action":"*","Resource":"arn:aws:s3:::box"}}`)
+	r.visit("settings", "bucket", "box")
+	r.press("Remove statement 1") // A policy that denies everything can still be mended.
+	r.consent("No longer: Denies anyone", "Remove")
+	r.sees("Nothing expires")
+	g.Grove("sync")
+
+	r = newRig(t, harness.New(t, "--remote", remote, "--read-only").Start())
+	for text, page := range map[string][]string{"Nothing expires": {"settings", "bucket", "box"}, "Accounts": {"admin"}} {
+		r.visit(page[0], page[1:]...)
+		r.sees(text)
+		r.until(`!document.querySelector('main button, main .notice')`)
+	}
+}
