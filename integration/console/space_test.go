@@ -30,6 +30,8 @@ func TestSpaceShowsWhichBucketsHoldHistory(t *testing.T) {
 		r.until(`(([current, past]) => Math.round(past.offsetWidth / current.offsetWidth) === 4)(` + builds + `.querySelectorAll('.meter span'))`)
 	}
 	r.until(`/gone\s+deleted\s+512 KiB/.test(document.body.innerText)`)
+	r.visit("buckets")
+	r.sees("5 MiB with history")
 	r.visit("overview")
 	r.sees("and 4 MiB of history")
 	r.until(`/Saved\s+2\.\d+ MiB/.test(document.body.innerText)`) // 7 MiB are retained, and 4.5 stored.
@@ -66,5 +68,13 @@ func TestPruneKeepsAndSaysThatItKeepsLiveFiles(t *testing.T) {
 	r.press("Confirm this plan")
 	r.press("Prune")
 	r.sees("Versions removed")
-	r.holds("/live/kept.txt", "still here")
+	r.press("Done")
+	r.do("showing every column", laptop)
+	r.visit("object", "bucket", "live", "key", "kept.txt")
+	r.sees("still here")
+	r.until(`/\bcurrent\b/.test(document.querySelector('.versions')?.innerText)`)
+	r.lacks("pruned", "\t0 B")
+	r.visit("history", "bucket", "live")
+	r.sees("point pruned")
+	r.lacks("0 B")
 }

@@ -30,6 +30,8 @@ function title({ name: bucket, parent, error }) {
     parent && h('small', { class: 'minor' }, `fork of ${parent}`), error && badge('in trouble', 'bad'));
 }
 
+const pastOf = ({ retained_bytes: retained, logical_bytes: current }) => retained > current && h('small', { class: 'on-phone' }, `${bytes(retained)} with history`);
+
 async function list() {
   const { buckets } = await grove.status();
   // A key that cannot list all of its bucket is not told its figures.
@@ -39,9 +41,10 @@ async function list() {
   }
   const known = (field, format) => bucket => (field in bucket ? format(bucket[field]) : '–');
   return table([
-    ['Name', title, 'wide'],
+    ['Name', bucket => [title(bucket), pastOf(bucket)], 'wide'],
     ['Objects', known('objects', number), 'number minor'],
     ['Size', known('logical_bytes', bytes), 'number'],
+    ['With history', known('retained_bytes', bytes), 'number minor'],
     ['Commits', known('lsn', number), 'number minor'],
     ['', ({ name: bucket }) => [
       mayEmpty() && button('Empty', () => askEmpty(bucket), { tone: 'quiet', about: bucket }),

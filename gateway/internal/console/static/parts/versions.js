@@ -14,7 +14,9 @@ import { actions, badge, button, card, lazy, name, note } from './widgets.js';
 function versionTable(commits, { bucket, key, at, version }) {
   const isReadable = commit => !['deleted', 'versions'].includes(commit.changes[0].kind);
   const isShown = commit => !version && (at ? String(commit.lsn) === at : commit === commits[0]);
-  const controls = commit => (commit.pruned ? badge('pruned') : isReadable(commit) && actions(
+  // A prune forgets the point of the last commit too, but not what that wrote.
+  const afterPrune = commit => (commit === commits[0] && commit.changes[0].kind !== 'deleted' ? badge('current', 'good') : badge('pruned'));
+  const controls = commit => (commit.pruned ? afterPrune(commit) : isReadable(commit) && actions(
     isShown(commit) ? badge('shown') : h('a', { class: 'button quiet', href: link('object', { bucket, key, at: commit.lsn }) }, 'View'),
     commit.changes[0].kind === 'modified' &&
       h('a', { class: 'button quiet', href: link('compare', { bucket, from: commit.lsn - 1, to: commit.lsn, prefix: key }), 'aria-label': `Changes of commit ${commit.lsn}` }, 'Changes'),
@@ -22,7 +24,7 @@ function versionTable(commits, { bucket, key, at, version }) {
   return h('div', { class: 'versions' }, table([
     ['Commit', commit => h('code', null, commit.lsn)],
     ['Change', commit => [kindBadge(commit.changes[0].kind), commit.message && [' ', name(commit.message)], h('small', { class: 'below' }, author(commit))], 'wide'],
-    ['Size', commit => bytes(commit.changes[0].size), 'number minor'],
+    ['Size', ({ changes: [{ etag, size }] }) => etag && bytes(size), 'number minor'],
     ['Time', commit => moment(commit.time), 'number minor'],
     ['', controls, 'controls'],
   ], commits));
