@@ -4,6 +4,7 @@ package console
 
 import (
 	"encoding/json"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -11,6 +12,7 @@ import (
 
 	"github.com/grove/grove/integration/internal/harness"
 	"github.com/grove/grove/internal/api"
+	"github.com/grove/grove/internal/testbed"
 )
 
 // signInWithNewKey changes to a key that is made as the JSON asks.
@@ -111,15 +113,46 @@ func TestTargetsSuitAFinger(t *testing.T) {
 	r.must("PUT /notes", "")
 	r.must("PUT /notes/a", "first")
 	r.must("PUT /notes/a", "second")
-	r.visit("files", "bucket", "notes")
-	r.sees("notes")
-	for _, address := range evaluate[[]string](r.browser, `[...document.querySelectorAll('nav a, td a')].map(a => a.hash)`) {
-		evaluate[bool](r.browser, script(`history.pushState(null, '', %s); dispatchEvent(new Event('hashchange'))`, address))
-		r.sees("Grove")
+	r.visit("object", "bucket", "notes", "key", "a")
+	r.onEveryPage(func(address string) {
 		small := evaluate[[]string](r.browser, `[...document.querySelectorAll('a:not(p a, small a), button, input, select, summary')]
 			.map(e => e.closest('label') ?? e).filter(e => e.checkVisibility() && e.offsetHeight < 40).map(e => e.outerHTML.slice(0, 100))`)
 		if len(small) > 0 {
 			t.Errorf("too small on %s:\n%s", address, strings.Join(small, "\n"))
 		}
+	})
+}
+
+func TestAReadOnlyGatewayOffersNoChange(t *testing.T) {
+	remote := testbed.StartServer(t).Endpoint
+	writer := harness.New(t).On(remote, "store").Start()
+	writer.Client().Must(t, "PUT /notes", nil)
+	for _, draft := range []string{"first draft", "second draft"} {
+		writer.Client().Must(t, "PUT /notes/a", []byte(draft))
+	}
+	writer.NewKey("read")
+	writer.Grove("sync")
+	g := harness.New(t, "--read-only").On(remote, "store").Start()
+	g.Grove("sync")
+	r := newRig(t, g)
+	r.sees("It is read-only")
+	r.visit("object", "bucket", "notes", "key", "a")
+	r.sees("second draft")
+	change := regexp.MustCompile(`^(New|Add|Upload|Delete|Empty|Edit|Rename|Restore|Roll back|Undo|Undelete|Fork|Anchor|Revoke|Remove|Change|Make a plan)\b`)
+	r.onEveryPage(func(address string) {
+		for _, label := range evaluate[[]string](r.browser, `[...document.querySelectorAll('main button')].map(e => e.textContent)`) {
+			if change.MatchString(label) {
+				t.Errorf("%s offers %q", address, label)
+			}
+		}
+	})
+}
+
+// onEveryPage looks at the page that is shown, and at each that its tabs and the sidebar lead to.
+func (b *browser) onEveryPage(look func(address string)) {
+	for _, address := range evaluate[[]string](b, `[location, ...document.querySelectorAll('.tabs a, .sidebar a')].map(a => a.hash)`) {
+		evaluate[bool](b, script(`history.pushState(null, '', %s); dispatchEvent(new Event('hashchange'))`, address))
+		b.sees("Grove")
+		look(address)
 	}
 }

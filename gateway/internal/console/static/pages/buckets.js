@@ -3,7 +3,7 @@ import { session } from '../lib/client.js';
 import { h, icon } from '../lib/dom.js';
 import { bytes, number } from '../lib/format.js';
 import * as grove from '../lib/grove.js';
-import { hasWhole, namedBuckets } from '../lib/rights.js';
+import { mayManage, namedBuckets } from '../lib/rights.js';
 import { go, link } from '../lib/route.js';
 import { request } from '../lib/s3.js';
 import { askDeleteBucket, askEmpty, mayEmpty } from '../parts/delete.js';
@@ -37,7 +37,7 @@ async function list() {
   // A key that cannot list all of its bucket is not told its figures.
   if (buckets.length === 0) buckets.push(...namedBuckets().map(named => ({ name: named })));
   if (buckets.length === 0) {
-    return empty('No buckets yet', hasWhole('admin') ? 'A bucket keeps files, and every change that is made to them.' : 'There is none that this key can list.');
+    return empty('No buckets yet', mayManage() ? 'A bucket keeps files, and every change that is made to them.' : 'There is none that this key can list.');
   }
   const known = (field, format) => bucket => (field in bucket ? format(bucket[field]) : '–');
   return table([
@@ -48,14 +48,14 @@ async function list() {
     ['Commits', known('lsn', number), 'number minor'],
     ['', ({ name: bucket }) => [
       mayEmpty() && button('Empty', () => askEmpty(bucket), { tone: 'quiet', about: bucket }),
-      hasWhole('admin') && button('Delete', () => askDeleteBucket(bucket), { tone: 'quiet', about: bucket }),
+      mayManage() && button('Delete', () => askDeleteBucket(bucket), { tone: 'quiet', about: bucket }),
     ], 'controls'],
   ], buckets);
 }
 
 export function bucketsPage() {
   return [
-    heading('Buckets', 'Each one remembers every change.', hasWhole('admin') && button('New bucket', askCreate, { tone: 'primary', symbol: 'plus' })),
+    heading('Buckets', 'Each one remembers every change.', mayManage() && button('New bucket', askCreate, { tone: 'primary', symbol: 'plus' })),
     card(null, null, lazy(list)),
     lazy(() => grove.status().then(deletedCard, () => null)), // The list says why there is no status.
   ];

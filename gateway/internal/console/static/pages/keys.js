@@ -3,7 +3,7 @@ import { session } from '../lib/client.js';
 import { h } from '../lib/dom.js';
 import { moment } from '../lib/format.js';
 import * as grove from '../lib/grove.js';
-import { has, mayDelegate } from '../lib/rights.js';
+import { has, isWritable, mayDelegate } from '../lib/rights.js';
 import { link, redraw } from '../lib/route.js';
 import { capabilityFields, capabilityOf, rightsOf, scopeOf, showNewKey, typoCheck } from '../parts/capability.js';
 import { ask, toast } from '../parts/dialog.js';
@@ -53,7 +53,7 @@ async function list(all) {
   const title = key => [h('code', null, key.access_key),
     h('small', { class: 'below' }, key.account, key.note && [' · ', name(key.note)], key.parent && ` · from ${key.parent}`),
     h('small', { class: 'below phone-only' }, scopeOf(key), key.expires && [' · until ', moment(key.expires)])];
-  const state = key => (key.state === 'active' ? button('Revoke', () => askRevoke(key), { tone: 'quiet', about: key.access_key }) : badge(key.state, 'bad'));
+  const state = key => (key.state === 'active' ? isWritable() && button('Revoke', () => askRevoke(key), { tone: 'quiet', about: key.access_key }) : badge(key.state, 'bad'));
   return table([['Key', title], ['Scope', scopeOf, 'minor'], ['Rights', rightsOf], ['Expires', expiryOf, 'number minor'], ['', state, 'controls']], keys);
 }
 

@@ -3,6 +3,7 @@ import { call, session } from '../lib/client.js';
 import { h, put } from '../lib/dom.js';
 import { bytes, count, duration, number } from '../lib/format.js';
 import * as grove from '../lib/grove.js';
+import { isWritable } from '../lib/rights.js';
 import { link } from '../lib/route.js';
 import { healthCard } from '../parts/health.js';
 import { plot } from '../parts/plot.js';
@@ -93,5 +94,5 @@ export function overviewPage() {
     put(body, await load().then(news => show(shown = news), error => show(shown, error.message)));
     isWaiting = false;
   }, refreshEvery);
-  return [heading('Overview', 'The store, as this gateway sees it.'), body];
+  return [heading('Overview', `The store, as this gateway sees it.${isWritable() ? '' : ' It is read-only, so nothing can be changed here.'}`), body];
 }

@@ -1,7 +1,6 @@
 // The settings of one bucket.
 import { h } from '../lib/dom.js';
-import * as grove from '../lib/grove.js';
-import { hasWhole } from '../lib/rights.js';
+import { hasWhole, isWritable, mayManage } from '../lib/rights.js';
 import { request } from '../lib/s3.js';
 import { bucketHead } from '../parts/bucket.js';
 import { accessCard } from '../parts/settings/access.js';
@@ -17,11 +16,11 @@ import { lacking, lazy } from '../parts/widgets.js';
 async function load(bucket) {
   const unlessDenied = error => { if (error.status !== 403) throw error; };
   // A bucket that is missing is said to be so once, and not by each card.
-  const [status] = await Promise.all([grove.status(), request('GET', `/${bucket}`, { query: { location: '' } }).catch(unlessDenied)]);
-  const mayChange = hasWhole('admin') && !status.read_only;
+  await request('GET', `/${bucket}`, { query: { location: '' } }).catch(unlessDenied);
+  const mayChange = mayManage();
   const column = (...cards) => h('div', { class: 'stack' }, cards.map(draw => draw && draw({ bucket, mayChange })));
   return [
-    !mayChange && h('p', { class: 'muted' }, status.read_only ? 'This gateway is read-only.' : 'Changing these needs the “admin” right.'),
+    !mayChange && h('p', { class: 'muted' }, isWritable() ? 'Changing these needs the “admin” right.' : 'This gateway is read-only.'),
     h('div', { class: 'settings' },
       column(accessCard, hasWhole('admin') && policyCard, corsCard, eventsCard), column(versioningCard, lifecycleCard, retentionCard, budgetCard, lockCard)),
   ];

@@ -3,7 +3,7 @@ import { session } from '../lib/client.js';
 import { h } from '../lib/dom.js';
 import { bytes, count, moment } from '../lib/format.js';
 import * as grove from '../lib/grove.js';
-import { has, hasWhole } from '../lib/rights.js';
+import { has, hasWhole, isWritable, mayManage } from '../lib/rights.js';
 import { link } from '../lib/route.js';
 import { groveSetting } from '../lib/settings.js';
 import { losses, pruneCard, sum } from '../parts/prune.js';
@@ -27,7 +27,7 @@ function usage() {
     paged(load, buckets => usageBars(buckets, parts), note('There is no bucket that your key can list in full.')));
 }
 
-function retention({ buckets, read_only: isReadOnly }) {
+function retention(buckets) {
   const read = ({ name: bucket }) => groveSetting(bucket, 'retention').then(setting => ({ bucket, setting, policy: setting.value }), error => ({ bucket, error }));
   const load = async (from = 0) => ({
     items: await Promise.all(buckets.slice(from, from + pageSize).map(read)), next: from + pageSize < buckets.length && from + pageSize,
@@ -36,7 +36,7 @@ function retention({ buckets, read_only: isReadOnly }) {
     ['Bucket', ({ bucket }) => h('a', { href: link('history', { bucket }) }, name(bucket))],
     ['Policy', ({ policy }) => (policy ? badge(policy.name) : badge('unknown', 'bad'))],
     ['Keeps', ({ policy, error }) => (policy ? keeps(policy) : error.message), 'minor'],
-    ['', row => row.policy && !isReadOnly && hasWhole('admin') && button('Change', () => askRetention(row.bucket, row.setting), { tone: 'quiet', about: row.bucket }), 'controls'],
+    ['', row => row.policy && mayManage() && button('Change', () => askRetention(row.bucket, row.setting), { tone: 'quiet', about: row.bucket }), 'controls'],
   ], rows);
   return card('Retention', null, paged(load, show, empty('No buckets', 'Each bucket that your key can list in full has its retention here.')));
 }
@@ -59,15 +59,15 @@ async function pastRuns() {
   ], cleanups);
 }
 
-function pruning({ buckets, read_only: isReadOnly }) {
-  if (isReadOnly) return card('Prune', null, note('This gateway is read-only, so it cannot prune.'));
+function pruning(buckets) {
+  if (!isWritable()) return card('Prune', null, note('This gateway is read-only, so it cannot prune.'));
   if (!hasWhole('admin')) return lacking('prune', 'the “admin” right on a whole bucket');
   return (session.key.operator || buckets.length > 0) && pruneCard(buckets);
 }
 
 async function load() {
-  const status = await grove.status();
-  return [(has('list') || has('admin')) && usage(), retention(status), pruning(status), session.key.operator && card('Past runs', null, lazy(pastRuns))];
+  const { buckets } = await grove.status();
+  return [(has('list') || has('admin')) && usage(), retention(buckets), pruning(buckets), session.key.operator && card('Past runs', null, lazy(pastRuns))];
 }
 
 export function spacePage() {

@@ -50,11 +50,11 @@ function askErase(bucket) {
   });
 }
 
-export function deletedCard({ deleted_buckets: deleted, buckets, read_only: isReadOnly }) {
+export function deletedCard({ deleted_buckets: deleted, buckets }) {
   const row = bucket => [
     [name(bucket.name), below('Deleted ', moment(bucket.deleted), bucket.owner !== session.key.account && ` from ${bucket.owner}`, ' · kept until ', moment(bucket.kept_until))],
-    !isReadOnly && hasWhole('admin', 'read', 'write', 'history') && quiet('Undelete', bucket.name, () => askUndelete(bucket, buckets.some(live => live.name === bucket.name))),
-    !isReadOnly && hasWhole('admin', 'delete', 'history') && quiet('Erase', bucket.name, () => askErase(bucket)),
+    hasWhole('admin', 'read', 'write', 'history') && quiet('Undelete', bucket.name, () => askUndelete(bucket, buckets.some(live => live.name === bucket.name))),
+    hasWhole('admin', 'delete', 'history') && quiet('Erase', bucket.name, () => askErase(bucket)),
   ];
   return deleted?.length > 0 && card('Deleted buckets', null, ruleList(deleted.map(row)));
 }
