@@ -66,7 +66,7 @@ lint: ## Vet and lint all code, tagged tests included
 	$(GO) vet -tags outside,long ./...
 	"$$($(GO) -C tools/golangci-lint tool -n golangci-lint)" run --build-tags outside,long ./...
 
-openapi: ## Write docs/openapi.yaml from the routes
+openapi: ## Write docs/reference/openapi.yaml from the routes
 	$(GO) test -count=1 ./s3api/internal/s3test/openapi -update
 
 clean: ## Remove what was built

@@ -1,4 +1,4 @@
-# Two gateways, linearizable over one S3 remote. docs/operations.md shows how to make the keys.
+# Two gateways, linearizable over one S3 remote. docs/reference/operations.md shows how to make the keys.
 name: grove
 
 x-gateway: &gateway

@@ -18,7 +18,7 @@ import (
 )
 
 // Config describes a gateway. Only Data is required. Most fields are the flags
-// and variables of `grove serve`, which docs/configuration.md describes, and
+// and variables of `grove serve`, which docs/reference/configuration.md describes, and
 // errors call them by those names. A field that is left zero has its default.
 type Config struct {
 	// Data is the data folder. It is made if need be. One gateway uses it at a time.

@@ -39,7 +39,7 @@ var costRows = []costRow{
 	{"remote-100", []string{"--durability", "remote"}, 100, 4 * kib},
 }
 
-// BenchmarkCost counts the remote requests of each row, and logs them as the table of docs/remote.md.
+// BenchmarkCost counts the remote requests of each row, and logs them as the table of docs/reference/remote.md.
 // The rows run side by side, each with its own gateway, on a remote that is 20 ms away.
 func BenchmarkCost(b *testing.B) {
 	server := testbed.StartServer(b)

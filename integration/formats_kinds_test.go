@@ -143,10 +143,10 @@ func TestKeptStoresHoldEveryKindOfRecord(t *testing.T) {
 
 func TestANewStoreIsAsTheDocsSay(t *testing.T) {
 	t.Parallel()
-	pages, err := filepath.Glob("../docs/format/*.md")
+	pages, err := filepath.Glob("../docs/internals/format/*.md")
 	harness.Check(t, err)
 	var docs []byte
-	for _, page := range append(pages, "../docs/format.md", "../docs/space.md") {
+	for _, page := range append(pages, "../docs/internals/format.md", "../docs/reference/space.md") {
 		text, err := os.ReadFile(page)
 		harness.Check(t, err)
 		docs = append(docs, text...)

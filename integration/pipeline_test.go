@@ -22,7 +22,7 @@ import (
 
 // scriptsIn returns the blocks of shell commands on a page of the docs.
 func scriptsIn(t *testing.T, page string) (scripts []string) {
-	text, err := os.ReadFile(filepath.Join(harness.Root(), "docs", page))
+	text, err := os.ReadFile(filepath.Join(harness.Root(), "docs", "reference", page))
 	harness.Check(t, err)
 	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllSubmatch(text, -1) {
 		scripts = append(scripts, string(block[1]))

@@ -32,7 +32,7 @@ func TestJavaScriptSDK(t *testing.T) {
 func TestOpenTofuKeepsAndLocksItsState(t *testing.T) {
 	t.Parallel()
 	g := harness.New(t, "--encrypted-disks").With("GROVE_BUCKETS=terraform").Start()
-	recipes, err := os.ReadFile("../docs/recipes.md")
+	recipes, err := os.ReadFile("../docs/reference/recipes.md")
 	harness.Check(t, err)
 	backend := regexp.MustCompile("(?s)```hcl\n(.*?)```").FindSubmatch(recipes)
 	if backend == nil {

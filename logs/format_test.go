@@ -52,7 +52,7 @@ func wantBytes(t *testing.T, what string, got, want []byte) {
 }
 
 func TestTheFormatPageShowsWhatIsWritten(t *testing.T) {
-	_, blocks := docpage.Read(t, "../docs/format/logs.md", "hex")
+	_, blocks := docpage.Read(t, "../docs/internals/format/logs.md", "hex")
 	if len(blocks) != 5 {
 		t.Fatalf("the page has %d examples", len(blocks))
 	}

@@ -14,11 +14,11 @@ import (
 	"github.com/grove/grove/s3api/internal/s3test"
 )
 
-// documentedOperations are those of docs/openapi.yaml, by name, made to refuse any field that they do not list.
+// documentedOperations are those of docs/reference/openapi.yaml, by name, made to refuse any field that they do not list.
 type documentedOperations map[string]*openapi3.Operation
 
 func readOpenAPI(t *testing.T) documentedOperations {
-	document, err := openapi3.NewLoader().LoadFromFile("../docs/openapi.yaml")
+	document, err := openapi3.NewLoader().LoadFromFile("../docs/reference/openapi.yaml")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -41,7 +41,7 @@ func (d documentedOperations) check(s *scene, row routeRow, reply *s3test.Reply)
 	}
 	operation := d[row.route]
 	if operation == nil {
-		s.t.Errorf("docs/openapi.yaml lacks %s; run `make openapi`", row.route)
+		s.t.Errorf("docs/reference/openapi.yaml lacks %s; run `make openapi`", row.route)
 		return
 	}
 	fits := func(what string, schema *openapi3.SchemaRef, text string) {
@@ -51,19 +51,19 @@ func (d documentedOperations) check(s *scene, row routeRow, reply *s3test.Reply)
 			err = schema.Value.VisitJSON(value)
 		}
 		if err != nil {
-			s.t.Errorf("the %s of %s is not as docs/openapi.yaml says: %v", what, row.route, err)
+			s.t.Errorf("the %s of %s is not as docs/reference/openapi.yaml says: %v", what, row.route, err)
 		}
 	}
 	_, rawQuery, _ := strings.Cut(row.line, "?")
 	query, _ := url.ParseQuery(rawQuery)
 	for _, p := range operation.Parameters {
 		if p.Value.In == "query" && p.Value.Required && !query.Has(p.Value.Name) {
-			s.t.Errorf("%s is served without %s, which docs/openapi.yaml requires", row.route, p.Value.Name)
+			s.t.Errorf("%s is served without %s, which docs/reference/openapi.yaml requires", row.route, p.Value.Name)
 		}
 		query.Del(p.Value.Name)
 	}
 	if len(query) > 0 {
-		s.t.Errorf("docs/openapi.yaml does not give %s the query %s", row.route, query.Encode())
+		s.t.Errorf("docs/reference/openapi.yaml does not give %s the query %s", row.route, query.Encode())
 	}
 	if body := operation.RequestBody; body != nil && body.Value.Content[api.JSONType] != nil && row.body != "" {
 		fits("request", body.Value.Content[api.JSONType].Schema, s.expand(row.body))
@@ -71,7 +71,7 @@ func (d documentedOperations) check(s *scene, row routeRow, reply *s3test.Reply)
 	mediaType, _, _ := mime.ParseMediaType(reply.Header.Get("Content-Type"))
 	switch served := operation.Responses.Status(http.StatusOK).Value.Content[mediaType]; {
 	case served == nil:
-		s.t.Errorf("docs/openapi.yaml does not say that %s answers with %q", row.route, mediaType)
+		s.t.Errorf("docs/reference/openapi.yaml does not say that %s answers with %q", row.route, mediaType)
 	case mediaType == api.JSONType:
 		fits("reply", served.Schema, reply.Body)
 	case mediaType == api.LinesType:

@@ -20,7 +20,7 @@ import (
 	"github.com/grove/grove/segments/internal/format/tree"
 )
 
-const formatPage = "../docs/format/segments.md"
+const formatPage = "../docs/internals/format/segments.md"
 
 func TestDocumentedSegment(t *testing.T) {
 	page, examples := docpage.Read(t, formatPage, "hex")

@@ -3,7 +3,7 @@
 // into segments on this disk and on the remote. It knows no names: callers keep
 // the content.Ref that a write returns, and tell a collection which are alive.
 //
-// docs/format/segments.md describes the stored bytes. The work is done under
+// docs/internals/format/segments.md describes the stored bytes. The work is done under
 // internal, where each room imports only those above it:
 //
 //	format   frames, segments and trees of chunks, as bytes

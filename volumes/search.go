@@ -17,7 +17,7 @@ import (
 	"github.com/grove/grove/volumes/internal/search/query"
 )
 
-// A Query is a parsed query. docs/search.md describes the language.
+// A Query is a parsed query. docs/reference/search.md describes the language.
 type Query struct {
 	expr  query.Expr
 	index *search.Index

@@ -77,7 +77,7 @@ type Options struct {
 	PublishEvery time.Duration
 	// SegmentSize is the size at which a segment is sealed. 0 is the default.
 	SegmentSize int64
-	// Detectors is the text of a file of content types, as docs/search.md describes it.
+	// Detectors is the text of a file of content types, as docs/reference/search.md describes it.
 	Detectors []byte
 
 	// Clock, if set, takes the place of Now, which is taken at its word.

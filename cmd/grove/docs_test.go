@@ -70,7 +70,7 @@ func TestManualHasEveryCommandAndFlag(t *testing.T) {
 }
 
 func TestOnePageHasTheRightsOfEveryCommand(t *testing.T) {
-	page, err := os.ReadFile("../../docs/rights.md")
+	page, err := os.ReadFile("../../docs/reference/rights.md")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -79,7 +79,7 @@ func TestOnePageHasTheRightsOfEveryCommand(t *testing.T) {
 			return c.HasParent() && strings.Contains(string(page), "`"+c.CommandPath()+"`")
 		}
 		if !cmd.HasSubCommands() && !has(cmd) && !has(cmd.Parent()) {
-			t.Errorf("docs/rights.md lacks `%s`", cmd.CommandPath())
+			t.Errorf("docs/reference/rights.md lacks `%s`", cmd.CommandPath())
 		}
 	}
 }
@@ -110,7 +110,7 @@ func TestManualAndExamplesNameOnlyWhatExists(t *testing.T) {
 }
 
 func TestConfigurationListsTheSettingsOfServe(t *testing.T) {
-	page, err := os.ReadFile("../../docs/configuration.md")
+	page, err := os.ReadFile("../../docs/reference/configuration.md")
 	if err != nil {
 		t.Fatal(err)
 	}

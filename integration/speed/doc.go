@@ -1,3 +1,3 @@
 // Package speed measures the built binary, alone and against its peers. It holds
-// benchmarks only; `make bench` runs them, and docs/performance.md has their figures.
+// benchmarks only; `make bench` runs them, and docs/reference/performance.md has their figures.
 package speed

@@ -1,5 +1,5 @@
 // Package api declares the routes and types of Grove's own JSON API, one file a feature, for
-// the server and its callers alike, and signs their requests. docs/api.md describes the routes.
+// the server and its callers alike, and signs their requests. docs/reference/api.md describes the routes.
 package api
 
 import (

@@ -1,6 +1,6 @@
 // Package arboricx has the codecs of Arboricx's typed objects: tree terms, Merkle nodes and
 // view contracts. Nothing in it recurses, so a tree or a type may have any depth.
-// docs/format/modules.md describes the bytes.
+// docs/internals/format/modules.md describes the bytes.
 package arboricx
 
 import (

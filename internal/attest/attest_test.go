@@ -73,7 +73,7 @@ func TestOnlyThisStatementCertifies(t *testing.T) {
 		t.Fatal(err)
 	}
 	statement := string(must(envelope.DecodeB64Payload()))
-	if !strings.Contains(string(must(os.ReadFile("../../docs/format/releases.md"))), statement) {
+	if !strings.Contains(string(must(os.ReadFile("../../docs/internals/format/releases.md"))), statement) {
 		t.Errorf("the docs lack the statement %s", statement)
 	}
 	for _, c := range []struct{ kind, payload, says string }{

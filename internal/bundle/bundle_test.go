@@ -67,7 +67,7 @@ func overlapping() [][]byte {
 }
 
 func TestTheDocumentedBundles(t *testing.T) {
-	_, documented := docpage.Read(t, "../../docs/format/releases.md", "bundle")
+	_, documented := docpage.Read(t, "../../docs/internals/format/releases.md", "bundle")
 	if got := pack(t, asIs, []byte("hello")); !bytes.Equal(got, documented[0]) {
 		t.Errorf("the bundle is\n%x\nbut the page has\n%x", got, documented[0])
 	}

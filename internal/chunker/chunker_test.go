@@ -6,7 +6,7 @@ import (
 	"github.com/grove/grove/internal/testbed/seeded"
 )
 
-// plainCut is the rule as docs/format/segments.md gives it.
+// plainCut is the rule as docs/internals/format/segments.md gives it.
 func plainCut(p *Profile, b []byte) int {
 	var hash uint64
 	for i, c := range b {

@@ -1,6 +1,6 @@
 // Package patch sends content to one who has something like it, the base. The receiver lists the base's chunks, and the
 // sender answers with a patch: which ranges of the base to copy, and the other bytes, compressed. A patch ends in the
-// content's SHA-256, so a wrong base gives an error and never other bytes. docs/format/patches.md has both formats.
+// content's SHA-256, so a wrong base gives an error and never other bytes. docs/internals/format/patches.md has both formats.
 package patch
 
 import (

@@ -32,7 +32,7 @@ func parse(t testing.TB, text string) *Program {
 }
 
 func TestTheDocumentedProgram(t *testing.T) {
-	page, err := os.ReadFile("../../docs/format/releases.md")
+	page, err := os.ReadFile("../../docs/internals/format/releases.md")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -292,7 +292,7 @@ func TestAStartRefusesWhatItMustNotRepeat(t *testing.T) {
 }
 
 func TestTheDocsShowWhatIsWritten(t *testing.T) {
-	_, examples := docpage.Read(t, "../../docs/format/redo.md", "hex")
+	_, examples := docpage.Read(t, "../../docs/internals/format/redo.md", "hex")
 	got := appendRecord(fileFormat.Wrap(nil), salt{0xa0, 0xa1, 0xa2, 0xa3, 0xa4, 0xa5, 0xa6, 0xa7}, Write{"s", 34, []byte("frames"), nil}, Write{"l", 105, []byte("group"), []byte("m")})
 	if !bytes.Equal(got, examples[0]) {
 		t.Errorf("the file is %x", got)

@@ -34,7 +34,7 @@ func encode(t testing.TB, m *Manifest) []byte {
 }
 
 func TestTheDocumentedManifest(t *testing.T) {
-	page, documented := docpage.Read(t, "../../docs/format/releases.md", "manifest")
+	page, documented := docpage.Read(t, "../../docs/internals/format/releases.md", "manifest")
 	encoded := encode(t, example())
 	if !bytes.Equal(encoded, documented[0]) {
 		t.Errorf("the manifest is\n%x\nbut the page has\n%x", encoded, documented[0])
@@ -127,7 +127,7 @@ func FuzzDecode(f *testing.F) {
 }
 
 func TestTheDocumentedManifestWithModes(t *testing.T) {
-	_, documented := docpage.Read(t, "../../docs/format/releases.md", "manifest")
+	_, documented := docpage.Read(t, "../../docs/internals/format/releases.md", "manifest")
 	m := &Manifest{Files: []File{
 		{Name: "run", Mode: 0o100755, Size: 5, Hash: sha256.Sum256([]byte("hello"))},
 		{Name: "l.rclonelink", Mode: 0o120777, Size: 3, Hash: sha256.Sum256([]byte("run"))},

@@ -14,7 +14,7 @@ import (
 )
 
 func TestTheDocumentedTypedManifest(t *testing.T) {
-	_, documented := docpage.Read(t, "../../docs/format/modules.md", "manifest")
+	_, documented := docpage.Read(t, "../../docs/internals/format/modules.md", "manifest")
 	const kind arboricx.Kind = "text/plain"
 	m := &Manifest{Files: []File{{Name: "a", Size: 1, Hash: sha256.Sum256([]byte{0xff}), Typed: Typed{Typing{kind, "v1"}, kind.Sum([]byte{0xff})}}}}
 	if encoded := encode(t, m); !bytes.Equal(encoded, documented[0]) {

@@ -2,7 +2,7 @@
 //
 // A bucket's name may be that of a view, NAME--at-REF, wherever the command of the same name takes one. A method that
 // returns a sequence makes its request when that is ranged over, and an error is the last item. No request is repeated
-// by itself. The types are those of the API's JSON, which docs/openapi.yaml describes; later releases may add fields.
+// by itself. The types are those of the API's JSON, which docs/reference/openapi.yaml describes; later releases may add fields.
 // Kinds and actions are strings with the values that it lists, so compare them with literals, as in change.Kind == "added".
 package client
 
@@ -28,7 +28,7 @@ type conn = api.Conn
 //	Region      string                  // of the signature; "" is us-east-1, and the gateway takes any
 type Config = api.Config
 
-// An Error is a refusal by the gateway, with a Code of S3's or of docs/api.md, a Message, an HTTP Status and a RequestID.
+// An Error is a refusal by the gateway, with a Code of S3's or of docs/reference/api.md, a Message, an HTTP Status and a RequestID.
 // Find it with errors.As. After any other error, a request may or may not have taken effect.
 type Error = api.Error
 

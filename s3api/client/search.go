@@ -26,7 +26,7 @@ type FindOptions struct {
 	Types    bool   // asks for the type of each match whose content is on the gateway's disk
 }
 
-// Find searches a bucket, or with "" every bucket that the key may list. docs/search.md has the language of queries.
+// Find searches a bucket, or with "" every bucket that the key may list. docs/reference/search.md has the language of queries.
 func (c *Client) Find(ctx context.Context, bucket, query string, o FindOptions) (Matches, error) {
 	call := api.On(bucket).With("q", query).With("prefix", o.Prefix).With("sort", cmp.Or(o.Sort, string(model.ByName))).With("after", o.After).
 		With("versions", o.Versions).With("reverse", o.Reverse).With("types", o.Types)

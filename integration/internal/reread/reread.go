@@ -1,5 +1,5 @@
 // Package reread is a second reader of Grove's stored formats. It follows
-// docs/format.md and shares no code with the product, so what it decodes shows
+// docs/internals/format.md and shares no code with the product, so what it decodes shows
 // that the docs are enough, and that they are right. Bytes that it does not
 // understand, or that are left over, fail the test.
 package reread

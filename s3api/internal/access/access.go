@@ -1,5 +1,5 @@
 // Package access decides every request, S3's and Grove's own, and refuses
-// whatever nothing allows. docs/security.md gives the model.
+// whatever nothing allows. docs/reference/security.md gives the model.
 package access
 
 import (

@@ -20,7 +20,7 @@ func TestEachRouteHasOneOperationAndEachHandlerAnAction(t *testing.T) {
 }
 
 func TestDocsListEveryOperation(t *testing.T) {
-	page, err := os.ReadFile("../../../docs/compatibility.md")
+	page, err := os.ReadFile("../../../docs/reference/compatibility.md")
 	if err != nil {
 		t.Fatal(err)
 	}

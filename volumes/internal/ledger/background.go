@@ -34,7 +34,7 @@ func (b *Background) stop() {
 // Go runs a job. Closing the store cancels it and waits for it.
 func (b *Background) Go(job func(context.Context)) { b.running.Go(func() { job(b.life) }) }
 
-// Repeat runs a job once an interval, on the record. Its name is one word, which docs/operations.md lists.
+// Repeat runs a job once an interval, on the record. Its name is one word, which docs/reference/operations.md lists.
 func (b *Background) Repeat(name string, interval time.Duration, job func(context.Context) error) {
 	b.repeat(interval, b.Record.Add(name, interval, job))
 }

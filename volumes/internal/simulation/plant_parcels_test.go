@@ -34,7 +34,7 @@ func (f forgetfulRemote) Put(ctx context.Context, key string, body io.ReaderAt, 
 	return f.Store.Put(ctx, key, bytes.NewReader(stored), int64(len(stored)), cond)
 }
 
-// withoutParcel goes by docs/format/logs.md, and returns anything but such a run as it is.
+// withoutParcel goes by docs/internals/format/logs.md, and returns anything but such a run as it is.
 func withoutParcel(run []byte) []byte {
 	const fingerprintAt, formAt, contentAt, raw, packed = 21, 77, 94, 1, 2
 	if !bytes.HasPrefix(run, []byte("GRVR")) || binary.LittleEndian.Uint64(run[fingerprintAt:]) != 0 {

@@ -24,7 +24,7 @@ const (
 )
 
 var (
-	update = flag.Bool("update", false, "write docs/openapi.yaml")
+	update = flag.Bool("update", false, "write docs/reference/openapi.yaml")
 	noBody = reflect.TypeFor[api.NoBody]()
 )
 
@@ -36,7 +36,7 @@ func check(t *testing.T, err error) {
 }
 
 func TestTheDocumentIsValidAndUpToDate(t *testing.T) {
-	const name = root + "docs/openapi.yaml"
+	const name = root + "docs/reference/openapi.yaml"
 	made := makeDocument(t)
 	document, err := openapi3.NewLoader().LoadFromData(made)
 	check(t, err)
@@ -46,7 +46,7 @@ func TestTheDocumentIsValidAndUpToDate(t *testing.T) {
 	}
 	kept, err := os.ReadFile(name)
 	if check(t, err); !bytes.Equal(kept, made) {
-		t.Error("docs/openapi.yaml is behind the routes, their types or docs/api.md; run `make openapi`")
+		t.Error("docs/reference/openapi.yaml is behind the routes, their types or docs/reference/api.md; run `make openapi`")
 	}
 }
 
@@ -60,7 +60,7 @@ func makeDocument(t *testing.T) []byte {
 	for _, route := range native.Routes() {
 		row, found := rows[route.Method+" "+route.Path]
 		if !found {
-			t.Fatalf("no table of docs/api.md has a row for `%s %s`", route.Method, route.Path)
+			t.Fatalf("no table of docs/reference/api.md has a row for `%s %s`", route.Method, route.Path)
 		}
 		if paths[route.Path] == nil {
 			paths[route.Path] = object{}
@@ -176,12 +176,12 @@ func parameterList(route native.Route) (list []object) {
 	return list
 }
 
-// A row is what a table of docs/api.md says of a route.
+// A row is what a table of docs/reference/api.md says of a route.
 type row struct{ section, text string }
 
 // readRows returns them by method and path.
 func readRows(t *testing.T) map[string]row {
-	page, err := os.ReadFile(root + "docs/api.md")
+	page, err := os.ReadFile(root + "docs/reference/api.md")
 	check(t, err)
 	rows := map[string]row{}
 	var section string

@@ -2,7 +2,7 @@
 //
 // The opened form, or text, of some content is its bytes with each DEFLATE stream replaced by its plain bytes.
 // Everything else, such as headers, trailers and a tar around them, stays in the text as it is.
-// The text does not depend on how the content is cut. docs/format/recipes.md has the format.
+// The text does not depend on how the content is cut. docs/internals/format/recipes.md has the format.
 package opened
 
 import (

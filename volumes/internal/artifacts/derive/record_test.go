@@ -14,7 +14,7 @@ import (
 )
 
 func TestTheDocumentedReceipt(t *testing.T) {
-	page, err := os.ReadFile("../../../../docs/format/releases.md")
+	page, err := os.ReadFile("../../../../docs/internals/format/releases.md")
 	if err != nil {
 		t.Fatal(err)
 	}

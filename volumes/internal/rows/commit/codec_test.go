@@ -30,7 +30,7 @@ var sample = &Commit{
 }
 
 func TestStoredBytes(t *testing.T) {
-	_, documented := docpage.Read(t, "../../../../docs/format/volumes.md", "hex")
+	_, documented := docpage.Read(t, "../../../../docs/internals/format/volumes.md", "hex")
 	encoded := wantStored(t, sample, hex.EncodeToString(documented[0]), 32)
 	encoded[0]++
 	if _, err := Decode(7, encoded); !errors.Is(err, fault.NewerFormat) {

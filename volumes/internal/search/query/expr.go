@@ -1,5 +1,5 @@
 // Package query is the language of searches: it parses a query into a tree, and
-// judges the terms that a version's own fields decide. docs/search.md describes it.
+// judges the terms that a version's own fields decide. docs/reference/search.md describes it.
 package query
 
 import (

@@ -1,5 +1,5 @@
 // Package modulestore moves releases between bundles and a folder in Arboricx's store layout,
-// which docs/format/modules.md describes. It touches nothing outside the folder, even through links.
+// which docs/internals/format/modules.md describes. It touches nothing outside the folder, even through links.
 package modulestore
 
 import (

@@ -1,5 +1,5 @@
 // Package recipe describes a chunk that holds DEFLATE bits in terms of the text that they spell, and rebuilds it.
-// docs/format/recipes.md has the format.
+// docs/internals/format/recipes.md has the format.
 package recipe
 
 import (

@@ -300,7 +300,7 @@ paths:
       description: |-
         Takes: `key`, and optionally the `etag` that it must have
 
-        Returns: The [list of its chunks](format/patches.md). It needs what GetObject needs, and is refused under SSE-C and SSE-KMS
+        Returns: The [list of its chunks](../internals/format/patches.md). It needs what GetObject needs, and is refused under SSE-C and SSE-KMS
       operationId: ListChunks
       parameters:
         - {$ref: '#/components/parameters/bucket'}
@@ -584,7 +584,7 @@ paths:
       description: |-
         Takes: The same, and optionally `offset`; as the body, the list of the chunks of a file that the client has
 
-        Returns: The [patch](format/patches.md) that makes of that file the key's bytes from the offset on. It has the same needs, and changes nothing
+        Returns: The [patch](../internals/format/patches.md) that makes of that file the key's bytes from the offset on. It has the same needs, and changes nothing
       operationId: FetchPatch
       parameters:
         - {$ref: '#/components/parameters/bucket'}
@@ -770,7 +770,7 @@ paths:
       description: |-
         Query: `name`
 
-        Body: `{"to", "keep", "signatures", "checkpoint"}`, with `keep` in seconds and [signatures](format/releases.md#signatures) of those receipts
+        Body: `{"to", "keep", "signatures", "checkpoint"}`, with `keep` in seconds and [signatures](../internals/format/releases.md#signatures) of those receipts
 
         Returns: Lines `{"done", "total"}` of bytes hashed, then `{"result": release}`
       operationId: PromoteRelease
@@ -794,7 +794,7 @@ paths:
       description: |-
         Query: `name`
 
-        Returns: Its [curated receipts](format/releases.md#curated-receipts), as they leave the store once it is published
+        Returns: Its [curated receipts](../internals/format/releases.md#curated-receipts), as they leave the store once it is published
       operationId: CurateRelease
       parameters:
         - {$ref: '#/components/parameters/bucket'}
@@ -1011,7 +1011,7 @@ paths:
   /buckets/{bucket}/transactions/{id}/patch:
     put:
       description: |-
-        Takes: `key`, `base_bucket` (or a view), `base_key`, and optionally `base_etag`; a [patch](format/patches.md) as the body, with the same headers, whose checksums are the content's. The caller must be allowed GetObject of the base
+        Takes: `key`, `base_bucket` (or a view), `base_key`, and optionally `base_etag`; a [patch](../internals/format/patches.md) as the body, with the same headers, whose checksums are the content's. The caller must be allowed GetObject of the base
 
         Returns: The same. 412 if the base changes meanwhile, or does not give the patch's SHA-256; 501 if the bucket's default is SSE-KMS
       operationId: StagePatch
