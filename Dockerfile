@@ -14,8 +14,9 @@ RUN CGO_ENABLED=0 go build -trimpath -o /out/versitygw github.com/versity/versit
 FROM alpine:3.22 AS base
 RUN adduser -D -H -u 10001 grove && install -d -o grove -m 0700 /data
 USER 10001
+COPY --from=build /out/grove /usr/local/bin/
 
-# The S3 server that docker-compose.yml uses as its remote. Each folder of /data is a bucket.
+# The S3 server that docker-compose.yml offers as a remote to try with. Each folder of /data is a bucket.
 FROM base AS remote
 COPY --from=build-remote /out/versitygw /usr/local/bin/
 RUN mkdir /data/remote
@@ -23,10 +24,9 @@ VOLUME /data
 ENTRYPOINT ["versitygw"]
 
 FROM base AS gateway
-COPY --from=build /out/grove /usr/local/bin/
 ENV GROVE_DATA=/data GROVE_LISTEN=:9000 GROVE_CONSOLE=:9001
 VOLUME /data
 EXPOSE 9000 9001
-HEALTHCHECK CMD ["wget", "-q", "-O", "-", "http://127.0.0.1:9000/_grove/health"]
+HEALTHCHECK CMD ["grove", "health", "--probe", "live"]
 ENTRYPOINT ["grove"]
 CMD ["serve"]

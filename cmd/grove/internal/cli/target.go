@@ -55,37 +55,64 @@ type Target struct {
 
 var errOnlyRole = errors.New(roleVariable + " names a role, which has no key to print")
 
-// Target finds the gateway by --endpoint, --data, GROVE_ENDPOINT, GROVE_DATA or
-// the default folder, in that order. The key is that of the environment, or else
-// the folder's; with folderFirst, that of a folder given as --data comes first.
-func (a *App) Target(folderFirst bool) (Target, error) {
-	t := Target{Endpoint: typed.Trim(a.endpoint), Key: discovery.Key{AccessKey: Variable("GROVE_ACCESS_KEY"), SecretKey: Variable("GROVE_SECRET_KEY")}}
-	if (t.AccessKey == "") != (t.SecretKey == "") {
-		return t, errors.New("a key needs both GROVE_ACCESS_KEY and GROVE_SECRET_KEY")
-	}
+// A location is where a gateway was found.
+type location struct {
+	endpoint, region string
+	keyFolder        string // the data folder, if that has the gateway's root key
+}
+
+// locate finds the gateway by --endpoint, --data, GROVE_ENDPOINT, GROVE_DATA or the default folder, in that order.
+func (a *App) locate() (location, error) {
+	at := location{endpoint: typed.Trim(a.endpoint)}
 	if a.data == "" {
-		t.Endpoint = cmp.Or(t.Endpoint, Variable("GROVE_ENDPOINT"))
+		at.endpoint = cmp.Or(at.endpoint, Variable("GROVE_ENDPOINT"))
 	}
 	dir := Path(cmp.Or(a.data, os.Getenv("GROVE_DATA")))
-	if dir == "" && (t.Endpoint == "" || isLoopback(t.Endpoint)) { // The default folder's key is for no other machine.
+	if dir == "" && (at.endpoint == "" || isLoopback(at.endpoint)) { // The default folder's key is for no other machine.
 		dir, _ = DefaultData() // Without a folder no gateway is found, which is reported below.
 	}
 	notice, err := discovery.Notice{}, fs.ErrNotExist
 	if dir != "" {
 		notice, err = discovery.ReadNotice(dir)
 	}
-	t.Region = cmp.Or(notice.Region, Variable("GROVE_REGION"), "us-east-1")
-	t.Endpoint = cmp.Or(t.Endpoint, notice.Endpoint)
-	switch _, malformed := api.ParseEndpoint(t.Endpoint); {
-	case t.Endpoint == "" && errors.Is(err, fs.ErrNotExist):
-		return t, fmt.Errorf("no gateway has run on %s; start one with `grove serve`, or name one with --data, --endpoint or GROVE_ENDPOINT",
+	at.region = cmp.Or(notice.Region, Variable("GROVE_REGION"), "us-east-1")
+	at.endpoint = cmp.Or(at.endpoint, notice.Endpoint)
+	switch {
+	case at.endpoint == "" && errors.Is(err, fs.ErrNotExist):
+		return at, fmt.Errorf("no gateway has run on %s; start one with `grove serve`, or name one with --data, --endpoint or GROVE_ENDPOINT",
 			cmp.Or(dir, "this machine"))
-	case t.Endpoint == "":
-		return t, fmt.Errorf("cannot find the gateway: %w; set GROVE_ENDPOINT, GROVE_ACCESS_KEY and GROVE_SECRET_KEY", err)
-	case malformed != nil:
-		return t, malformed
-	case err == nil && !notice.GivenKey && (t.AccessKey == "" || folderFirst && a.data != ""):
-		t.Key, err = discovery.ReadKey(dir)
+	case at.endpoint == "":
+		return at, fmt.Errorf("cannot find the gateway: %w; set GROVE_ENDPOINT, GROVE_ACCESS_KEY and GROVE_SECRET_KEY", err)
+	case err == nil && !notice.GivenKey:
+		at.keyFolder = dir
+	}
+	_, err = api.ParseEndpoint(at.endpoint)
+	return at, err
+}
+
+// Endpoint finds the gateway for a request that needs no key.
+func (a *App) Endpoint() (*url.URL, error) {
+	at, err := a.locate()
+	if err != nil {
+		return nil, err
+	}
+	return api.ParseEndpoint(at.endpoint)
+}
+
+// Target finds the gateway and a key. That is the environment's, or else the
+// folder's; with folderFirst, that of a folder given as --data comes first.
+func (a *App) Target(folderFirst bool) (Target, error) {
+	t := Target{Key: discovery.Key{AccessKey: Variable("GROVE_ACCESS_KEY"), SecretKey: Variable("GROVE_SECRET_KEY")}}
+	if (t.AccessKey == "") != (t.SecretKey == "") {
+		return t, errors.New("a key needs both GROVE_ACCESS_KEY and GROVE_SECRET_KEY")
+	}
+	at, err := a.locate()
+	t.Endpoint, t.Region = at.endpoint, at.region
+	switch {
+	case err != nil:
+		return t, err
+	case at.keyFolder != "" && (t.AccessKey == "" || folderFirst && a.data != ""):
+		t.Key, err = discovery.ReadKey(at.keyFolder)
 		return t, err
 	case t.AccessKey == "" && Variable(roleVariable) != "":
 		return t, fmt.Errorf("%w; grove assumes it by itself, and so do AWS's clients once you set AWS_ENDPOINT_URL and AWS_ENDPOINT_URL_STS to %s", errOnlyRole, t.Endpoint)
