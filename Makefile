@@ -15,7 +15,7 @@ EXHAUSTIVE_TESTS ?= AgainstAModel|AgreesWithAScan|AtEveryStep|AtAnyStep|AreCaugh
 
 PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 
-.PHONY: build run install dist test test-outside test-all test-race test-long soak bench lint openapi clean help
+.PHONY: build run install dist test test-outside test-all test-race test-long soak bench lint docs openapi clean help
 .NOTPARALLEL:
 
 build: ## Build bin/grove
@@ -32,7 +32,7 @@ dist: ## Write static archives for Linux and macOS, and their checksums, to dist
 	set -e; for platform in $(PLATFORMS); do \
 		name=grove-$(or $(VERSION),devel)-$$platform; \
 		CGO_ENABLED=0 GOOS=$${platform%-*} GOARCH=$${platform#*-} $(GO) build -trimpath -ldflags '-s -w $(LDFLAGS)' -o dist/$$name/grove ./cmd/grove; \
-		cp -R README.md CONTRIBUTING.md docs dist/$$name/; \
+		cp -R README.md CONTRIBUTING.md docs deploy dist/$$name/; \
 		tar -C dist -czf dist/$$name.tar.gz $$name; \
 		rm -r dist/$$name; \
 	done
@@ -66,7 +66,10 @@ lint: ## Vet and lint all code, tagged tests included
 	$(GO) vet -tags outside,long ./...
 	"$$($(GO) -C tools/golangci-lint tool -n golangci-lint)" run --build-tags outside,long ./...
 
-openapi: ## Write docs/reference/openapi.yaml from the routes
+docs: openapi ## Write the generated pages of docs/reference: commands, metrics and the OpenAPI document
+	$(GO) test -count=1 ./cmd/grove -run TestGeneratedPages -update-docs
+
+openapi: ## Write only docs/reference/openapi.yaml
 	$(GO) test -count=1 ./s3api/internal/s3test/openapi -update
 
 clean: ## Remove what was built

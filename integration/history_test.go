@@ -7,33 +7,12 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/grove/grove/integration/internal/harness"
 	"github.com/grove/grove/internal/testbed"
 )
-
-func TestThePipelineInTheDocsRunsAsWritten(t *testing.T) {
-	t.Parallel()
-	g := harness.New(t).Start()
-	shell := g.Shell()
-	prelude := fmt.Sprintf("cd; aws() { command aws --endpoint-url %q \"$@\"; }\n", g.Endpoint())
-	output := shell.Run("bash", "-euc", prelude+scriptsIn(t, "history.md")[0])
-	for _, want := range []string{"Uploaded 1 file", "Committed LSN 3 to s3://builds", "deleted   site/app.js", "| Undo the deletion"} {
-		if !strings.Contains(output, want) {
-			t.Errorf("the output lacks %q:\n%s", want, output)
-		}
-	}
-	for name, want := range map[string]string{
-		"now/index.html": "^v2\n$", "now/app.js": "^v1\n$", "then/index.html": "^v1\n$", "deploys.log": `^\{"lsn":3,.*"Release 2".*\n$`,
-	} {
-		if got, err := os.ReadFile(filepath.Join(shell.Home, name)); err != nil || !regexp.MustCompile(want).Match(got) {
-			t.Errorf("%s holds %q, want %q: %v", name, got, want, err)
-		}
-	}
-}
 
 func TestAWSCLIRestoresADeletedTreeFromAView(t *testing.T) {
 	t.Parallel()

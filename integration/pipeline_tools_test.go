@@ -32,16 +32,15 @@ func TestJavaScriptSDK(t *testing.T) {
 func TestOpenTofuKeepsAndLocksItsState(t *testing.T) {
 	t.Parallel()
 	g := harness.New(t, "--encrypted-disks").With("GROVE_BUCKETS=terraform").Start()
-	recipes, err := os.ReadFile("../docs/reference/recipes.md")
+	page, err := os.ReadFile("../docs/guide/5-terraform-state.md")
 	harness.Check(t, err)
-	backend := regexp.MustCompile("(?s)```hcl\n(.*?)```").FindSubmatch(recipes)
+	backend := regexp.MustCompile("(?s)```hcl main.tf\n(.*?)```").FindSubmatch(page)
 	if backend == nil {
-		t.Fatal("the recipes show no backend")
+		t.Fatal("the guide shows no backend")
 	}
 	shell, client := g.Shell(), g.Client()
 	shell.Env = append(shell.Env, "HTTPS_PROXY=http://127.0.0.1:1", "CHECKPOINT_DISABLE=1") // It must check its key with the gateway, not with Amazon.
-	shell.Write("backend.tf", backend[1])
-	shell.Write("main.tf", []byte(`variable "colour" {}`+"\n"+`resource "terraform_data" "site" { input = var.colour }`))
+	shell.Write("main.tf", backend[1])
 	apply := func(colour string) []string {
 		return []string{"apply", "-no-color", "-auto-approve", "-var=colour=" + colour}
 	}

@@ -10,7 +10,7 @@ import (
 func (m *Metrics) WatchBuckets(usage func() (model.Usage, error)) {
 	var (
 		objects         = prometheus.NewDesc("grove_bucket_objects", "Objects in a bucket.", []string{"bucket"}, nil)
-		retained        = prometheus.NewDesc("grove_bucket_retained_bytes", "What a bucket retains, before deduplication.", []string{"bucket", "part"}, nil)
+		retained        = prometheus.NewDesc("grove_bucket_retained_bytes", "What a bucket retains, before deduplication. The part is current, history or uploads.", []string{"bucket", "part"}, nil)
 		budget          = prometheus.NewDesc("grove_bucket_budget_bytes", "A bucket's budget.", []string{"bucket"}, nil)
 		accountRetained = prometheus.NewDesc("grove_account_retained_bytes", "What an account retains, before deduplication.", []string{"account"}, nil)
 		accountBudget   = prometheus.NewDesc("grove_account_budget_bytes", "An account's budget.", []string{"account"}, nil)

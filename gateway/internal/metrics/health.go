@@ -7,8 +7,8 @@ import (
 )
 
 var (
-	problems   = prometheus.NewDesc("grove_problems", "Problems that `grove health` lists.", []string{"kind", "severity"}, nil)
-	jobRuns    = prometheus.NewDesc("grove_job_runs_total", "Runs of background jobs.", []string{"name", "outcome"}, nil)
+	problems   = prometheus.NewDesc("grove_problems", "Problems that `grove health` lists. The severity is serious or warning.", []string{"kind", "severity"}, nil)
+	jobRuns    = prometheus.NewDesc("grove_job_runs_total", "Runs of background jobs, ok or error. A job that looks for work every few seconds counts each look.", []string{"name", "outcome"}, nil)
 	jobSuccess = prometheus.NewDesc("grove_job_last_success_timestamp_seconds", "When a job last succeeded; 0 if it has not since the start.", []string{"name"}, nil)
 )
 

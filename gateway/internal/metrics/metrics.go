@@ -1,5 +1,5 @@
-// Package metrics keeps a gateway's Prometheus metrics. Every label has a small,
-// fixed set of values: no bucket, key or account is ever one.
+// Package metrics keeps a gateway's Prometheus metrics. No label names a key, and only those
+// of WatchBuckets name a bucket or an account. Their help is docs/reference/metrics.md: see `make docs`.
 package metrics
 
 import (
@@ -48,17 +48,17 @@ func New() *Metrics {
 	}
 	return &Metrics{
 		registry: registry,
-		requests: counter("grove_requests_total", "Requests answered.", "operation", "status"),
+		requests: counter("grove_requests_total", "Requests answered. Status 499 means that the client left first. A reply that fails after its 200 has the status of the failure.", "operation", "status"),
 		latency:  histogram("grove_request_duration_seconds", "Time from a request's head to the end of its reply.", "operation"),
 		received: counter("grove_received_bytes_total", "Bytes in the bodies of requests.", "operation"),
 		sent:     counter("grove_sent_bytes_total", "Bytes in the bodies of replies.", "operation"),
 
-		remoteRequests: counter("grove_remote_requests_total", "Attempts at requests to the remote.", "operation", "outcome"),
+		remoteRequests: counter("grove_remote_requests_total", "Attempts at requests to the remote. The outcomes unavailable and error are failures; ok, absent, lost and canceled are normal.", "operation", "outcome"),
 		remoteBytes:    counter("grove_remote_bytes_total", "Bytes sent to or received from the remote.", "operation"),
 		remoteLatency:  histogram("grove_remote_request_duration_seconds", "Time of one attempt at the remote.", "operation"),
 
 		fsync:   histogram("grove_fsync_duration_seconds", "Time of one fsync of a log.").WithLabelValues().(prometheus.Histogram),
-		refused: counter("grove_refused_connections_total", "Connections refused at the limit.").WithLabelValues(),
+		refused: counter("grove_refused_connections_total", "Connections refused at --max-connections.").WithLabelValues(),
 	}
 }
 

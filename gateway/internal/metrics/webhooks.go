@@ -7,8 +7,8 @@ import (
 )
 
 var (
-	webhookAttempts = prometheus.NewDesc("grove_webhook_attempts_total", "Attempts of this gateway to deliver an event.", []string{"webhook", "outcome"}, nil)
-	webhookFailing  = prometheus.NewDesc("grove_webhook_failing", "1 while the last attempt for some bucket failed.", []string{"webhook"}, nil)
+	webhookAttempts = prometheus.NewDesc("grove_webhook_attempts_total", "Attempts of this gateway to deliver an event, ok or error.", []string{"webhook", "outcome"}, nil)
+	webhookFailing  = prometheus.NewDesc("grove_webhook_failing", "1 while the last attempt to deliver some bucket's event failed.", []string{"webhook"}, nil)
 	webhookBacklog  = prometheus.NewDesc("grove_webhook_backlog_commits", "Commits from the oldest undelivered event on, in all buckets.", []string{"webhook"}, nil)
 	webhookLag      = prometheus.NewDesc("grove_webhook_lag_seconds", "Age of the oldest undelivered event.", []string{"webhook"}, nil)
 )
