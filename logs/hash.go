@@ -135,5 +135,5 @@ func (c *localCopy) extendTrail(through uint64, hash Hash) error {
 	if lacking := len(added) == 0 || added[len(added)-1].LSN < through; lacking && hash != (Hash{}) {
 		added = append(added, trail.Entry{LSN: through, Hash: hash})
 	}
-	return c.trail.Replace(first, added)
+	return c.WhileOpen(func() error { return c.trail.Replace(first, added) })
 }

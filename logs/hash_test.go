@@ -177,3 +177,19 @@ func TestACopyThatSkippedToAnImageFetchesTheHashesBeforeIt(t *testing.T) {
 		t.Errorf("a removed log is back: %v, %v", ids, err)
 	}
 }
+
+func TestARemovedLogLeavesNoHashesBehind(t *testing.T) {
+	for name, change := range map[string]func(*Log) error{
+		"skipping to an image": func(l *Log) error { return l.DropThroughHash(7, Hash{1}) },
+		"beginning":            func(l *Log) error { return l.Begin(7, Hash{1}, []byte("first")) },
+	} {
+		n := newNode(t, nil, nil)
+		check(t, n.store.Remove(testID))
+		if change(n.Log) == nil {
+			t.Errorf("%s succeeded", name)
+		}
+		if ids, err := n.store.IDs(); len(ids) > 0 || err != nil {
+			t.Errorf("after %s the store has the logs %v, %v", name, ids, err)
+		}
+	}
+}
