@@ -9,13 +9,13 @@ import (
 	"github.com/grove/grove/logs/internal/trail"
 )
 
-// Entry returns the LSN of the image to which this copy last skipped, or 0.
-func (l *Log) Entry() uint64 { return l.local.Entry() }
+// SkippedTo returns the LSN of the image to which this copy last skipped, or 0.
+func (l *Log) SkippedTo() uint64 { return l.local.SkippedTo() }
 
-// FetchHashes keeps the hashes at which the remote's runs end before Entry, as if this copy had dropped those
+// FetchHashes keeps the hashes at which the remote's runs end before SkippedTo, as if this copy had dropped those
 // commits itself. A stub that it publishes in their place can then show another gateway that it stands on this history.
 func (l *Log) FetchHashes(ctx context.Context) error {
-	entry := l.Entry()
+	entry := l.SkippedTo()
 	hash, err := l.HashAt(entry)
 	if err != nil || hash == (Hash{}) {
 		return err

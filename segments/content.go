@@ -8,6 +8,7 @@ import (
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/segments/internal/fetch"
 	"github.com/grove/grove/segments/internal/hold"
+	"github.com/grove/grove/segments/internal/mirror"
 )
 
 type (
@@ -22,6 +23,9 @@ type (
 	// A Reader streams a range of some content, and keeps that content from
 	// collection until it is closed. Every byte has passed a checksum. It is for one goroutine.
 	Reader = fetch.Reader
+
+	// A Downloader brings every segment of the remote onto this disk.
+	Downloader = mirror.Downloader
 )
 
 // NewHold returns an empty hold, through which content is written.
@@ -53,3 +57,11 @@ func (s *Store) Pull(ctx context.Context, ref content.Ref) error {
 func (s *Store) PullAll(ctx context.Context, refs iter.Seq[content.Ref], pulled func(content.Ref)) error {
 	return s.keeper.Pull(ctx, refs, pulled)
 }
+
+// IsHere reports whether all of some content is on this disk.
+func (s *Store) IsHere(ctx context.Context, ref content.Ref) (bool, error) {
+	return s.keeper.IsHere(ctx, ref)
+}
+
+// NewDownloader returns a Downloader for a store with no bound on its cache.
+func (s *Store) NewDownloader() *Downloader { return s.mirror.NewDownloader() }

@@ -15,14 +15,14 @@ import (
 
 func (n *node) pack(refs ...content.Ref) *segments.Parcel {
 	n.t.Helper()
-	parcel, err := n.Pack(context.Background(), slices.Values(refs))
+	parcel, err := n.Parcels().Pack(context.Background(), slices.Values(refs))
 	check(n.t, err)
 	return parcel
 }
 
 func (n *node) unpack(frames []byte) {
 	n.t.Helper()
-	h, err := n.Unpack(context.Background(), frames)
+	h, err := n.Parcels().Unpack(context.Background(), frames)
 	check(n.t, err)
 	h.Release()
 }
@@ -69,8 +69,8 @@ func TestAParcelIsShedOnlyForASegmentThatWillStay(t *testing.T) {
 	follower.unpack(writer.pack(ref).Frames)
 	shed := func(condemned ...segments.Name) (kept bool) {
 		check(t, follower.Refresh(t.Context()))
-		check(t, follower.Shed(t.Context(), func(context.Context) error { follower.SetCondemned(condemned); return nil }))
-		return follower.HasParcels()
+		check(t, follower.Parcels().Shed(t.Context(), func(context.Context) error { follower.SetCondemned(condemned); return nil }))
+		return follower.Parcels().AnyHere()
 	}
 	if !shed() {
 		t.Fatal("it was shed with no segment on the remote")

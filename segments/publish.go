@@ -3,6 +3,7 @@ package segments
 import (
 	"context"
 	"iter"
+	"slices"
 
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/segments/internal/catalog"
@@ -34,6 +35,24 @@ func (s *Store) UploadAll(ctx context.Context) (Batch, error) {
 	return Batch{Names: s.mirror.Uploader.Report(), epoch: epoch}, nil
 }
 
+// UploadUnlessLittle is UploadAll, but uploads nothing if what waits is little enough to ride in parcels.
+func (s *Store) UploadUnlessLittle(ctx context.Context) (Batch, error) {
+	epoch := s.tiers.Holds.EndEpoch()
+	waiting := s.tiers.Catalog.Select((*catalog.Segment).Unpublished)
+	if s.tiers.Remote == nil || len(waiting) != 1 || !s.keeper.MayWait(waiting[0]) {
+		return s.UploadAll(ctx)
+	}
+	end, _ := waiting[0].Draft.Extent()
+	relied := slices.DeleteFunc(s.tiers.Holds.ReliedOn(), (*catalog.Segment).Unpublished)
+	if err := s.mirror.Uploader.Upload(ctx, relied); err != nil { // It only finds which of them the remote has lost.
+		return Batch{}, err
+	}
+	return Batch{Names: s.mirror.Uploader.Report(), epoch: epoch, waiting: waiting[0], end: end}, nil
+}
+
+// Uploaded reports whether all of the batch is on the remote. If not, its commits need a Parcel.
+func (b Batch) Uploaded() bool { return b.waiting == nil }
+
 // Published says that every commit made before the batch's UploadAll began is
 // in the remote log, so that what those commits depend on may be evicted.
 // Nothing that an earlier process left is evicted until the first such call.
@@ -44,6 +63,21 @@ func (s *Store) Published(batch Batch) {
 	s.tiers.Holds.Publish(batch.epoch)
 	s.tiers.Trim(context.Background())
 }
+
+// AllPublished is UploadAll and Published for a caller that has no unpublished commit, and uploads nothing.
+func (s *Store) AllPublished() {
+	if s.AwaitsPublication() {
+		s.Published(Batch{epoch: s.tiers.Holds.EndEpoch()})
+	}
+}
+
+// HasUnpublished reports whether UploadAll has something to upload, which may have ridden.
+func (s *Store) HasUnpublished() bool {
+	return s.tiers.Remote != nil && len(s.tiers.Catalog.Select((*catalog.Segment).Unpublished)) > 0
+}
+
+// WasCrowded reports whether a write has waited for room in the cache since the last call. Publishing makes that room.
+func (s *Store) WasCrowded() bool { return s.keeper.Crowded.Swap(false) }
 
 // AwaitsPublication reports whether some segment cannot be evicted until the
 // next UploadAll and Published. That can be so with no commit to publish: after
@@ -58,6 +92,12 @@ func (s *Store) Learn(names ...Name) { s.mirror.Importer.Learn(names) }
 // Expect takes hints that may be old. Their segments are looked for only when a chunk is missed, the last first.
 func (s *Store) Expect(names ...Name) { s.mirror.Importer.Expect(names) }
 
+// IndexTail returns the newest of the remote's segments that its chunk index lacks, as hints for a new gateway to Expect.
+func (s *Store) IndexTail() []Name { return s.mirror.Index.Lacking() }
+
+// CompleteIndex has those segments added to it in the background, for a caller that is about to drop their hints.
+func (s *Store) CompleteIndex() { s.mirror.Index.Complete() }
+
 // Refresh lists the remote, imports the segments that are new, and notes those that have vanished or cannot be read.
 func (s *Store) Refresh(ctx context.Context) error {
 	defer s.tiers.Trim(ctx)
@@ -69,6 +109,13 @@ func (s *Store) Refresh(ctx context.Context) error {
 // altogether, from its start to the deletion, must Doubt or Refresh before it publishes.
 func (s *Store) SetCondemned(names []Name) { s.SetJoined(names, nil) }
 
+// SetJoined is SetCondemned that also says which of the segments were joined, and into which.
+func (s *Store) SetJoined(condemned []Name, into map[Name]Name) {
+	if s.tiers.Catalog.SetCondemned(condemned, into) {
+		s.tiers.RemoteWork.Notify()
+	}
+}
+
 // Doubt says that segments have been deleted from the remote, so that no commit counts on one that has
 // not been seen there since. Unless SetCondemned has told which they are, the remote is soon listed.
 func (s *Store) Doubt(told bool) {
@@ -78,6 +125,9 @@ func (s *Store) Doubt(told bool) {
 		s.mirror.Finder.Suspect()
 	}
 }
+
+// Losses counts the segments that have left the remote uncondemned since Open. A parcel may still have their frames.
+func (s *Store) Losses() uint64 { return s.tiers.Catalog.Counts().Losses }
 
 // HasDoomed reports whether a commit may count on a segment that has left the remote, is due to, or has
 // not been seen there lately. Secure must then look at commits' content before they are published.

@@ -53,12 +53,13 @@ type Options = tiers.Options
 
 // A Store is safe for concurrent use.
 type Store struct {
-	tiers  *tiers.Store
-	mirror *mirror.Mirror
-	loader *fetch.Loader
-	keeper *hold.Keeper
-	upkeep upkeep.Jobs
-	close  func() error
+	tiers   *tiers.Store
+	mirror  *mirror.Mirror
+	loader  *fetch.Loader
+	keeper  *hold.Keeper
+	upkeep  upkeep.Jobs
+	parcels Parcels
+	close   func() error
 }
 
 // Open opens or creates a store, and recovers from a crash. It does not wait for the remote.
@@ -84,6 +85,7 @@ func Open(options Options) (*Store, error) {
 	s.loader = fetch.NewLoader(t, s.mirror.Finder)
 	s.keeper = hold.NewKeeper(t, s.mirror, s.loader)
 	s.upkeep = upkeep.New(t, s.mirror, s.loader, s.keeper)
+	s.parcels = Parcels{tiers: t, keeper: s.keeper, upkeep: s.upkeep}
 
 	ctx, stop := context.WithCancel(context.Background())
 	var background sync.WaitGroup

@@ -26,6 +26,12 @@ type (
 	// Shares are the stored bytes that only one owner needs, and only one group.
 	Shares = upkeep.Shares
 
+	// A Joiner keeps the number of small segments on the remote down, with no marking. Its
+	// steps are Join if that is Due; then SetJoined and Shed; and after the grace period Delete.
+	Joiner = upkeep.Joiner
+	// A Join is a new segment on the remote that has every frame of some others.
+	Join = upkeep.Join
+
 	// A RepackItem is one content for Repack to consider.
 	RepackItem = repack.Item
 	// Repacked says what Repack has done.
@@ -59,6 +65,9 @@ func (s *Store) Orphans() int {
 	}
 	return len(s.tiers.Catalog.Select((*catalog.Segment).Orphaned))
 }
+
+// Joiner returns the store's joiner.
+func (s *Store) Joiner() *Joiner { return s.upkeep.Joiner }
 
 // Repack stores cold chunks as deltas against like chunks of earlier items, where
 // that saves a fifth or more, compresses the others harder, and opens the archives that allow it. The items

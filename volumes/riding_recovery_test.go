@@ -102,7 +102,7 @@ func TestWhatRodeOutlivesARemoteThatIsPutBack(t *testing.T) {
 		backup := shared.Clone()
 		writer.sync()
 		writer.die()
-		if follower.sync(); follower.ledger.Segments.HasParcels() {
+		if follower.sync(); follower.ledger.Segments.Parcels().AnyHere() {
 			t.Fatal("the follower has not shed the parcel")
 		}
 		shared.Rewind(backup)

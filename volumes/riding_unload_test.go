@@ -34,7 +34,7 @@ func TestUnloadingCostsOnePutAndNoDuplicates(t *testing.T) {
 			expectInOneSegment(t, shared, noise(i, 1000))
 			follower.expect("bkt", fmt.Sprint(i), noise(i, 1000))
 		}
-		if follower.ledger.Segments.HasParcels() {
+		if follower.ledger.Segments.Parcels().AnyHere() {
 			t.Error("the follower keeps parcels that the remote has in a segment")
 		}
 	})

@@ -88,8 +88,8 @@ func (j *Journal) Tip() uint64 { return j.tip.Load() }
 // Published returns the watermark. A crash may set it back to an earlier value.
 func (j *Journal) Published() uint64 { return j.published.Load() }
 
-// Entry returns the LSN to which the log last skipped, or 0.
-func (j *Journal) Entry() uint64 { return j.head.Load().entry }
+// SkippedTo returns the LSN to which the log last skipped, or 0.
+func (j *Journal) SkippedTo() uint64 { return j.head.Load().entry }
 
 // WhileOpen runs do, which may write to the journal's folder, unless that is closed and may have been removed.
 func (j *Journal) WhileOpen(do func() error) error {

@@ -89,10 +89,19 @@ func (k *Keeper) Pack(ctx context.Context, refs iter.Seq[content.Ref]) (*Parcel,
 	return parcel, nil
 }
 
-// Unpack makes a parcel's frames durable on this disk, past any bound on it. It passes
+// Unpack makes a parcel's frames durable on this disk, past any bound on it, and returns a hold on them. It passes
 // over a damaged frame, whose chunk is then missing like any other that is lost.
-func (h *Hold) Unpack(ctx context.Context, frames []byte) error {
+func (k *Keeper) Unpack(ctx context.Context, frames []byte) (*Hold, error) {
+	h := k.NewHold()
 	h.urgent, h.noCommit = true, true
+	if err := h.unpack(ctx, frames); err != nil {
+		h.Release()
+		return nil, err
+	}
+	return h, nil
+}
+
+func (h *Hold) unpack(ctx context.Context, frames []byte) error {
 	t := h.keeper.tiers
 	// A cache segment may be evicted, and a segment on the remote alone may be condemned by now.
 	near := h.resolver(func(s *catalog.Segment) bool { return isLocal(s) && (s.Class == pack.Parcel || s.Unpublished()) }, true)

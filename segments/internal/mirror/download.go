@@ -33,8 +33,8 @@ type Downloader struct {
 // NewDownloader returns one that has looked at no segment yet.
 func (m *Mirror) NewDownloader() *Downloader { return &Downloader{mirror: m} }
 
-// IsDistant reports whether a whole copy of the store would have the segment, and this disk lacks it.
-func IsDistant(s *catalog.Segment) bool {
+// isDistant reports whether a whole copy of the store would have the segment, and this disk lacks it.
+func isDistant(s *catalog.Segment) bool {
 	return s.OnRemote() && !s.Is(catalog.Local|catalog.Condemned|catalog.Retiring|catalog.Gone)
 }
 
@@ -55,10 +55,19 @@ func (d *Downloader) Run(ctx context.Context) (leftOut bool, err error) {
 	return leftOut, nil
 }
 
+// Remaining returns the size of the segments that are yet to be downloaded, and whether all of them are known.
+func (d *Downloader) Remaining() (bytes int64, known bool) {
+	known = d.mirror.Finder.Current()
+	for _, s := range d.mirror.tiers.Catalog.Select(isDistant) {
+		bytes += s.Info().Size
+	}
+	return bytes, known
+}
+
 // Obstacle says why some segment cannot be downloaded until the remote is mended, or returns nil.
 func (d *Downloader) Obstacle() error {
 	known := d.mirror.tiers.Catalog
-	for _, s := range known.Select(IsDistant) {
+	for _, s := range known.Select(isDistant) {
 		switch name := s.Info().Name; {
 		case s.Is(catalog.Damaged):
 			return fault.Corrupt.Errorf("segment %v is damaged on the remote; run `grove verify --remote`", name)
@@ -76,7 +85,7 @@ func (d *Downloader) downloadAll(ctx context.Context, segments []*catalog.Segmen
 	group.SetLimit(parallelSmallDownloads)
 	large := semaphore.NewWeighted(parallelDownloads)
 	for _, s := range segments {
-		if shared.Err() != nil || !IsDistant(s) || s.Is(catalog.Damaged|catalog.Unreadable) {
+		if shared.Err() != nil || !isDistant(s) || s.Is(catalog.Damaged|catalog.Unreadable) {
 			continue
 		}
 		group.Go(func() error {
@@ -110,7 +119,7 @@ func (d *Downloader) download(ctx context.Context, s *catalog.Segment) error {
 		return err
 	}
 	defer s.Busy.Release()
-	if !IsDistant(s) {
+	if !isDistant(s) {
 		return nil
 	}
 	if err := t.Admit(s.Info().Size); err != nil {

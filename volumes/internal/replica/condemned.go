@@ -242,7 +242,7 @@ func (c *Condemnations) reuploadLeased(ctx context.Context, refs iter.Seq[conten
 		if err != nil || !c.reg.Segments.HasDoomed() {
 			return nil, checked, err
 		}
-		names, err := c.reg.Segments.SecureUnlessCarried(ctx, refs)
+		names, err := c.reg.Segments.Parcels().SecureRest(ctx, refs)
 		return names, checked, err
 	}
 	return nil, c.instant(), nil

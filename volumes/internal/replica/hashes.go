@@ -18,7 +18,7 @@ func (r *Replica) FetchHashes(ctx context.Context) error {
 	if files == nil || !r.owesHashes() {
 		return nil
 	}
-	entry := files.Main.Entry()
+	entry := files.Main.SkippedTo()
 	if err := files.Main.FetchHashes(ctx); v.Discarded() || files != v.Logs() {
 		return nil
 	} else if err != nil {
@@ -29,11 +29,11 @@ func (r *Replica) FetchHashes(ctx context.Context) error {
 
 func (r *Replica) owesHashes() bool {
 	v, files := r.volume, r.volume.Logs()
-	if files == nil || files.Main.Entry() == 0 || !r.reg.IsConnected() || r.Problem() != nil {
+	if files == nil || files.Main.SkippedTo() == 0 || !r.reg.IsConnected() || r.Problem() != nil {
 		return false
 	}
 	var hashed uint64
-	return volume.ReadNote(v.Reader, hashedNote, &hashed) == nil && hashed != files.Main.Entry()
+	return volume.ReadNote(v.Reader, hashedNote, &hashed) == nil && hashed != files.Main.SkippedTo()
 }
 
 // FetchHashes does that for every volume.

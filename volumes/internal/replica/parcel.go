@@ -60,10 +60,10 @@ func (u *Uploader) shipLogged(ctx context.Context, through uint64, batch segment
 		}
 		s.hints = slices.Concat(s.hints, batch.Names)
 	}
-	if !u.reg.Segments.HasParcels() {
+	if !u.reg.Segments.Parcels().AnyHere() {
 		return s, nil
 	}
-	copied, err := u.reuploadRange(ctx, v.Published(), through, u.reg.Segments.UploadCarried)
+	copied, err := u.reuploadRange(ctx, v.Published(), through, u.reg.Segments.Parcels().UploadInstead)
 	u.feed.Outbox.Add(News{Segments: copied})
 	s.hints = slices.Concat(s.hints, copied)
 	return s, u.unlessLoss(err)
@@ -90,7 +90,7 @@ func (u *Uploader) packLogged(ctx context.Context, through uint64) (*segments.Pa
 			return nil, nil
 		}
 	}
-	return u.reg.Segments.Pack(ctx, slices.Values(refs))
+	return u.reg.Segments.Parcels().Pack(ctx, slices.Values(refs))
 }
 
 func isLarge(ref content.Ref) bool { return !segments.MayRide(ref) }
@@ -117,13 +117,13 @@ func (u *Uploader) shipDraft(ctx context.Context, group []*volume.Pending, d *vo
 			return s, err
 		}
 	}
-	if s.parcel, err = store.Pack(ctx, slices.Values(refs)); s.parcel != nil || err != nil {
+	if s.parcel, err = store.Parcels().Pack(ctx, slices.Values(refs)); s.parcel != nil || err != nil {
 		return s, err
 	}
 	if err := upload(store.Upload(ctx, append(riding, d.Reused())...)); err != nil {
 		return s, err
 	}
-	err = upload(store.UploadCarried(ctx, slices.Values(refs)))
+	err = upload(store.Parcels().UploadInstead(ctx, slices.Values(refs)))
 	return s, u.unlessLoss(err)
 }
 
@@ -140,7 +140,7 @@ func (u *Uploader) unpack(ctx context.Context, run *logs.Run) (done func(), err 
 	if err := u.laden.add(run.First-1, run.Last); err != nil {
 		return nil, err
 	}
-	hold, err := u.reg.Segments.Unpack(ctx, note.Parcel)
+	hold, err := u.reg.Segments.Parcels().Unpack(ctx, note.Parcel)
 	if err != nil {
 		return nil, err
 	}

@@ -30,7 +30,7 @@ func (u *Uploader) reuploadCommits(ctx context.Context, after, through uint64) (
 	if u.volume.IsSystem() || !u.reg.Segments.HasDoomed() || after >= through {
 		return nil, nil
 	}
-	rescued, err := u.reuploadRange(ctx, after, through, u.reg.Segments.SecureUnlessCarried)
+	rescued, err := u.reuploadRange(ctx, after, through, u.reg.Segments.Parcels().SecureRest)
 	return rescued, u.unlessLoss(err)
 }
 

@@ -45,7 +45,7 @@ func (u *Uploader) unload(ctx context.Context, after, through uint64) error {
 	upload := func() error {
 		loss = nil
 		_, err := u.reuploadRange(ctx, after, through, func(ctx context.Context, refs iter.Seq[content.Ref]) ([]segments.Name, error) {
-			names, err := u.reg.Segments.Unload(ctx, refs)
+			names, err := u.reg.Segments.Parcels().Unload(ctx, refs)
 			if u.feed.TellSegments(names); volume.IsLoss(err) {
 				loss, err = err, nil
 			}
@@ -94,7 +94,7 @@ func (all *Replicas) UnloadAll(ctx context.Context) error {
 	store := all.Feed.reg.Segments
 	return registry.InParallel(all.volumes.Volumes(), func(v *volume.Volume) error {
 		r := all.Of(v)
-		if r.Problem() != nil || !store.HasParcels() && !r.Uploader.laden.isStirred(store.Losses()) {
+		if r.Problem() != nil || !store.Parcels().AnyHere() && !r.Uploader.laden.isStirred(store.Losses()) {
 			return nil
 		}
 		return UnlessDiscarded(v, r.Uploader.Unload(ctx, v.Head().LSN))
@@ -103,7 +103,7 @@ func (all *Replicas) UnloadAll(ctx context.Context) error {
 
 // Shed drops this disk's frames from parcels, as far as the remote has them in segments by now.
 func (all *Replicas) Shed(ctx context.Context) error {
-	return all.Feed.reg.Segments.Shed(ctx, func(ctx context.Context) error {
+	return all.Feed.reg.Segments.Parcels().Shed(ctx, func(ctx context.Context) error {
 		_, err := all.Condemned.Learn(ctx, all.Condemned.Lease())
 		return err
 	})

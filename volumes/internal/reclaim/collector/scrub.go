@@ -48,7 +48,7 @@ func (s *Scrubber) Scrub(ctx context.Context, eager bool) error {
 		if err != nil || len(orders) == 0 {
 			return err
 		}
-		if purged || s.ledger.Segments.HasParcels() {
+		if purged || s.ledger.Segments.Parcels().AnyHere() {
 			spared, err := RewriteCarried(ctx, s.ledger, purged)
 			if spared > 0 || errors.Is(err, fault.Corrupt) { // A verification names the damage.
 				s.failed = time.Now()

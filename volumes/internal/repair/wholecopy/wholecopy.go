@@ -140,7 +140,7 @@ func eachContent(v *volume.Volume, visit func(content.Ref) bool) error {
 // Describe adds to a status how far the copy is.
 func (k *Keeper) Describe(status *model.Status) {
 	l := k.ledger
-	distant, known := l.Segments.Distant()
+	distant, known := k.downloader.Remaining()
 	partial := func(b model.BucketStatus) bool { return b.Loading }
 	unloaded := func(v *volume.Volume) bool { return v.Trouble() != nil && !v.Discarded() }
 	status.Copy = &model.CopyStatus{MissingBytes: distant}
