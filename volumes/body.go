@@ -9,9 +9,9 @@ import (
 
 	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/internal/crypt"
-	"github.com/grove/grove/internal/md5lanes"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/segments"
+	"github.com/grove/grove/volumes/internal/objects/md5lanes"
 	"github.com/grove/grove/volumes/internal/objects/objectkey"
 )
 
