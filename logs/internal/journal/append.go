@@ -63,7 +63,7 @@ func (j *Journal) appendGroup(f frame, commits [][]byte, content *redo.Write) (e
 	}
 	if err != nil {
 		_ = j.mend() // The next change tries again.
-		return fmt.Errorf("append to log file %s: %w", j.path(j.tail.index), err)
+		return fmt.Errorf("append to log file %s: %w", j.folder.path(j.tail.index), err)
 	}
 	if j.tail.noteGroup(f.first, j.tail.end) {
 		j.setTail(j.tail)
@@ -80,8 +80,8 @@ func (j *Journal) appendGroup(f frame, commits [][]byte, content *redo.Write) (e
 func (j *Journal) writeWith(content redo.Write, b []byte) error {
 	return j.withTail(func(file vfs.File) error {
 		began, written := time.Now(), 0
-		frames := redo.Write{Path: j.path(j.tail.index), Offset: j.tail.end, Bytes: b, Mark: le.AppendUint64(nil, j.tail.salt)}
-		err := j.redo.Commit(content, frames, func() (err error) {
+		frames := redo.Write{Path: j.folder.path(j.tail.index), Offset: j.tail.end, Bytes: b, Mark: le.AppendUint64(nil, j.tail.salt)}
+		err := j.folder.redo.Commit(content, frames, func() (err error) {
 			if j.onSync != nil {
 				j.onSync(time.Since(began))
 			}
@@ -103,14 +103,14 @@ func (j *Journal) withTail(fn func(vfs.File) error) (err error) {
 	file := j.pool.take(j)
 	if file == nil {
 		// Opening for writing would create a file that has gone missing.
-		path := j.path(j.tail.index)
-		info, err := j.files.Stat(path)
+		path := j.folder.path(j.tail.index)
+		info, err := j.folder.files.Stat(path)
 		if errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() < j.tail.end {
 			return fault.Corrupt.Errorf("log file %s was removed or cut short", path)
 		} else if err != nil {
 			return err
 		}
-		if file, err = j.files.OpenReadWrite(path, vfs.WriteCategoryUnspecified); err != nil {
+		if file, err = j.folder.files.OpenReadWrite(path, vfs.WriteCategoryUnspecified); err != nil {
 			return disk.Classify(err)
 		}
 	}

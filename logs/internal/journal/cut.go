@@ -29,7 +29,7 @@ func (j *Journal) Cut(source Source, terms Terms) error {
 	if j.closed {
 		return ErrClosed
 	}
-	indexes, _, err := j.list()
+	indexes, _, err := j.folder.list()
 	if err != nil {
 		return err
 	}
@@ -78,7 +78,7 @@ func (c *cut) findStart(indexes []uint64) error {
 	c.start, c.reached = header{first: 1, head: true}, max(c.Tip(), c.terms.Reached)
 	covered := c.terms.Covered
 	for _, index := range slices.Backward(indexes) {
-		s, err := c.salvage(index)
+		s, err := c.folder.salvage(index)
 		if err != nil {
 			return err
 		}
@@ -121,7 +121,7 @@ func (c *cut) findTip() error {
 func (c *cut) readableAfter(lsn uint64) (uint64, error) {
 	for {
 		index := Index(lsn + 1)
-		s, err := c.salvage(index)
+		s, err := c.folder.salvage(index)
 		if err != nil {
 			return 0, err
 		}
@@ -171,7 +171,7 @@ type draft struct {
 }
 
 func (c *cut) draft(index uint64) (draft, error) {
-	s, err := c.salvage(index)
+	s, err := c.folder.salvage(index)
 	if err != nil {
 		return draft{}, err
 	}
@@ -188,7 +188,7 @@ func (c *cut) draft(index uint64) (draft, error) {
 		err = c.complete(&h, last, s.commits, s.header.first == 0 && index <= c.lowest)
 	}
 	if err != nil {
-		return draft{}, fmt.Errorf("cannot cut log file %s: %w", c.path(index), err)
+		return draft{}, fmt.Errorf("cannot cut log file %s: %w", c.folder.path(index), err)
 	}
 	h.published = c.watermark
 	return draft{h, s.commits, s.whole && s.next > lastIn(index) && s.header.first == h.first && s.header.head == h.head}, nil
@@ -212,7 +212,7 @@ func (c *cut) write(mends, existing []uint64) error {
 			break
 		}
 		c.stale = true
-		if err := c.remove(c.path(index)); err != nil {
+		if err := c.folder.remove(c.folder.path(index)); err != nil {
 			return err
 		}
 	}

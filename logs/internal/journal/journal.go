@@ -7,17 +7,13 @@ package journal
 
 import (
 	"errors"
-	"fmt"
-	"io/fs"
 	"slices"
-	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"github.com/grove/grove/internal/disk"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/redo"
 	"github.com/grove/grove/logs/internal/binding"
@@ -28,11 +24,9 @@ var ErrClosed = errors.New("the log is closed")
 
 // A Journal is safe for concurrent use. Readers take no lock.
 type Journal struct {
-	files  vfs.FS
-	dir    string
+	folder folder
 	id     *binding.Identity
 	pool   *Pool
-	redo   *redo.Log
 	onSync func(time.Duration)
 
 	head           atomic.Pointer[header]
@@ -47,7 +41,6 @@ type Journal struct {
 	stale        bool // the folder may differ from the fields above
 	poisoned     bool // the last file must be rewritten before it takes more
 	failedRecord bool // the redo file may have an append that failed, where the next would go
-	dirSynced    bool // by this process, since the folder last changed
 }
 
 // A tail is the state of the last file.
@@ -74,7 +67,7 @@ func (t *tail) noteGroup(lsn uint64, offset int64) bool {
 
 // New returns a journal that is of use after Load or Repair. shared and onSync may be nil.
 func New(files vfs.FS, dir string, id *binding.Identity, pool *Pool, shared *redo.Log, onSync func(time.Duration)) *Journal {
-	j := &Journal{files: files, dir: dir, id: id, pool: pool, redo: shared, onSync: onSync}
+	j := &Journal{folder: folder{files: files, dir: dir, id: id, redo: shared}, id: id, pool: pool, onSync: onSync}
 	j.head.Store(&header{first: 1, head: true})
 	return j
 }
@@ -107,10 +100,6 @@ func (j *Journal) Cuts() uint64 { return j.cuts.Load() }
 // Room returns how many commits the next frame can hold.
 func (j *Journal) Room() int { return PerFile - int(j.Tip()%PerFile) }
 
-func (j *Journal) path(index uint64) string {
-	return j.files.PathJoin(j.dir, fmt.Sprintf("%016x", index))
-}
-
 // Load recovers the journal from its folder, unless it has done so.
 func (j *Journal) Load() error {
 	if j.loaded.Load() {
@@ -130,12 +119,12 @@ func (j *Journal) Load() error {
 func (j *Journal) load() error {
 	j.stale = true
 	j.pool.drop(j)
-	indexes, litter, err := j.list()
+	indexes, litter, err := j.folder.list()
 	if err != nil {
 		return err
 	}
 	if len(indexes) > 0 {
-		head, err := j.findHead(indexes[len(indexes)-1])
+		head, err := j.folder.findHead(indexes[len(indexes)-1])
 		if err != nil {
 			return err
 		}
@@ -143,10 +132,10 @@ func (j *Journal) load() error {
 			return err
 		}
 		for _, index := range indexes[:slices.Index(indexes, Index(head.first))] {
-			litter = append(litter, j.path(index))
+			litter = append(litter, j.folder.path(index))
 		}
 	}
-	if err := j.remove(litter...); err != nil {
+	if err := j.folder.remove(litter...); err != nil {
 		return err
 	}
 	j.stale = false
@@ -154,39 +143,8 @@ func (j *Journal) load() error {
 	return nil
 }
 
-// list returns the numbers of the files, in order, and the paths of unfinished ones.
-func (j *Journal) list() (indexes []uint64, unfinished []string, err error) {
-	names, err := j.files.List(j.dir)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return nil, nil, err
-	}
-	slices.Sort(names)
-	for _, name := range names {
-		path := j.files.PathJoin(j.dir, name)
-		if index, err := strconv.ParseUint(name, 16, 64); err == nil && index < MaxLSN/PerFile && path == j.path(index) {
-			indexes = append(indexes, index)
-		} else if disk.IsTemp(name) {
-			unfinished = append(unfinished, path)
-		}
-	}
-	return indexes, unfinished, nil
-}
-
-// findHead walks down from the last file to the one in which the log starts.
-func (j *Journal) findHead(last uint64) (header, error) {
-	for index := last; ; index-- {
-		s, err := j.scan(index)
-		if err != nil {
-			return header{}, err
-		}
-		if err := s.Close(); err != nil || s.header.head {
-			return s.header, err
-		}
-	}
-}
-
 func (j *Journal) recoverTail(head header, index uint64) error {
-	s, err := j.scan(index)
+	s, err := j.folder.scan(index)
 	if err != nil {
 		return err
 	}
@@ -222,32 +180,6 @@ func (j *Journal) setTail(t *tail) {
 	j.shortcuts.Store(new(*t))
 }
 
-// remove deletes files, after making durable whatever made them needless.
-func (j *Journal) remove(paths ...string) error {
-	if len(paths) == 0 {
-		return nil
-	}
-	if err := errors.Join(j.redo.Release(j.dir), j.syncDir()); err != nil {
-		return err
-	}
-	j.dirSynced = false
-	for _, path := range paths {
-		if err := j.files.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
-	}
-	return j.syncDir()
-}
-
-func (j *Journal) syncDir() error {
-	if j.dirSynced {
-		return nil
-	}
-	err := disk.SyncDir(j.files, j.dir)
-	j.dirSynced = err == nil
-	return err
-}
-
 // prepare finishes what an earlier failure or process left, so that a change starts from a durable state.
 func (j *Journal) prepare() error {
 	if j.closed {
@@ -262,7 +194,7 @@ func (j *Journal) prepare() error {
 	if err != nil || j.tail == nil {
 		return err
 	}
-	return j.syncDir()
+	return j.folder.sync()
 }
 
 // Close refuses further changes. With flush, it first makes the last mark durable if that is cheap.

@@ -59,7 +59,7 @@ func (j *Journal) commits(first, last uint64) iter.Seq2[Commit, error] {
 
 // readFile yields commits of one file. Damage elsewhere in the file does not stop it.
 func (j *Journal) readFile(next, last uint64, yield func(Commit, error) bool) error {
-	s, err := j.scan(Index(next))
+	s, err := j.folder.scan(Index(next))
 	if err != nil {
 		return err
 	}

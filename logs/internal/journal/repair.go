@@ -25,7 +25,7 @@ func (j *Journal) Verify() error {
 
 // verifyFile checks a file. Only a loaded journal knows where the last one must end.
 func (j *Journal) verifyFile(index uint64) error {
-	s, err := j.scan(index)
+	s, err := j.folder.scan(index)
 	if err != nil {
 		return err
 	}
@@ -58,7 +58,7 @@ func (j *Journal) Repair(source Source) (mended int, err error) {
 	if j.closed {
 		return 0, ErrClosed
 	}
-	indexes, _, err := j.list()
+	indexes, _, err := j.folder.list()
 	if err != nil {
 		return 0, err
 	}
@@ -94,7 +94,7 @@ type repair struct {
 
 // file mends one file if it needs it, and reports whether the log starts there.
 func (r *repair) file(index uint64) (head bool, err error) {
-	s, err := r.salvage(index)
+	s, err := r.folder.salvage(index)
 	if err != nil {
 		return false, err
 	}
@@ -104,7 +104,7 @@ func (r *repair) file(index uint64) (head bool, err error) {
 	case r.live:
 		h, last = r.headerFor(index), min(last, r.Tip())
 	case index == r.top && s.next == 0:
-		return false, fault.Corrupt.Errorf("nothing is left of log file %s, so it may have held unpublished commits", r.path(index))
+		return false, fault.Corrupt.Errorf("nothing is left of log file %s, so it may have held unpublished commits", r.folder.path(index))
 	case index == r.top:
 		last = min(last, max(s.next-1, r.watermark))
 	}
@@ -121,15 +121,15 @@ func (r *repair) file(index uint64) (head bool, err error) {
 		return h.head, nil
 	}
 	if err := r.complete(&h, last, s.commits, !r.live && s.header.first == 0 && index <= r.lowest); err != nil {
-		return h.head, fmt.Errorf("cannot repair log file %s: %w", r.path(index), err)
+		return h.head, fmt.Errorf("cannot repair log file %s: %w", r.folder.path(index), err)
 	}
 	if Index(h.first) > index {
 		// All of the file was pruned, so the next becomes the head, with the commits that it holds.
-		if s, err = r.salvage(index + 1); err != nil {
+		if s, err = r.folder.salvage(index + 1); err != nil {
 			return true, err
 		}
 		if last = s.next - 1; !s.whole || index+1 < r.top && last < lastIn(index+1) || last < min(r.watermark, lastIn(index+1)) {
-			return true, fault.Corrupt.Errorf("cannot repair log file %s while the next is damaged", r.path(index))
+			return true, fault.Corrupt.Errorf("cannot repair log file %s while the next is damaged", r.folder.path(index))
 		}
 		s.guessed = true
 	}
@@ -215,9 +215,9 @@ type salvaged struct {
 	commits   map[uint64][]byte
 }
 
-func (j *Journal) salvage(index uint64) (salvaged, error) {
+func (d *folder) salvage(index uint64) (salvaged, error) {
 	v := salvaged{guessed: true, commits: map[uint64][]byte{}}
-	s, err := j.open(index)
+	s, err := d.open(index)
 	if errors.Is(err, fault.Corrupt) {
 		return v, nil
 	} else if err != nil {

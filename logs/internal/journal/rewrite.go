@@ -33,73 +33,32 @@ func (j *Journal) headerFor(index uint64) header {
 
 // replace atomically and durably makes the file of h.first hold the commits. It leaves the journal stale.
 func (j *Journal) replace(h header, commits iter.Seq2[Commit, error]) (*tail, error) {
-	if err := j.redo.Release(j.dir); err != nil {
+	if err := j.folder.release(); err != nil {
 		return nil, err
 	}
 	if j.tail == nil {
-		if err := disk.MakeDir(j.files, j.dir); err != nil {
+		if err := disk.MakeDir(j.folder.files, j.folder.dir); err != nil {
 			return nil, err
 		}
 	}
 	h.salt = rand.Uint64() | 1 // Never zero, so that zeroed bytes cannot pass for a frame.
-	path := j.path(Index(h.first))
+	path := j.folder.path(Index(h.first))
 	temp := path + ".tmp"
-	file, err := j.files.Create(temp, vfs.WriteCategoryUnspecified)
+	file, err := j.folder.files.Create(temp, vfs.WriteCategoryUnspecified)
 	if err != nil {
 		return nil, disk.Classify(err)
 	}
-	t, err := j.fill(file, h, commits)
+	t, err := j.folder.fill(file, h, commits)
 	if err = errors.Join(err, file.Close()); err == nil {
 		j.pool.drop(j)
-		j.stale, j.dirSynced = true, false
-		err = j.files.Rename(temp, path)
+		j.stale, j.folder.synced = true, false
+		err = j.folder.files.Rename(temp, path)
 	}
 	if err != nil {
-		_ = j.files.Remove(temp) // The next load removes it otherwise.
+		_ = j.folder.files.Remove(temp) // The next load removes it otherwise.
 		return nil, fmt.Errorf("write log file %s: %w", path, disk.Classify(err))
 	}
-	return t, j.syncDir()
-}
-
-// fill writes and syncs a whole file.
-func (j *Journal) fill(file vfs.File, h header, commits iter.Seq2[Commit, error]) (*tail, error) {
-	t, next := &tail{index: Index(h.first), salt: h.salt}, h.first
-	var failure error
-	write := func(b []byte) {
-		if failure == nil {
-			_, failure = file.Write(b)
-			t.end += int64(len(b))
-		}
-	}
-	writeFrame := func(kind frameKind, commits [][]byte) {
-		if kind == group {
-			t.noteGroup(next, t.end)
-		}
-		write(frame{kind: kind, first: next, published: h.published}.encode(j.id, h.salt, t.end, commits))
-		next += uint64(len(commits))
-	}
-	write(h.encode(j.id))
-	writeFrame(opening, nil)
-	var batch [][]byte
-	size := 0
-	for commit, err := range commits {
-		if err != nil {
-			return nil, err
-		}
-		if size += len(commit.Data); size > rewriteGroupSize && len(batch) > 0 {
-			writeFrame(group, batch)
-			batch, size = nil, len(commit.Data)
-		}
-		batch = append(batch, commit.Data)
-	}
-	if len(batch) > 0 {
-		writeFrame(group, batch)
-		writeFrame(mark, nil)
-	}
-	if failure != nil {
-		return nil, failure
-	}
-	return t, file.Sync()
+	return t, j.folder.sync()
 }
 
 // replaceTail writes the last file anew, or starts the next one.
@@ -116,7 +75,7 @@ func (j *Journal) replaceTail(index uint64) error {
 // mend leaves no trace of a failed append. It moves the good prefix of a poisoned file into a new one.
 func (j *Journal) mend() error {
 	if j.failedRecord {
-		if err := j.redo.Release(j.dir); err != nil {
+		if err := j.folder.release(); err != nil {
 			return err
 		}
 		j.failedRecord = false
@@ -177,7 +136,7 @@ func (j *Journal) Truncate(tip uint64) error {
 func (j *Journal) removeAbove(index, headIndex uint64) error {
 	j.stale = true
 	for last := j.tail.index; last > index && last >= headIndex; last-- {
-		if err := j.remove(j.path(last)); err != nil {
+		if err := j.folder.remove(j.folder.path(last)); err != nil {
 			return err
 		}
 	}

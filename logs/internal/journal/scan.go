@@ -1,10 +1,8 @@
 package journal
 
 import (
-	"errors"
 	"fmt"
 	"hash/crc32"
-	"io/fs"
 	"iter"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -28,35 +26,6 @@ type scanner struct {
 
 	window   []byte // never reused, since commits alias it
 	windowAt int64
-}
-
-// open opens a file without reading it.
-func (j *Journal) open(index uint64) (*scanner, error) {
-	s := &scanner{id: j.id, path: j.path(index), index: index}
-	var err error
-	if s.File, err = j.files.Open(s.path); errors.Is(err, fs.ErrNotExist) {
-		return nil, fault.Corrupt.Errorf("log file %s, for LSNs %d to %d, is missing", s.path, firstIn(index), lastIn(index))
-	} else if err != nil {
-		return nil, err
-	}
-	info, err := s.Stat()
-	if err != nil {
-		return nil, errors.Join(err, s.Close())
-	}
-	s.size = info.Size()
-	return s, nil
-}
-
-// scan opens a file and reads its header.
-func (j *Journal) scan(index uint64) (*scanner, error) {
-	s, err := j.open(index)
-	if err != nil {
-		return nil, err
-	}
-	if err := s.readHeader(); err != nil {
-		return nil, errors.Join(err, s.Close())
-	}
-	return s, nil
 }
 
 func (s *scanner) readHeader() error {
