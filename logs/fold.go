@@ -302,3 +302,25 @@ func (f *folding) tidy(ctx context.Context) error {
 	}
 	return errMoved // A fold was made while another gateway erased some of its commits.
 }
+
+// stub shrinks those of some runs that end by an LSN.
+func (c chain) stub(ctx context.Context, runs []link, through uint64) error {
+	return inParallel(ctx, runs, func(ctx context.Context, _ int, k link) error {
+		if k.first > through || k.size == int64(bareStubSize+c.id.Overhead()) {
+			return nil
+		}
+		run, version, err := c.read(ctx, k)
+		if err != nil || run.Last > through || run.isStub() && len(run.Note) == 0 {
+			return err
+		}
+		stub := run.stubThrough(c.id, run.Last)
+		if stub.nonce, stub.digest = run.nonce, run.digest; !run.isStub() {
+			stub.digest = c.id.Digest(run.First, run.Commits...)
+		}
+		winner, err := c.put(ctx, stub, remote.Condition{Version: version})
+		if winner != nil && !winner.isStub() {
+			return fault.Conflict.Errorf("the remote's %s changed while it was pruned; try again", c.keyOf(k))
+		}
+		return err
+	})
+}

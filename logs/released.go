@@ -57,3 +57,14 @@ func (l *Log) Runs(ctx context.Context, from uint64) (firsts []uint64, err error
 	}
 	return slices.Insert(firsts, 0, from), err
 }
+
+// Stub shrinks to stubs, each under its key, the remote runs that lie wholly after one LSN and up
+// to another, which a published image must cover. A run that reaches over either bound stays whole,
+// and so do folds, which need Erase. Runs that it has shrunk before cost no request.
+func (l *Log) Stub(ctx context.Context, after, through uint64) error {
+	y, err := l.chain.listAll(ctx)
+	if err != nil {
+		return err
+	}
+	return l.chain.stub(ctx, slices.DeleteFunc(y.runs, func(k link) bool { return k.first <= after }), through)
+}

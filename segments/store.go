@@ -163,7 +163,7 @@ func (s *Store) Stats() (stats Stats) {
 		tally(segment.Is(catalog.Vanished), nil, &stats.VanishedSegments)
 	}
 	if refusals := s.tiers.Catalog.Refusals(); len(refusals) > 0 {
-		first := slices.MinFunc(slices.Collect(maps.Keys(refusals)), func(a, b Name) int { return slices.Compare(a[:], b[:]) })
+		first := slices.MinFunc(slices.Collect(maps.Keys(refusals)), pack.CompareNames)
 		stats.UnreadableSegments, stats.Unreadable = len(refusals), refusals[first].Err
 	}
 	return stats

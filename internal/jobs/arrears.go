@@ -39,10 +39,8 @@ type arrears struct {
 // resume counts a start against each of the jobs, and forgets the others.
 func (a *arrears) resume(jobs []string, now time.Time) {
 	var stored []arrear
-	if file, err := disk.ReadFile(a.fs, a.path); err == nil {
-		if body, err := arrearsFormat.Unwrap(file); err == nil && json.Unmarshal(body, &stored) != nil {
-			stored = nil
-		}
+	if file, err := disk.ReadFile(a.fs, a.path); err == nil && arrearsFormat.UnwrapJSON(file, &stored) != nil {
+		stored = nil
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()

@@ -131,3 +131,9 @@ type Divergence struct {
 	Count  int       `json:"count"`
 	Keys   []string  `json:"keys"` // the first of them
 }
+
+// A RemoteFailure is a request that the remote failed or refused.
+type RemoteFailure struct {
+	Time  time.Time `json:"time"`
+	Error string    `json:"error"`
+}

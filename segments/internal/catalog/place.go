@@ -1,7 +1,6 @@
 package catalog
 
 import (
-	"bytes"
 	"cmp"
 	"slices"
 
@@ -57,7 +56,7 @@ func KeepOrder(places []Place) []Place {
 			return cmp.Compare(a.ID, b.ID) // The older draft is synced first.
 		}
 		x, y := a.Info(), b.Info()
-		return cmp.Or(cmp.Compare(y.Born, x.Born), bytes.Compare(x.Name[:], y.Name[:]))
+		return cmp.Or(cmp.Compare(y.Born, x.Born), pack.CompareNames(x.Name, y.Name))
 	})
 	return places
 }

@@ -110,6 +110,9 @@ func (l *Loader) tryPlaces(ctx context.Context, w *Want, path []content.Hash, ke
 // IsLoss reports whether an error says that no place has the bytes, rather than that one was out of reach.
 func IsLoss(err error) bool { return errors.Is(err, fault.Absent) || errors.Is(err, fault.Corrupt) }
 
+// IsUnreadable is IsLoss that also counts archived bytes. Such an error is about those bytes alone, so other work can go on.
+func IsUnreadable(err error) bool { return IsLoss(err) || errors.Is(err, fault.Archived) }
+
 // moreTelling returns the error that says more: a failure that may pass, then damage, then absence.
 func moreTelling(a, b error) error {
 	if a == nil || errors.Is(a, fault.Absent) || errors.Is(a, fault.Corrupt) && !errors.Is(b, fault.Absent) {

@@ -271,7 +271,7 @@ func (k *Keeper) reupload(ctx context.Context, refs iter.Seq[content.Ref]) (_ []
 	h.urgent, h.noCommit = true, true
 	defer h.Release()
 	for ref := range refs {
-		if _, err := h.keep(ctx, ref); fetch.IsLoss(err) || errors.Is(err, fault.Archived) {
+		if _, err := h.keep(ctx, ref); fetch.IsUnreadable(err) {
 			lost = cmp.Or(lost, err)
 		} else if err != nil {
 			return nil, nil, err

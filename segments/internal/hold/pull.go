@@ -3,12 +3,10 @@ package hold
 import (
 	"cmp"
 	"context"
-	"errors"
 	"iter"
 	"slices"
 
 	"github.com/grove/grove/internal/content"
-	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/segments/internal/fetch"
 )
 
@@ -69,7 +67,7 @@ func (p *pull) group(ctx context.Context, refs []content.Ref) error {
 	for i := 0; i < len(refs) && err == nil && p.pulled != nil; i++ {
 		p.pulled(refs[i])
 	}
-	if !fetch.IsLoss(err) && !errors.Is(err, fault.Archived) {
+	if !fetch.IsUnreadable(err) {
 		return err
 	}
 	// The failed read has looked everywhere, so what shares its fate needs no request of its own.

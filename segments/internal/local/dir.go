@@ -3,7 +3,6 @@
 package local
 
 import (
-	"bytes"
 	"crypto/rand"
 	"encoding/hex"
 	"errors"
@@ -71,7 +70,7 @@ func (d *Dir) Names() ([]pack.Name, error) {
 			}
 		}
 	}
-	slices.SortFunc(names, func(a, b pack.Name) int { return bytes.Compare(a[:], b[:]) })
+	slices.SortFunc(names, pack.CompareNames)
 	return names, nil
 }
 

@@ -1,7 +1,6 @@
 package mirror
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -104,5 +103,5 @@ func (im *Importer) Unindexed() error {
 }
 
 func sortedNames[V any](set map[pack.Name]V) []pack.Name {
-	return slices.SortedFunc(maps.Keys(set), func(a, b pack.Name) int { return bytes.Compare(a[:], b[:]) })
+	return slices.SortedFunc(maps.Keys(set), pack.CompareNames)
 }

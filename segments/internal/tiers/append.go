@@ -122,6 +122,9 @@ func (t *Store) rotate(l *lane) {
 	t.localWork.Notify()
 }
 
+// Admit refuses n more bytes of segments when the disk is nearly full.
+func (t *Store) Admit(n int64) error { return t.dir.Admit(n) }
+
 // IsOpen reports whether writers still append to the segment.
 func (t *Store) IsOpen(s *catalog.Segment) bool { return t.lanes[s.Class].open.Load() == s }
 

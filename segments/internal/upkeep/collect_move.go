@@ -20,9 +20,6 @@ const (
 	maxGap    = 256 << 10
 )
 
-// isUnreadable reports whether an error is about some bytes alone. Their segment is then spared.
-func isUnreadable(err error) bool { return fetch.IsLoss(err) || errors.Is(err, fault.Archived) }
-
 // markedEntries returns a segment's marked entries, and fault.Corrupt if it cannot find them all.
 func (c *Collection) markedEntries(ctx context.Context, s *catalog.Segment) ([]pack.Entry, error) {
 	all, err := c.tiers.Entries(ctx, s)
@@ -56,7 +53,7 @@ func (c *Collection) move(ctx context.Context, group []*catalog.Segment) (int64,
 			continue
 		}
 		entries, err := c.markedEntries(ctx, s)
-		if err != nil && !isUnreadable(err) {
+		if err != nil && !fetch.IsUnreadable(err) {
 			return 0, err
 		}
 		for len(entries) > 0 {
@@ -116,7 +113,7 @@ func (c *Collection) copyExtent(ctx context.Context, s *catalog.Segment, entries
 			batch.Copy(&f)
 		} else if chunk, err := c.loader.Chunk(ctx, e.Hash); err == nil {
 			batch.Encode(c.tiers.Layout, chunk)
-		} else if isUnreadable(err) {
+		} else if fetch.IsUnreadable(err) {
 			continue
 		} else {
 			return nil, err

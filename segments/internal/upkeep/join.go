@@ -189,7 +189,7 @@ func (j *Joiner) read(ctx context.Context, s *source) error {
 	if err == nil {
 		frames, err = j.parse(stored, s.Info().Name)
 	}
-	if j.tiers.NoteReadError(s.Segment, err); fetch.IsLoss(err) || errors.Is(err, fault.Archived) {
+	if j.tiers.NoteReadError(s.Segment, err); fetch.IsUnreadable(err) {
 		return nil
 	} else if err != nil {
 		return err

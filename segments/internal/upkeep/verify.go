@@ -100,7 +100,7 @@ func (j Jobs) Verify(ctx context.Context, options VerifyOptions) (*Verification,
 // noteUnindexed reports the unreadable segments of which nothing is known but the name.
 func (v *Verification) noteUnindexed() {
 	refusals := v.tiers.Catalog.Refusals()
-	for _, name := range slices.SortedFunc(maps.Keys(refusals), func(a, b pack.Name) int { return slices.Compare(a[:], b[:]) }) {
+	for _, name := range slices.SortedFunc(maps.Keys(refusals), pack.CompareNames) {
 		if v.tiers.Catalog.Named(name) == nil {
 			v.Damage = append(v.Damage, Damage{Segment: name, Problem: refusals[name].Err.Error()})
 		}

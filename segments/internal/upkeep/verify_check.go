@@ -51,7 +51,7 @@ func (v *Verification) Check(ctx context.Context, ref content.Ref) (repaired boo
 	if unindexed := v.mirror.Importer.Unindexed(); unindexed != nil && errors.Is(err, fault.Absent) {
 		return false, fault.Corrupt.Errorf("%v", unindexed)
 	}
-	if fetch.IsLoss(err) || errors.Is(err, fault.Archived) {
+	if fetch.IsUnreadable(err) {
 		return false, fault.Corrupt.Errorf("%v", err) // Not wrapped: a lost chunk is damage, and must not also match fault.Absent.
 	}
 	return repaired, err

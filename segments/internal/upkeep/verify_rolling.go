@@ -32,10 +32,7 @@ func (j Jobs) Inspect(ctx context.Context, options VerifyOptions) (*Verification
 // Roll verifies the segments on this disk whose names follow one, until it has read so many
 // bytes. It returns the last name that it has dealt with, even with an error, and whether none is left.
 func (v *Verification) Roll(ctx context.Context, after pack.Name, bytes int64) (last pack.Name, done bool, _ error) {
-	compare := func(s *catalog.Segment, name pack.Name) int {
-		own := s.Info().Name
-		return slices.Compare(own[:], name[:])
-	}
+	compare := func(s *catalog.Segment, name pack.Name) int { return pack.CompareNames(s.Info().Name, name) }
 	segments := v.tiers.Catalog.Select(func(s *catalog.Segment) bool {
 		return s.Is(catalog.Sealed) && s.Is(catalog.Local) && !v.damaged[s] && compare(s, after) > 0
 	})

@@ -11,6 +11,7 @@
 package pack
 
 import (
+	"bytes"
 	"encoding/binary"
 	"encoding/hex"
 	"errors"
@@ -28,6 +29,9 @@ import (
 type Name [32]byte
 
 func (n Name) String() string { return hex.EncodeToString(n[:]) }
+
+// CompareNames orders names as their hex digits sort.
+func CompareNames(a, b Name) int { return bytes.Compare(a[:], b[:]) }
 
 // Path returns the folder and the file name of a segment, on either tier.
 func Path(n Name) (folder, file string) {
