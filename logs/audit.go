@@ -54,7 +54,8 @@ type audit struct {
 	folds     []link
 }
 
-// newAudit finds no fault that is only another gateway's fold in the making.
+// newAudit reads the remote's log whole. If it finds a problem and the folds have changed meanwhile,
+// another gateway was folding, so it reads the log again.
 func newAudit(ctx context.Context, c chain, local *localCopy) (*audit, error) {
 	return untilSettled(func() (*audit, error) {
 		a := &audit{chain: c, local: local}
@@ -105,6 +106,7 @@ func (a *audit) read(ctx context.Context) error {
 	return nil
 }
 
+// match compares a run, and the commit before it, with the history held here.
 func (h *history) match(run *Run, published uint64) (parent, self match, err error) {
 	compare := func(lsn uint64) (match, error) {
 		here, err := h.at(lsn)
@@ -161,6 +163,7 @@ func (a *audit) trace(published uint64) {
 	a.traceEnd(end, published, damage)
 }
 
+// traceEnd judges what lies past the last sound run of the line: damaged runs, and published commits that the remote lacks.
 func (a *audit) traceEnd(end finding, published uint64, damage error) {
 	last := published
 	for _, f := range a.findings {
@@ -188,8 +191,8 @@ func (a *audit) isStray(f finding) bool {
 		slices.ContainsFunc(a.strays, func(s finding) bool { return s.last+1 == f.first && s.after.Confirms(f.before) })
 }
 
-// provable returns how far the commits here are proven to be those that are
-// missing between a run and the later ones.
+// provable returns the last LSN of the gap between a run and the later ones up to which
+// hashes prove that the commits held here are the missing ones. It returns 0 if they prove none.
 func (a *audit) provable(end finding, later []finding, published uint64) uint64 {
 	switch next := later[0]; {
 	case a.displaced != nil || end.self == foreign || next.parent == foreign:

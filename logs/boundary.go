@@ -21,8 +21,8 @@ import (
 //
 //	"GRVF" 1 | floor:8 | through:8 | CRC:4
 type boundary struct {
-	// floor follows the keys that stay for good. A gateway of format 1 knows no boundary,
-	// and they lead it to a run that it refuses.
+	// The keys below floor are never deleted. A gateway of format 1 knows no boundary,
+	// and those keys lead it to a run of format 2, which it refuses.
 	floor   uint64
 	through uint64
 
@@ -37,7 +37,7 @@ const (
 	maxBoundarySize = 1 << 10
 )
 
-// passes is true of every key if the boundary is damaged.
+// passes reports whether the key of an LSN may have been deleted. If the boundary is damaged, any may have been.
 func (b boundary) passes(lsn uint64) bool {
 	return b.damage != nil || b.floor <= lsn && lsn <= b.through
 }
@@ -88,7 +88,8 @@ func (k *boundaryKey) read(ctx context.Context) (b boundary, err error) {
 	return b, nil
 }
 
-// recall asks the remote unless it was asked lately, by both clocks: the monotonic one stands still in a suspended machine.
+// recall returns the last reading if it is younger than maxAge, and else asks the remote.
+// It goes by the wall clock too, as the monotonic one stands still in a suspended machine.
 func (k *boundaryKey) recall(ctx context.Context, maxAge time.Duration) (boundary, error) {
 	if last, now := k.last.Load(), time.Now(); last != nil && max(now.Sub(last.began), now.Round(0).Sub(last.began.Round(0))) < maxAge {
 		return last.boundary, nil
@@ -112,7 +113,7 @@ func (k *boundaryKey) hasPassed(ctx context.Context, lsn uint64) (bool, error) {
 // outlast returns once no reader relies on what the boundary was before the call.
 func (k *boundaryKey) outlast(ctx context.Context) error { return concurrent.Sleep(ctx, 2*k.lease) }
 
-// raise makes a boundary that was read reach an LSN, and mends a damaged one.
+// raise moves the boundary, which was last read as b, up to an LSN. It also replaces a damaged one.
 func (k *boundaryKey) raise(ctx context.Context, b boundary, through uint64) error {
 	for floor := b.floor; b.version == "" || b.damage != nil || b.through < through; {
 		raised := boundary{floor: floor, through: max(b.through, through)}
@@ -130,8 +131,8 @@ func (k *boundaryKey) raise(ctx context.Context, b boundary, through uint64) err
 	return nil
 }
 
-// withFloor gives a boundary that has no floor one, after the first of some runs that is not old.
-// Those come first. It leaves the floor 0 if all are old.
+// withFloor sets the floor of a boundary that has none. Among the runs, those for which isOld holds
+// come first, and the floor is the LSN after the first other one. If all are old, it stays 0.
 func (c chain) withFloor(ctx context.Context, b boundary, runs []link, isOld func(*Run) bool) (_ boundary, err error) {
 	if b.floor > 0 || len(runs) == 0 {
 		return b, nil

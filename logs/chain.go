@@ -120,7 +120,7 @@ func (c chain) listFolds(ctx context.Context) (layout, error) {
 // errMoved says that what a listing showed has been folded since.
 var errMoved = fault.Unavailable.Errorf("another gateway is changing the log's objects")
 
-// untilSettled repeats a look at the remote that a fold has come between.
+// untilSettled repeats a look at the remote, a few times at most, while it fails with errMoved.
 func untilSettled[T any](look func() (T, error)) (T, error) {
 	const attempts = 5
 	for attempt := 1; ; attempt++ {
@@ -130,7 +130,7 @@ func untilSettled[T any](look func() (T, error)) (T, error) {
 	}
 }
 
-// readListed reads an object of the line, and makes sure that it is still of the line.
+// readListed reads an object that a listing showed. It fails with errMoved if a fold has replaced it since.
 func (c chain) readListed(ctx context.Context, at link) (*Run, error) {
 	run, _, err := c.read(ctx, at)
 	if errors.Is(err, fault.Absent) {

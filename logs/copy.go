@@ -23,7 +23,7 @@ type localCopy struct {
 	tipHash, publishedHash atomic.Pointer[knownHash]
 }
 
-// append needs the log's moving to be held.
+// append must be called with Log.moving held.
 func (c *localCopy) append(commits [][]byte, published bool, content *redo.Write) error {
 	cuts := c.Cuts()
 	err := c.Append(commits, published, content)
@@ -135,7 +135,8 @@ func (c *localCopy) digest(next, last uint64) (sum binding.Digest, err error) {
 	return sum, err
 }
 
-// differs compares a run with each published commit that is held here, as those of format 1 name no predecessor.
+// differs reports whether a run disagrees with a published commit that is held here.
+// It compares every commit, since those of format 1 do not hold the hash of the one before.
 func (c *localCopy) differs(run *Run, published uint64) (bool, error) {
 	if run.isStub() {
 		return false, nil

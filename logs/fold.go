@@ -98,7 +98,7 @@ func (f *folding) erase(ctx context.Context) (err error) {
 	return f.tidy(ctx)
 }
 
-// mayGo is false of the runs whose keys stay for good.
+// mayGo reports whether a run may be deleted once it is folded. Those below the boundary's floor stay for good.
 func (f *folding) mayGo(k link) bool { return 0 < f.boundary.floor && f.boundary.floor <= k.first }
 
 // fold writes a stretch of the line as folds, and raises the boundary past them.
@@ -116,12 +116,13 @@ func (f *folding) fold(ctx context.Context, choose func(line []link) []link) (er
 	return c.boundary.raise(ctx, f.boundary, f.layout.folded())
 }
 
-// mayBeFormat1 is true too of the stub that this format makes of such a run.
+// mayBeFormat1 reports whether a run is of format 1, or may be a stub that was made of such a run.
 func mayBeFormat1(run *Run) bool {
 	return run.format1 || run.before == Hash{} && (run.First > 1 || run.isStub())
 }
 
-// due returns a line as far as it may be folded, and the index of its first object that needs that, or -1.
+// due cuts a line to the part that may be folded. It also returns the index of the first object
+// that needs folding, or -1: a run, or a fold with commits that are to be erased.
 func (f *folding) due(line []link) (_ []link, start int) {
 	line = slices.DeleteFunc(line, func(k link) bool { return k.first > max(f.through, f.erased) })
 	return line, slices.IndexFunc(line, func(k link) bool { return !k.isFold() || !k.isStubFold() && k.first <= f.erased })
@@ -303,7 +304,7 @@ func (f *folding) tidy(ctx context.Context) error {
 	return errMoved // A fold was made while another gateway erased some of its commits.
 }
 
-// stub shrinks those of some runs that end by an LSN.
+// stub replaces by a stub, under the same key, each of the given runs that ends at or before an LSN.
 func (c chain) stub(ctx context.Context, runs []link, through uint64) error {
 	return inParallel(ctx, runs, func(ctx context.Context, _ int, k link) error {
 		if k.first > through || k.size == int64(bareStubSize+c.id.Overhead()) {

@@ -26,7 +26,7 @@ type link struct {
 	version remote.Version
 }
 
-// forGood is the erased of a fold that ends its log.
+// forGood, as a link's erased, marks the last fold of a log that will never go on.
 const forGood = journal.MaxLSN
 
 func (k link) isFold() bool { return k.last > 0 }
@@ -121,7 +121,7 @@ func (y *layout) line() (line []link) {
 	return append(line, runs...)
 }
 
-// foldLine takes the highest fold at each LSN at which the one before has ended.
+// foldLine returns the folds to read, in order. After each, it takes the highest in rank of those that hold the next LSN.
 func (y *layout) foldLine() (line []link) {
 	var open []link
 	for next, ahead := uint64(0), y.folds; ; next = line[len(line)-1].last + 1 {
@@ -144,7 +144,7 @@ func (y *layout) holdsErased() bool {
 	return slices.ContainsFunc(y.foldLine(), func(fold link) bool { return !fold.isStubFold() && fold.first <= erased })
 }
 
-// outranked returns the folds of which each LSN is in a higher one.
+// outranked returns the folds that can be deleted, since folds of a higher rank hold all their LSNs.
 func (y *layout) outranked() (litter []link) {
 	for _, fold := range y.folds {
 		next := fold.first
@@ -160,7 +160,7 @@ func (y *layout) outranked() (litter []link) {
 	return litter
 }
 
-// lineFrom returns a line from the object on in which an LSN lies, if any has it.
+// lineFrom drops the objects of a line that come before the one which may hold an LSN.
 func lineFrom(line []link, lsn uint64) []link {
 	for len(line) > 1 && line[1].first <= lsn && !line[0].spans(lsn) {
 		line = line[1:]

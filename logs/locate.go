@@ -11,8 +11,8 @@ import (
 	"github.com/grove/grove/logs/internal/binding"
 )
 
-// confirm makes sure that the remote holds the commit at Published as it is
-// here. It returns what locate does, if it has to list the log.
+// confirm makes sure that the remote holds the commit at Published as it is here. It reads the first
+// bytes of the run that it knows. Failing that it lists the log, and returns what locate does.
 func (e *remoteEnd) confirm(ctx context.Context) (rest *Run, err error) {
 	published := e.local.Published()
 	if known, ok := e.on(published); ok {
@@ -86,8 +86,8 @@ func (c chain) holds(ctx context.Context, o object) (bool, error) {
 	return bytes.Equal(lead, o.lead), err
 }
 
-// hides reports whether an LSN lies within a stub that has no hash of it. Published
-// commits end where a run does, so one that ends there is most likely another history's.
+// hides reports whether the run is a stub that holds an LSN, but not its hash. Published commits end where a
+// run does, and a stub keeps the hashes there, so commits that end at such an LSN are most likely another history's.
 func (r *Run) hides(id *binding.Identity, lsn uint64) bool {
 	return r.isStub() && r.First <= lsn && lsn < r.Last && r.hashAt(id, lsn) == Hash{}
 }

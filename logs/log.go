@@ -54,9 +54,10 @@ func (l *Log) Room() int { return l.local.Room() }
 // more, a failure may leave a prefix, which Tip shows.
 func (l *Log) Append(commits [][]byte) error { return l.AppendWith(commits, nil) }
 
-// AppendWith is Append whose fsync also covers a write to another file, if one is given.
-// It returns redo.ErrDeclined if that must be synced apart. So it does rather than wait for other work on this log,
-// such as a repair, since the caller keeps the other file from the writers of all logs meanwhile.
+// AppendWith is Append whose one fsync also makes a write to another file durable, unless that write is nil.
+// If it cannot do that, it appends nothing and returns redo.ErrDeclined: the caller then syncs that file itself.
+// It also declines rather than wait for other work on this log, such as a repair, since the caller has
+// the other file locked meanwhile, and the writers of all logs need it.
 func (l *Log) AppendWith(commits [][]byte, content *redo.Write) error {
 	if err := checkSizes(commits, nil); err != nil {
 		return err

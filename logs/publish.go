@@ -55,15 +55,15 @@ func (l *Log) Publish(ctx context.Context, through uint64, note []byte) (lost *R
 	return nil, nil
 }
 
-// claim creates a run at the remote's tip, or returns the run that is there. It then
-// looks at the boundary and at the run before, since a key is also free once it was folded, and on
-// a remote that has lost data. With careful it checks beforehand too, so as to write nothing to such a remote.
-func (e *remoteEnd) claim(ctx context.Context, run *Run, careful bool) (winner *Run, err error) {
+// claim creates a run at the remote's tip, or returns the run that is there. A key is also free after its run was
+// folded or lost, so claim then checks the boundary and the run before. If checkFirst is set, it also checks
+// that run before it writes, and so adds nothing to a remote that has lost data.
+func (e *remoteEnd) claim(ctx context.Context, run *Run, checkFirst bool) (winner *Run, err error) {
 	if e.chain.store == nil {
 		return nil, errNoRemote
 	}
 	_, known := e.on(run.First - 1)
-	if careful || !known {
+	if checkFirst || !known {
 		if rest, err := e.confirm(ctx); rest != nil || err != nil {
 			return rest, err
 		}
@@ -103,7 +103,8 @@ func (e *remoteEnd) claim(ctx context.Context, run *Run, careful bool) (winner *
 	return rest.unlessHolds(e.chain.id, run)
 }
 
-// unlessHolds returns a fold that starts where a run does, unless the run has won and was folded before its writer looked.
+// unlessHolds judges a fold that was found where a run was just written. If the fold holds the run's
+// commits, the run has won and was folded since, and the result is nil. Otherwise it is the fold.
 func (r *Run) unlessHolds(id *binding.Identity, run *Run) (winner *Run, err error) {
 	last := min(r.Last, run.Last)
 	for lsn := run.First; lsn < last && !run.isStub(); lsn++ {

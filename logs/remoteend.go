@@ -62,7 +62,7 @@ func (e *remoteEnd) move(to *Run) {
 	e.last, e.object = to.Last, to.object
 }
 
-// shift takes a fold for the run in which the published commits end, if it ends there too.
+// shift records that a new fold has replaced the run in which the published commits end, if both end at the same LSN.
 func (e *remoteEnd) shift(to *Run) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
@@ -103,7 +103,7 @@ func (e *remoteEnd) looseRuns() int {
 	return e.loose
 }
 
-// recount takes how many runs a fold has left, of those that there were at its start.
+// recount updates the count of unfolded runs after a fold. There were so many at its start, and it has left so many of those.
 func (e *remoteEnd) recount(were, left int) {
 	e.mu.Lock()
 	defer e.mu.Unlock()

@@ -56,8 +56,8 @@ const (
 	payloadLead = formAt + 1 + len(Hash{})
 	// leadSize bytes tell one run from another: they reach the nonce, or that of the sealing.
 	leadSize = 64
-	// bareStubSize is the length of a plain stub with one mark and no note. Stub takes any run
-	// of that length for one, which would have to hold a single commit of 16 bytes, or 32 in version 1.
+	// bareStubSize is the length of a plain stub with one mark and no note. A listed run of that length is taken for
+	// such a stub without being read. The only other run that has it holds a single commit of 16 bytes, or 32 in version 1.
 	bareStubSize = codec.HeaderSize + runLead + payloadLead + 2 + len(Hash{}) + crc32.Size
 
 	maxRunCommits  = 1 << 16
@@ -104,7 +104,7 @@ func (r *Run) after(id *binding.Identity, lsn uint64) *Run {
 // republishedTag starts the nonce of a run that was published again. Nothing tells where the runs that it replaces had ended.
 const republishedTag = "\x00\x00\x00\x00\x00\x00\x00\x01"
 
-// innerEnds returns where the runs that this one stands for end, or may have.
+// innerEnds returns the last LSNs of the runs that this one replaces. In a run that was published again, any LSN may have been one.
 func (r *Run) innerEnds() (ends []uint64) {
 	if string(r.nonce[:len(republishedTag)]) != republishedTag {
 		return slices.Clone(r.ends)
@@ -115,7 +115,7 @@ func (r *Run) innerEnds() (ends []uint64) {
 	return ends
 }
 
-// runEnds returns the LSNs at which a gateway may stand.
+// runEnds returns the LSNs within the run at which another gateway's published commits may end.
 func (r *Run) runEnds() []uint64 {
 	ends := r.innerEnds()
 	for _, mark := range r.marks {

@@ -87,11 +87,11 @@ func (s *Survey) Last(ctx context.Context, id ID) (*Run, error) {
 	return run, err
 }
 
-// A Footing says that the commits published here end where one object of the remote does.
-// It may be stored, and stays true. An empty one says nothing.
+// A Footing names a log's last published commit, and the object on the remote that ends with it.
+// A caller may store it, and pass it to Survey.IsLevel after a restart. An empty one says nothing.
 type Footing string
 
-// Footing returns what the log last saw of the remote.
+// Footing returns the log's current one, which is empty until the log has looked at the remote.
 func (l *Log) Footing() Footing {
 	published := l.Published()
 	if on, known := l.remoteEnd.on(published); known {
@@ -108,7 +108,8 @@ func (c *localCopy) footingOn(on link, published uint64) Footing {
 	return Footing(fmt.Sprintf("%s %s %d %x", on.name(), on.version, published, hash))
 }
 
-// IsLevel reports whether the remote's log ends where its published commits do here, by its footing or an earlier one.
+// IsLevel reports whether the remote's log ends with the last commit that is published here, so that it has nothing new.
+// It makes no request: it compares the listing with the log's Footing, and with an earlier one.
 func (s *Survey) IsLevel(l *Log, earlier Footing) bool {
 	published := l.Published()
 	listed := l.local.footingOn(s.end(ID(l.chain.id.ID)), published)

@@ -17,7 +17,7 @@ const (
 
 const conditionAdvice = "use one with atomic conditional writes"
 
-// dare is write for one that is expected to lose: a refusal is believed without a read.
+// dare is write for an attempt that is expected to lose: it believes a refusal without reading the key back.
 func (p *probe) dare(ctx context.Context, key string, cond Condition) attempt {
 	a := newAttempt()
 	a.version, a.err = p.store.Put(ctx, key, bytes.NewReader(a.data), probeSize, cond)

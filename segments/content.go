@@ -35,7 +35,8 @@ func (s *Store) NewHold() *Hold { return s.keeper.NewHold() }
 // fsyncs. After an error the holds' content must not be committed.
 func (s *Store) Sync(holds ...*Hold) error { return hold.Sync(holds...) }
 
-// Unsynced is for a caller that would Sync the holds, and then commit.
+// Unsynced returns what Sync would make durable. A caller that is about to commit uses it
+// in place of Sync, so that small content and its commits can share one fsync.
 func (s *Store) Unsynced(holds ...*Hold) *Unsynced { return hold.NewUnsynced(holds...) }
 
 // Open returns a reader that has already loaded its first bytes. It fails with

@@ -64,14 +64,14 @@ func (s *Store) Published(batch Batch) {
 	s.tiers.Trim(context.Background())
 }
 
-// AllPublished is UploadAll and Published for a caller that has no unpublished commit, and uploads nothing.
+// AllPublished is Published for a caller that has no unpublished commit, and so needs no UploadAll.
 func (s *Store) AllPublished() {
 	if s.AwaitsPublication() {
 		s.Published(Batch{epoch: s.tiers.Holds.EndEpoch()})
 	}
 }
 
-// HasUnpublished reports whether UploadAll has something to upload, which may have ridden.
+// HasUnpublished reports whether UploadAll has a segment to upload, even one whose frames have all ridden in parcels.
 func (s *Store) HasUnpublished() bool {
 	return s.tiers.Remote != nil && len(s.tiers.Catalog.Select((*catalog.Segment).Unpublished)) > 0
 }
@@ -95,7 +95,8 @@ func (s *Store) Expect(names ...Name) { s.mirror.Importer.Expect(names) }
 // IndexTail returns the newest of the remote's segments that its chunk index lacks, as hints for a new gateway to Expect.
 func (s *Store) IndexTail() []Name { return s.mirror.Index.Lacking() }
 
-// CompleteIndex has those segments added to it in the background, for a caller that is about to drop their hints.
+// CompleteIndex adds all that the remote's chunk index lacks to it, in the background.
+// It is for a caller that is about to drop its hints of those segments.
 func (s *Store) CompleteIndex() { s.mirror.Index.Complete() }
 
 // Refresh lists the remote, imports the segments that are new, and notes those that have vanished or cannot be read.
@@ -116,8 +117,8 @@ func (s *Store) SetJoined(condemned []Name, into map[Name]Name) {
 	}
 }
 
-// Doubt says that segments have been deleted from the remote, so that no commit counts on one that has
-// not been seen there since. Unless SetCondemned has told which they are, the remote is soon listed.
+// Doubt says that segments have been deleted from the remote. From then on, no commit counts on a segment
+// until a request has found it there. told says that SetCondemned has named them all. If not, the remote is soon listed.
 func (s *Store) Doubt(told bool) {
 	if told {
 		s.mirror.Finder.Doubt()

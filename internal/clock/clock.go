@@ -123,7 +123,8 @@ func (c *Clock) Read() Reading {
 	return r
 }
 
-// watchForJump has steady follow the wall, unless that has jumped and nothing confirms it yet.
+// watchForJump keeps the witness steady level with the wall clock. After a jump it lets steady run on
+// from the old time, until the remote confirms the new one, the wall comes back, or jumpLife has passed.
 func (c *Clock) watchForJump(wall time.Time, up time.Duration, confirmed bool) {
 	switch {
 	case confirmed, c.steady.said.Before(unset), agree(wall, c.steady.says(up)), c.jumped && !c.steady.stands(up):

@@ -48,8 +48,8 @@ func (m *Memory) Part(want, nth int64) int64 {
 	return min(want, max(m.limit, LeastMemory)/nth)
 }
 
-// Cache is Part for the cache of an index, which takes memory only as the index grows. Where
-// there is plenty, it may take more than it usually wants: a sixth of that share, up to 1 GiB.
+// Cache is Part for the cache of an index, which takes memory only as the index grows. If a sixth
+// of one nth of all memory is more than it usually wants, it may have that, up to 1 GiB.
 func (m *Memory) Cache(usual, nth int64) int64 {
 	available, _ := memlimit.FromSystem() // It is 0 if it is unknown.
 	if m != nil {

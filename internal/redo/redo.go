@@ -164,7 +164,7 @@ func (l *Log) grow(length int) (err error) {
 
 func (l *Log) path() string { return l.files.PathJoin(l.dir, hex.EncodeToString(l.salt[:])) }
 
-// settle makes the records needless. They stay in the file until others replace them.
+// settle makes the recorded writes durable in their own files. The records stay in the redo file until new ones replace them.
 func (l *Log) settle() error {
 	if err := l.replay(writesIn(l.written, l.salt)); err != nil {
 		return err
@@ -174,7 +174,7 @@ func (l *Log) settle() error {
 	return nil
 }
 
-// empty removes the file.
+// empty settles the records, and removes the redo file.
 func (l *Log) empty() error {
 	if !l.exists {
 		return nil

@@ -84,7 +84,7 @@ func (j *Journal) Published() uint64 { return j.published.Load() }
 // SkippedTo returns the LSN to which the log last skipped, or 0.
 func (j *Journal) SkippedTo() uint64 { return j.head.Load().entry }
 
-// WhileOpen runs do, which may write to the journal's folder, unless that is closed and may have been removed.
+// WhileOpen runs do, which may write to the journal's folder. After Close it fails instead, as the folder may have been removed.
 func (j *Journal) WhileOpen(do func() error) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()

@@ -72,7 +72,7 @@ func (j *Journal) replaceTail(index uint64) error {
 	return err
 }
 
-// mend leaves no trace of a failed append. It moves the good prefix of a poisoned file into a new one.
+// mend undoes what a failed append has left: its record in the redo file, and a poisoned file, whose good prefix it copies to a new one.
 func (j *Journal) mend() error {
 	if j.failedRecord {
 		if err := j.folder.release(); err != nil {

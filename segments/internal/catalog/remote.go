@@ -8,8 +8,8 @@ import (
 )
 
 // SetCondemned replaces the set of condemned names, of which some were joined into other segments.
-// A name leaves the set when its segment has been deleted, so that counts as vanished
-// until a listing shows it. The result says whether any did.
+// A name leaves the set when its segment has been deleted, so that segment counts as vanished
+// until a listing shows it. It reports whether any name has left the set.
 func (c *Catalog) SetCondemned(names []pack.Name, joinedInto map[pack.Name]pack.Name) (buried bool) {
 	set := make(map[pack.Name]bool, len(names))
 	for _, name := range names {
@@ -80,7 +80,7 @@ func (c *Catalog) BeginListing() Listing {
 	return Listing{began: c.sightings.beginListing(), condemned: c.condemned}
 }
 
-// EndListing brings the catalog in line with a complete listing, and takes the known and the unreadable names out of it.
+// EndListing brings the catalog in line with a complete listing. It leaves in listed only the segments that are yet to be imported.
 func (c *Catalog) EndListing(l Listing, listed map[pack.Name]int64) {
 	var changed []*Segment
 	c.mu.Lock()

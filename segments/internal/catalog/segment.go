@@ -60,7 +60,7 @@ type Segment struct {
 	pins  int    // against eviction
 	epoch uint64 // in which a hold on it was last released
 	round uint64 // the same, in rounds of collection
-	inUse bool   // it is in the set of those
+	inUse bool   // it is in Holds.inUse
 }
 
 // ByID orders segments as they became known.

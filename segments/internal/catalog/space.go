@@ -30,7 +30,7 @@ func (p *Space) Reserve(n int64, force bool) bool {
 	return true
 }
 
-// Spend ends a promise of n bytes, of which the segment, unless it is nil, has taken the given part.
+// Spend gives back n reserved bytes, and charges the segment, unless it is nil, with those that were written.
 func (p *Space) Spend(n int64, s *Segment, taken int64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -10,13 +10,13 @@ import (
 	"github.com/grove/grove/segments/internal/format/pack"
 )
 
-// Carried returns those of some contents that would have frames in a parcel.
+// Carried returns the contents that would have frames in a parcel.
 func (k *Keeper) Carried(ctx context.Context, refs iter.Seq[content.Ref]) ([]content.Ref, error) {
 	small, _ := bySize(refs)
 	return k.having(ctx, small, func(at placement) bool { return at.carrier() != nil })
 }
 
-// NotInSegments returns those of some contents that may have ridden, and are not known to be whole in the remote's
+// NotInSegments returns the contents that may have ridden, and are not known to be whole in the remote's
 // segments. It reads the frames that rode from this disk: if one has rotted here, its parcel has the only sound copy.
 func (k *Keeper) NotInSegments(ctx context.Context, refs iter.Seq[content.Ref]) ([]content.Ref, error) {
 	small, _ := bySize(refs)
@@ -32,8 +32,8 @@ func (k *Keeper) NotInSegments(ctx context.Context, refs iter.Seq[content.Ref]) 
 	})
 }
 
-// Threatened returns those of some commits' contents that a condemnation may touch. A chunk that has no
-// place but the open segment has never been in another, so it rides with the commits and is safe.
+// Threatened returns the contents that a condemnation may touch. A chunk that has no place
+// but the open segment has never been in another, so it rides with its commit and is safe.
 func (k *Keeper) Threatened(ctx context.Context, refs iter.Seq[content.Ref]) ([]content.Ref, error) {
 	small, large := bySize(refs)
 	threatened, err := k.having(ctx, small, func(at placement) bool {

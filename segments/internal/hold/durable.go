@@ -80,7 +80,7 @@ func NewUnsynced(holds ...*Hold) *Unsynced {
 	return u
 }
 
-// IsLittle reports whether it is likely to need no fsync of its own.
+// IsLittle reports whether Before is likely to need no fsync of the content.
 func (u *Unsynced) IsLittle() bool {
 	unsynced := u.needs.unsynced
 	return len(unsynced) == 0 || len(unsynced) == 1 && unsynced[0].segment.Draft.IsLittleUnsynced()
@@ -92,8 +92,9 @@ func (u *Unsynced) Sync() error {
 	return u.err
 }
 
-// Before runs commit so that the content is durable no later than the commits. If that is little,
-// commit gets it as a write for its own sync to cover. Otherwise, or if commit declines, it is synced first.
+// Before runs commit so that the content is durable no later than the commits. If there is little content, commit
+// is given it as a write, to make durable by its own sync. Otherwise, or if commit returns
+// redo.ErrDeclined, the content is synced first, and commit is then run with nil.
 func (u *Unsynced) Before(commit func(content *redo.Write) error) error {
 	if u == nil {
 		return commit(nil)

@@ -66,7 +66,8 @@ func (k *Keeper) anyOnRemote(places []catalog.Place) (bool, error) {
 	return false, nil
 }
 
-// NeedsParcel reports whether no sound segment on the remote has the chunk, or none that is here too if all is to be kept.
+// NeedsParcel reports whether this disk must keep a parcel's frame of the chunk, since no sound segment on the
+// remote has it. Under KeepAll, it must also until such a segment is on this disk.
 func (k *Keeper) NeedsParcel(ctx context.Context, hash content.Hash) (bool, error) {
 	at, err := k.locate(hash)
 	if i := slices.IndexFunc(at.places, func(p catalog.Place) bool { return p.Segment.Lasting() }); i >= 0 && !at.onRemote && err == nil {
@@ -123,7 +124,7 @@ func bySize(refs iter.Seq[content.Ref]) (small, large []content.Ref) {
 	return small, large
 }
 
-// having returns those of some small contents that have a chunk which passes a test.
+// having returns the small contents of which some chunk passes a test.
 func (k *Keeper) having(ctx context.Context, refs []content.Ref, test func(placement) bool) (found []content.Ref, err error) {
 	last := -1
 	err = k.examine(ctx, refs, func(i int, at placement) error {
@@ -135,5 +136,5 @@ func (k *Keeper) having(ctx context.Context, refs []content.Ref, test func(place
 	return found, err
 }
 
-// staysLocal leaves out the frames of parcels, which are shed once the remote has them in a segment.
+// staysLocal is isLocal without the segments of parcels, which are shed once the remote has their frames in others.
 func staysLocal(s *catalog.Segment) bool { return isLocal(s) && s.Class != pack.Parcel }

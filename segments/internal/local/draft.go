@@ -205,7 +205,7 @@ func (d *Draft) IsLittleUnsynced() bool {
 	return d.File.backlog != nil && d.File.dir.redo != nil && end-d.synced.Load() <= redo.MaxWrite
 }
 
-// SyncBy has record make the bytes before an offset durable, in place of an fsync.
+// SyncBy makes the bytes before an offset durable without an fsync, by passing them to record.
 // It returns redo.ErrDeclined if they are durable already, too many, or no longer in memory.
 func (d *Draft) SyncBy(upTo int64, record func(*redo.Write) error) error {
 	d.syncing.Lock()

@@ -90,7 +90,7 @@ func (d *Draft) finish(born int64) error {
 	return nil
 }
 
-// release needs a draft that is synced, broken or closed, so that SyncBy records no more of it.
+// release takes the draft's writes out of the redo file. The draft must be synced, broken or closed, so that SyncBy adds no more.
 func (d *Draft) release() error { return d.File.dir.redo.Release(d.File.currentPath()) }
 
 // finishCopy finishes a broken draft in a new file, with every frame at the same offset.

@@ -29,7 +29,7 @@ func (f *Finder) DoubtIfOld() {
 	}
 }
 
-// confirm looks at those of the segments that the remote has not shown lately, and notes the ones that it has lost.
+// confirm asks the remote for the given segments that it has not shown lately, and notes the ones that it has lost.
 func (f *Finder) confirm(ctx context.Context, segments []*catalog.Segment) error {
 	// A page of a listing takes about as long as this many small reads, some at a time.
 	const readsPerPage = 64

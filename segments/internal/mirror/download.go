@@ -38,8 +38,8 @@ func isDistant(s *catalog.Segment) bool {
 	return s.OnRemote() && !s.Is(catalog.Local|catalog.Condemned|catalog.Retiring|catalog.Gone)
 }
 
-// Run downloads the distant segments. It leaves out damaged and unreadable ones, and condemned ones, which may hold
-// what was purged. Any may have the only place of a live chunk, so it reports whether any is new to it.
+// Run downloads the segments that only the remote has. It leaves out damaged and unreadable ones, and condemned ones, which
+// may hold what was purged. Those may have the only place of a live chunk, so it reports whether it left out any that the last run did not know.
 func (d *Downloader) Run(ctx context.Context) (leftOut bool, err error) {
 	m := d.mirror
 	if err := m.Finder.becomeCurrent(ctx); err != nil {

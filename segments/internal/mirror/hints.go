@@ -80,7 +80,7 @@ func (h *hints) count() uint64 {
 	return h.given
 }
 
-// listed takes the new segments of a listing, which outdates the given count of expectations.
+// listed queues the new segments that a listing has shown, and drops the expectations up to a number, which came before that listing.
 func (h *hints) listed(sizes map[pack.Name]int64, outdated uint64) {
 	h.mu.Lock()
 	defer h.mu.Unlock()

@@ -49,8 +49,9 @@ type CollectOptions struct {
 	Erase bool
 	// OrphansOnly gives up only the segments that have left the remote and are still on this disk.
 	OrphansOnly bool
-	// ParcelsOnly leaves no dead chunk among the frames that came in parcels, and touches no other
-	// segment. AndSmall adds those on this disk from which frames can have ridden, unless they are doomed.
+	// ParcelsOnly leaves no dead chunk among the frames that came in parcels, and touches no other segment.
+	// With AndSmall it does the same for this disk's segments of small objects, from which frames
+	// may have ridden, but for those that are condemned or have left the remote.
 	ParcelsOnly, AndSmall bool
 }
 

@@ -162,7 +162,7 @@ func (r *rebaser) rebase(ctx context.Context, p catalog.Place) (frame.Frame, err
 	return whole, nil
 }
 
-// hasOnePlace reports whether no other place of the chunk is marked. One that has may be an heir already.
+// hasOnePlace reports whether no other place of the chunk is marked. A chunk with another may be an heir already, and must stay whole.
 func (r *rebaser) hasOnePlace(p catalog.Place) bool {
 	places, err := r.tiers.Lookup(p.Hash, nil)
 	return err == nil && !slices.ContainsFunc(places, func(q catalog.Place) bool {

@@ -29,8 +29,8 @@ type Join struct {
 // Its methods are safe for concurrent use.
 type Joiner struct {
 	shared
-	// patience is how many times more small segments it takes to join those that are not on this
-	// disk. Their writers come first, and of the other gateways one is likely to come well before the rest.
+	// Segments that are not on this disk are joined only once there are patience times as many as usual, so
+	// that their writers come first. It is random, so that the other gateways do not all begin at once.
 	patience float64
 }
 
@@ -108,7 +108,7 @@ func group(segments []*catalog.Segment, full int64) (groups [][]*catalog.Segment
 	return groups
 }
 
-// Join does one round of joining, unless a collection is running, and has record condemn what it joined.
+// Join does one round of joining, unless a collection is running. It passes the joins to record, which must condemn their parts.
 func (j *Joiner) Join(ctx context.Context, record func([]Join) error) (err error) {
 	if !j.rewriting.TryAcquire() {
 		return nil

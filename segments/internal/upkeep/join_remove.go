@@ -91,9 +91,9 @@ func (j *Joiner) cache(ctx context.Context, s *catalog.Segment) error {
 	return nil
 }
 
-// Delete removes from the remote those of some joined segments whose frames are in a segment that is there and not
-// condemned. Whoever deletes that one must learn of its condemnation, and so of theirs, and will not count on them.
-// It returns the names that are gone, even with an error.
+// Delete removes from the remote each given segment whose frames were joined into one that is there and not condemned.
+// That needs no marking: whoever deletes the joined segment must first read its condemnation, and so the earlier ones
+// of its parts, and will not count on those. It returns the names that are gone, even with an error.
 func (j *Joiner) Delete(ctx context.Context, due []pack.Name) (deleted []pack.Name, err error) {
 	const parallel = 16
 	all := successors{j.shared, make(map[pack.Name]*catalog.Segment)}

@@ -171,7 +171,7 @@ func (v *Verification) segment(ctx context.Context, s *catalog.Segment) error {
 	return nil
 }
 
-// NoteReplaced counts as repaired the segments that a collection has given up since the pass.
+// NoteReplaced counts as repaired each Carried segment that a collection has replaced since the pass.
 func (v *Verification) NoteReplaced() {
 	for i := range v.Damage {
 		d := &v.Damage[i]

@@ -18,7 +18,7 @@ func (x *Index) Scrub(ctx context.Context) error {
 	})
 }
 
-// Thin does that only until at most a quarter of the footers are of such segments.
+// Thin takes segments that have left the remote out of the index, until at most a quarter of its footers are of such segments.
 func (x *Index) Thin(ctx context.Context) error {
 	return x.writing.With(ctx, func() error {
 		return x.dropGone(ctx, func(head piece.Head) bool {

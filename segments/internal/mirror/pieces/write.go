@@ -121,7 +121,7 @@ func (x *Index) remove(ctx context.Context, pieces []piece.Ref) error {
 	return nil
 }
 
-// abandon deletes a piece after a lost swap, unless that landed unacknowledged before another gateway's.
+// abandon deletes the piece that was uploaded for a swap which seems lost. If the head lists the piece, the swap did land, and it stays.
 func (x *Index) abandon(ctx context.Context, added []piece.Ref) error {
 	if len(added) == 0 {
 		return nil
@@ -184,8 +184,8 @@ func dueRun(pieces []piece.Ref) []piece.Ref {
 	return nil
 }
 
-// rewrite replaces adjacent pieces by one without the segments that have left the remote. It returns
-// the head as it then is, and the piece if this call made sure of one.
+// rewrite replaces adjacent pieces by one without the segments that have left the remote. It returns the head
+// as it then is, and the piece that it now knows to be free of such segments, if there is one.
 func (x *Index) rewrite(ctx context.Context, from piece.Head, run []piece.Ref) (piece.Head, []piece.Ref, error) {
 	var footers []piece.Footer
 	lost := false

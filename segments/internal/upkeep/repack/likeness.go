@@ -97,8 +97,8 @@ func (l *likeness) knows(hash content.Hash) bool {
 // add makes a chunk stand for all its anchors.
 func (l *likeness) add(chunk frame.Chunk) { l.claim(chunk, true) }
 
-// claim without all leaves to other chunks the anchors that they have. A delta is then found only
-// by what it adds to its bases, so that chains do not grow by steps that gain nothing.
+// claim makes a chunk stand for its anchors: for all, or else only for those that no other chunk has. A delta
+// is then found only by what it adds to its bases, so that chains do not grow by steps that gain nothing.
 func (l *likeness) claim(chunk frame.Chunk, all bool) {
 	l.last++
 	if old := l.ring[l.last%ringSize]; l.numbers[old] == l.last-ringSize {

@@ -115,7 +115,7 @@ func (o *opener) show(ctx context.Context, ref content.Ref) error {
 	})
 }
 
-// offer wants a chunk of text that the likeness table should be shown, or else its bases.
+// offer passes a chunk of text to want if the likeness table should be shown it, or else passes its bases.
 func (o *opener) offer(p catalog.Place, want func(content.Ref) error) error {
 	if o.differ.likeness.knows(p.Hash) || p.Origin != nil {
 		return nil

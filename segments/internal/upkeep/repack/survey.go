@@ -27,7 +27,8 @@ type archive struct {
 	shared float64 // about how much of its text the archives before it have
 }
 
-// estimate returns about what opening it would write. One that is open spares the archives before it some of theirs.
+// estimate returns about how many bytes opening the archive would write. For one that is
+// open already it is negative: the text that the archives before it share with it is stored.
 func (a *archive) estimate() int64 {
 	written := 1 - a.shared
 	if a.isOpen {
