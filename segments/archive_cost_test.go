@@ -50,7 +50,7 @@ func TestErasingOneBuildLeavesTheOthersSmall(t *testing.T) {
 }
 
 func TestLookingForArchivesCostsAboutWhatIsStored(t *testing.T) {
-	noise := seeded.Noise(1, 3*mib)
+	noise := seeded.Noise(1, shortOr(mib, 3*mib))
 	for name, write := range map[string]func(*node) []content.Ref{
 		"a part repeated": func(n *node) []content.Ref {
 			h := n.NewHold()

@@ -50,7 +50,7 @@ func TestPullFetchesNeighboursTogether(t *testing.T) {
 		}
 		return i % 7 * kib
 	}
-	refs := newNode(t, segments.Options{Remote: far}).putMany(3000, size)
+	refs := newNode(t, segments.Options{Remote: far}).putMany(shortOr(500, 3000), size)
 	shuffled := slices.Clone(refs)
 	rand.New(rand.NewPCG(1, 1)).Shuffle(len(refs), func(i, j int) { shuffled[i], shuffled[j] = shuffled[j], shuffled[i] })
 

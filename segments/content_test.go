@@ -19,10 +19,10 @@ import (
 )
 
 func TestContentReadsBackInAnyRange(t *testing.T) {
-	for _, key := range []*crypt.Key{nil, crypt.NewKey()} {
+	for _, key := range []*crypt.Key{crypt.NewKey(), nil}[:shortOr(1, 2)] {
 		n := newNode(t, segments.Options{Key: key, SegmentSize: 512 * kib})
 		stored := make(map[content.Ref][]byte)
-		for i, size := range []int{0, 1, 4 * kib, 20 * kib, 128 * kib, 248*kib - 1, 248 * kib, 248*kib + 1, 3 * mib} {
+		for i, size := range []int{0, 1, 4 * kib, 20 * kib, 128 * kib, 248*kib - 1, 248 * kib, 248*kib + 1, shortOr(3*mib/2, 3*mib)} {
 			for _, data := range [][]byte{seeded.Noise(uint64(i), size), prose(uint64(i), size), make([]byte, size)} {
 				stored[n.put(data)] = data
 			}

@@ -164,7 +164,10 @@ func TestIndexIsRebuilt(t *testing.T) {
 		n.expect(distant, seeded.Noise(1, 200*kib))
 	}
 	for path, data := range n.files(indexDir) {
-		for step := 0; step < 8 && len(data) > 0; step++ {
+		if len(data) == 0 {
+			continue
+		}
+		for _, step := range shortOr([]int{3, 7}, []int{0, 1, 2, 3, 4, 5, 6, 7}) {
 			n.restart(func() {
 				n.disk = saved.PowerCut(0, 0)
 				if step == 7 {

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"sync/atomic"
+	"testing"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -39,6 +40,14 @@ type failer interface {
 	Fatalf(format string, args ...any)
 	Context() context.Context
 	Cleanup(func())
+}
+
+// shortOr picks a test's size. The race detector, which is run with -short, makes each repetition some ten times dearer.
+func shortOr[T any](short, usual T) T {
+	if testing.Short() {
+		return short
+	}
+	return usual
 }
 
 func check(t failer, err error) {

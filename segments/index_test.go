@@ -41,8 +41,8 @@ func (w *written) add(n *node, first uint64, count int) {
 
 func (w *written) expectOn(n *node) {
 	n.t.Helper()
-	for i, ref := range w.refs {
-		n.expect(ref, seeded.Noise(w.seeds[i], singleSize))
+	for i := 0; i < len(w.refs); i += shortOr(1+len(w.refs)/50, 1) {
+		n.expect(w.refs[i], seeded.Noise(w.seeds[i], singleSize))
 	}
 }
 
@@ -69,7 +69,7 @@ func TestNewGatewayReadsPiecesAndATail(t *testing.T) {
 	writer := newNode(t, options)
 	check(t, writer.Refresh(t.Context())) // So that its first listing is not counted.
 	var w written
-	for _, count := range []int{300, 3000} {
+	for _, count := range []int{300, shortOr(800, 3000)} {
 		w.add(writer, uint64(len(w.refs)), count-len(w.refs))
 		writer.awaitIndex()
 		far.ResetCounts()
@@ -106,7 +106,7 @@ func TestGatewaysExtendTheIndexAtOnce(t *testing.T) {
 		}})
 		n := newNode(t, segments.Options{Remote: path})
 		writers.Go(func() {
-			all[i].add(n, uint64(i)<<32, 700)
+			all[i].add(n, uint64(i)<<32, shortOr(500, 700)) // Enough for two pieces, and so for a merge.
 			n.awaitIndex()
 		})
 	}

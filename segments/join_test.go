@@ -50,7 +50,7 @@ func TestJoiningLevelsTheNumberOfSegments(t *testing.T) {
 	n := newNode(t, segments.Options{Remote: far})
 	var w written
 	record, copied := joined{}, 0
-	for round := range uint64(20) {
+	for round := range shortOr[uint64](5, 20) {
 		w.add(n, 70*round, 70)
 		before := total(far.Objects("segments/"))
 		n.join(record)

@@ -47,7 +47,8 @@ func (n *node) longestChain() (longest int) {
 func TestRepackFindsRelativesWithoutHints(t *testing.T) {
 	far := memremote.New()
 	n := newNode(t, segments.Options{Remote: far, Key: crypt.NewKey()})
-	families := [][]byte{prose(1, 400*kib), seeded.Noise(2, 400*kib)}
+	size := shortOr(150*kib, 400*kib)
+	families := [][]byte{prose(1, size), seeded.Noise(2, size)}
 	var refs []content.Ref
 	stored := make(map[content.Ref][]byte)
 	for version := range uint64(5) {
