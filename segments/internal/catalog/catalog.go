@@ -134,10 +134,14 @@ func (c *Catalog) Add(info pack.Info, file *local.File, state State) *Segment {
 }
 
 // AddDraft adds a segment whose entries are in memory, and charges it with the given bytes.
-func (c *Catalog) AddDraft(draft *local.Draft, size int64) *Segment {
+// Unless open is nil, the segment is stored there before anyone can find it in the catalog.
+func (c *Catalog) AddDraft(draft *local.Draft, size int64, open *atomic.Pointer[Segment]) *Segment {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	s := &Segment{ID: c.takeID(), Class: draft.Class, File: draft.File, Draft: draft}
+	if open != nil {
+		open.Store(s)
+	}
 	c.insert(s, Local|Unindexed)
 	c.space.resize(s, size)
 	drafts := append(slices.Clone(c.Drafts()), s)

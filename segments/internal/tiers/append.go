@@ -98,8 +98,8 @@ func (t *Store) appendSome(class pack.Class, batch *pack.Batch, urgent bool, hol
 			t.space.Spend(size+emptySize, nil, 0)
 			return 0, err
 		}
-		s = t.Catalog.AddDraft(draft, emptySize)
-		l.open.Store(s)
+		// It must be open from the moment that it can be found, since a collection may delete any draft that is not.
+		s = t.Catalog.AddDraft(draft, emptySize, &l.open)
 	}
 	if end, err = s.Draft.Append(batch.Bytes, batch.Entries[:n]); err != nil {
 		t.space.Spend(size+emptySize, nil, 0)

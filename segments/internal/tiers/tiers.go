@@ -113,7 +113,7 @@ func (t *Store) load(records []chunkindex.Record) error {
 	drafts, err := t.dir.Recover()
 	for _, draft := range drafts {
 		end, _ := draft.Extent()
-		t.Catalog.AddDraft(draft, end)
+		t.Catalog.AddDraft(draft, end, nil)
 	}
 	return err
 }
