@@ -4,9 +4,11 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/s3api/internal/s3test"
+	"github.com/grove/grove/s3api/internal/s3test/signtest"
 )
 
 // policyText spells out a policy whose statements lack their braces, with ' for " and ~ for the start of a resource.
@@ -164,4 +166,36 @@ func TestAnUploadMayGiveTheBucketsOwnerFullControl(t *testing.T) {
 		denied(guest.Do(line, "", "X-Amz-Grant-Full-Control", "id=third"))
 		denied(guest.Do(line, "", "X-Amz-Grant-Full-Control", "id=root", "X-Amz-Grant-Read", "id=third"))
 	}
+}
+
+func TestAWriteOncePolicyIsMetOnlyByIfNoneMatchStar(t *testing.T) {
+	s := s3test.StartWithBucket(t, s3test.Config{})
+	s.Root.Do("PUT /bkt?policy", policyText(deniesAll+`'Action':'s3:PutObject'`+ofObjects+`,'Condition':{'Null':{'s3:if-none-match':true}}`)).OK()
+	s.Root.Do("PUT /bkt/k", "first", "If-None-Match", "*").OK()
+	s.Root.Do("PUT /bkt/k", "second", "If-None-Match", "*").Is(http.StatusPreconditionFailed, "PreconditionFailed")
+	denied(s.Root.Do("PUT /bkt/k", "second"))
+	denied(s.Root.Do("PUT /bkt/k", "second", "If-None-Match", `"another-etag"`))
+	s.Root.Do("GET /bkt/k", "").Holds("first")
+}
+
+func TestAFormCannotPassForACopy(t *testing.T) {
+	s := s3test.StartWithBucket(t, s3test.Config{})
+	s.Root.Do("PUT /bkt/reviewed/a", "reviewed").OK()
+	s.Root.Do("PUT /bkt?policy", policyText(
+		allowsAll+`'Action':'s3:PutObject'`+ofObjects,
+		deniesAll+`'Action':'s3:PutObject'`+ofObjects+`,'Condition':{'StringNotLike':{'s3:x-amz-copy-source':'bkt/reviewed/*'}}`,
+	)).OK()
+	s.Root.Do("PUT /bkt/k", "", "X-Amz-Copy-Source", "bkt/reviewed/a").OK()
+
+	fields := map[string]string{"key": "k", "x-amz-copy-source": "bkt/reviewed/a"}
+	denied(s.Send(signtest.Form(t, s.URL+"/bkt", fields, "other")))
+	s.Root.Do("GET /bkt/k", "").Holds("reviewed")
+}
+
+func TestAConditionSeesTheValueOfARepeatedHeaderThatTakesEffect(t *testing.T) {
+	s := s3test.StartWithBucket(t, s3test.Config{})
+	s.Root.Do("PUT /bkt?policy", policyText(deniesAll+`'Action':'s3:PutObject'`+ofObjects+`,'Condition':{'StringEquals':{'s3:x-amz-storage-class':'STANDARD_IA'}}`)).OK()
+	r := s.NewRequest("PUT /bkt/k", "content")
+	r.Header["X-Amz-Storage-Class"] = []string{"STANDARD_IA", "STANDARD"}
+	denied(s.Send(s.Root.Sign(r, time.Now())))
 }

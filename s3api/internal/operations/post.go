@@ -21,6 +21,7 @@ func admitForm(c *call) (err error) {
 	}
 	h := c.form.Header
 	h["Referer"], h["User-Agent"] = c.Request.Header["Referer"], c.Request.Header["User-Agent"]
+	delete(h, copySourceHeader) // A form is no copy, and must not meet a policy's condition on the source of one.
 	c.caller.Header, c.Key, c.asked.Key = h, c.form.Key, c.form.Key
 	c.setSender(c.form.Signer)
 	if c.directives, err = directives.Check(h, creating, c.op.Name); err != nil {

@@ -77,6 +77,12 @@ func header(s subject, name string) key {
 	return single(s, func(f *Facts) string { return strings.Join(f.Header.Values(name), ",") })
 }
 
+// firstHeader is for a header of which only the first value takes effect. If the
+// values were joined, repeating the header would get past a Deny of one of them.
+func firstHeader(s subject, name string) key {
+	return single(s, func(f *Facts) string { return f.Header.Get(name) })
+}
+
 func parameter(name string) key {
 	return key{values: func(f *Facts) []string { return f.Query[name][:min(1, len(f.Query[name]))] }}
 }
@@ -123,10 +129,10 @@ var conditionKeys = map[string]key{
 	"s3:versionid": single(theExistingObject, func(f *Facts) string { return f.VersionID }),
 
 	"s3:if-match":                 header(theRequest, "If-Match"),
-	"s3:if-none-match":            header(theRequest, "If-None-Match"),
+	"s3:if-none-match":            single(theRequest, (*Facts).ifNoneMatch),
 	"s3:objectcreationoperation":  single(theRequest, func(f *Facts) string { return strconv.FormatBool(f.CreatesObject) }),
 	"s3:x-amz-copy-source":        single(theRequest, (*Facts).copySource),
-	"s3:x-amz-metadata-directive": header(theNewObject, "X-Amz-Metadata-Directive"),
+	"s3:x-amz-metadata-directive": firstHeader(theNewObject, "X-Amz-Metadata-Directive"),
 
 	"s3:x-amz-acl":                       header(theNewObject, "X-Amz-Acl"),
 	"s3:x-amz-grant-read":                header(theNewObject, "X-Amz-Grant-Read"),
@@ -134,13 +140,13 @@ var conditionKeys = map[string]key{
 	"s3:x-amz-grant-read-acp":            header(theNewObject, "X-Amz-Grant-Read-Acp"),
 	"s3:x-amz-grant-write-acp":           header(theNewObject, "X-Amz-Grant-Write-Acp"),
 	"s3:x-amz-grant-full-control":        header(theNewObject, "X-Amz-Grant-Full-Control"),
-	"s3:x-amz-storage-class":             header(theNewObject, "X-Amz-Storage-Class"),
-	"s3:x-amz-website-redirect-location": header(theNewObject, "X-Amz-Website-Redirect-Location"),
+	"s3:x-amz-storage-class":             firstHeader(theNewObject, "X-Amz-Storage-Class"),
+	"s3:x-amz-website-redirect-location": firstHeader(theNewObject, "X-Amz-Website-Redirect-Location"),
 	"s3:requestobjecttagkeys":            {subject: theNewObject, values: (*Facts).newTagNames, multiple: true},
 
-	"s3:x-amz-server-side-encryption":                    header(theNewObject, "X-Amz-Server-Side-Encryption"),
-	"s3:x-amz-server-side-encryption-aws-kms-key-id":     header(theNewObject, "X-Amz-Server-Side-Encryption-Aws-Kms-Key-Id"),
-	"s3:x-amz-server-side-encryption-customer-algorithm": header(theNewObject, "X-Amz-Server-Side-Encryption-Customer-Algorithm"),
+	"s3:x-amz-server-side-encryption":                    firstHeader(theNewObject, "X-Amz-Server-Side-Encryption"),
+	"s3:x-amz-server-side-encryption-aws-kms-key-id":     firstHeader(theNewObject, "X-Amz-Server-Side-Encryption-Aws-Kms-Key-Id"),
+	"s3:x-amz-server-side-encryption-customer-algorithm": firstHeader(theNewObject, "X-Amz-Server-Side-Encryption-Customer-Algorithm"),
 
 	"s3:object-lock-legal-hold":               single(theNewObject, (*Facts).legalHold),
 	"s3:object-lock-mode":                     single(theNewObject, func(f *Facts) string { return string(f.retention().Mode) }),

@@ -46,6 +46,15 @@ func (f *Facts) signatureAge() string {
 	return strconv.FormatInt(f.Now.Sub(f.Signed).Milliseconds(), 10)
 }
 
+// ifNoneMatch is absent unless the header is *. Policies ask for this key to forbid overwriting, and
+// S3 takes no other value on a write. Grove also takes an ETag, which any writer could make up.
+func (f *Facts) ifNoneMatch() string {
+	if value := f.Header.Get("If-None-Match"); strings.Trim(value, `" `) == "*" {
+		return value
+	}
+	return ""
+}
+
 // copySource is decoded, so that no other spelling of a source slips past a condition.
 func (f *Facts) copySource() string {
 	source := f.Header.Get("X-Amz-Copy-Source")
