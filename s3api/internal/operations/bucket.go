@@ -41,29 +41,35 @@ func listBuckets(c *call) error {
 // admitCreation tells a key that may not create buckets that its own is there,
 // if it could learn so from HeadBucket. rclone creates before every first upload.
 func admitCreation(c *call) error {
+	if c.directives&directives.Fork != 0 {
+		c.asked.Action = access.ForkInto
+	}
 	denied := admitWithoutBucket(c)
 	if denied == nil {
 		return nil
 	}
 	probe := access.Request{Action: access.HeadBucket, Name: c.Bucket}
 	if _, err := c.service.Enter(c.Context(), &c.caller, &probe); err == nil && c.caller.Lists(probe.Bucket) {
-		return c.errAlreadyOwned()
+		return errAlreadyOwned(c.Bucket)
 	}
 	return denied
 }
 
-func (c *call) errAlreadyOwned() error {
-	return s3err.BucketAlreadyOwnedByYou.Errorf("you have a bucket named %q already; it is unchanged", c.Bucket)
+func errAlreadyOwned(bucket string) error {
+	return s3err.BucketAlreadyOwnedByYou.Errorf("you have a bucket named %q already; it is unchanged", bucket)
 }
 
 func createBucket(c *call) error {
-	settings, err := c.newSettings()
+	if c.asked.Action == access.ForkInto {
+		return forkBucket(c)
+	}
+	settings, err := readNewSettings(c)
 	if err != nil {
 		return err
 	}
 	c.bucket, err = c.service.Store.CreateBucket(c.Context(), c.author, settings)
 	if errors.Is(err, fault.BucketExists) {
-		err = c.createAgain(&settings, err)
+		err = createAgain(c, &settings, err)
 	}
 	if err == nil {
 		c.Set("Location", "/"+c.Bucket)
@@ -71,7 +77,7 @@ func createBucket(c *call) error {
 	return err
 }
 
-func (c *call) newSettings() (model.Settings, error) {
+func readNewSettings(c *call) (model.Settings, error) {
 	asked, err := parseBody(c, documents.ParseNewBucket)
 	settings := model.Settings{
 		Name: c.Bucket, Owner: c.Account, Region: asked.Region, Tags: asked.Tags,
@@ -87,7 +93,7 @@ func (c *call) newSettings() (model.Settings, error) {
 	case namespace != "" && namespace != "global":
 		return settings, s3err.NotImplemented.Errorf("Grove has one namespace for all buckets")
 	}
-	if lock := "X-Amz-Bucket-Object-Lock-Enabled"; c.isTrue(lock) {
+	if c.isTrue("X-Amz-Bucket-Object-Lock-Enabled") {
 		settings.ObjectLock.Enabled, settings.Versioning = true, model.Enabled
 	}
 	grants, err := acl.FromHeader(c.Context(), c.caller.Header, c.service.Keys)
@@ -99,7 +105,7 @@ func (c *call) newSettings() (model.Settings, error) {
 
 // createAgain succeeds, as S3 does in us-east-1, where the owner asks for what
 // it has. S3 would also reset the ACL; a difference is refused here instead.
-func (c *call) createAgain(asked *model.Settings, taken error) error {
+func createAgain(c *call, asked *model.Settings, taken error) error {
 	bucket, err := c.service.Store.Bucket(c.Context(), c.Bucket)
 	if err != nil || bucket.Settings().Owner != c.Account {
 		return taken
@@ -108,7 +114,7 @@ func (c *call) createAgain(asked *model.Settings, taken error) error {
 	if c.service.regionOf(has) != defaultRegion || c.service.regionOf(asked) != defaultRegion ||
 		!slices.Equal(asked.Grants, has.Grants) || asked.ObjectLock.Enabled && !has.ObjectLock.Enabled ||
 		asked.Ownership != "" && asked.Ownership != has.Ownership || asked.Tags != nil && !slices.Equal(asked.Tags, has.Tags) {
-		return c.errAlreadyOwned()
+		return errAlreadyOwned(c.Bucket)
 	}
 	c.bucket = bucket
 	return nil
@@ -131,20 +137,8 @@ func getBucketLocation(c *call) error {
 	return c.reply(w)
 }
 
-func (c *call) isFork() bool { return c.directives&directives.Fork != 0 }
-
-func admitNewBucket(c *call) error {
-	if c.isFork() {
-		c.asked.Action = access.ForkInto
-	}
-	return admitCreation(c)
-}
-
-// createOrFork is CreateBucket, which with x-grove-fork starts the bucket as another bucket or view.
-func createOrFork(c *call) error {
-	if !c.isFork() {
-		return createBucket(c)
-	}
+// forkBucket is CreateBucket with x-grove-fork, which starts the bucket as another bucket or view.
+func forkBucket(c *call) error {
 	name := strings.TrimSuffix(strings.TrimPrefix(c.header("X-Grove-Fork"), "s3://"), "/")
 	if name == "" {
 		return s3err.InvalidArgument.Errorf("x-grove-fork must name a bucket, or a view such as NAME--at-42")
@@ -153,7 +147,7 @@ func createOrFork(c *call) error {
 	if err != nil {
 		return err
 	}
-	asked, err := c.newSettings()
+	asked, err := readNewSettings(c)
 	if err != nil {
 		return err
 	}

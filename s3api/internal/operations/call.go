@@ -30,7 +30,7 @@ type call struct {
 	inHost     bool
 	caller     access.Caller
 	author     model.Author
-	judge      access.Judge   // the author's
+	judge      access.Judge   // what author.Judge points to
 	directives directives.Set // the families of headers that are present
 
 	asked  access.Request  // with the object or upload that it is about

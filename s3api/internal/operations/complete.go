@@ -44,7 +44,7 @@ func completeUpload(c *call) (err error) {
 	var customerKey []byte
 	upload, err := c.bucket.Upload(c.Key, completion.UploadID)
 	if err == nil {
-		customerKey, err = c.keyForUpload(upload, false)
+		customerKey, err = customerKeysOf(c).toContinue(upload, false)
 	}
 	// An upload that is gone may be one whose completion is being repeated.
 	if err != nil && !errors.Is(err, fault.NoUpload) {

@@ -2,6 +2,7 @@ package operations
 
 import (
 	"cmp"
+	"net/http"
 
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/s3api/internal/access"
@@ -18,16 +19,17 @@ import (
 // A source is what a copy reads, once the caller is known to be allowed to.
 type source struct {
 	access.Request
+	call        *call
 	customerKey []byte
 	versioned   bool
 }
 
-func (c *call) openSource() (*source, error) {
+func openSource(c *call) (*source, error) {
 	at, version, err := exchange.ParseCopySource(c.header(copySourceHeader))
 	if err != nil {
 		return nil, err
 	}
-	s := &source{Request: access.Request{Action: access.GetObject, Source: true, Name: at.Bucket, Key: at.Key, Version: version}}
+	s := &source{call: c, Request: access.Request{Action: access.GetObject, Source: true, Name: at.Bucket, Key: at.Key, Version: version}}
 	bucket, err := c.service.Enter(c.Context(), &c.caller, &s.Request)
 	switch {
 	case err != nil:
@@ -39,15 +41,16 @@ func (c *call) openSource() (*source, error) {
 	}
 	bucket.NoteUse(s.Object)
 	s.versioned = bucket.Versioning() != ""
-	if s.customerKey, err = c.keyFor(s.Object.Encryption, objectio.SourceKey); err != nil {
+	if s.customerKey, err = customerKeysOf(c).toOpen(s.Object.Encryption, objectio.SourceKey); err != nil {
 		return nil, err
 	}
 	return s, conditions.CopySource(c.caller.Header, s.Object)
 }
 
-// stageCopy stages a range of the source with a checksum of the algorithm, if
+// stage stores a range of the source with a checksum of the algorithm, if
 // one is named. It reads the bytes for that only if the source's own will not do.
-func (c *call) stageCopy(s *source, r objectio.Range, algorithm model.ChecksumAlgorithm, staging volumes.Staging) (*volumes.Body, model.Checksum, error) {
+func (s *source) stage(r objectio.Range, algorithm model.ChecksumAlgorithm, staging volumes.Staging) (*volumes.Body, model.Checksum, error) {
+	c := s.call
 	sum, finish := model.Checksum{Algorithm: algorithm}, func([]byte) []byte { return nil }
 	if own := s.Object.Checksum; r.Length == s.Object.Size() && own.Algorithm == algorithm && !own.Composite {
 		finish = func([]byte) []byte { return own.Sum }
@@ -65,7 +68,7 @@ func (c *call) stageCopy(s *source, r objectio.Range, algorithm model.ChecksumAl
 }
 
 func copyObject(c *call) error {
-	d, err := c.readDraft()
+	d, err := readDraft(c)
 	if err != nil {
 		return err
 	}
@@ -76,20 +79,20 @@ func copyObject(c *call) error {
 	if c.header(copyRangeHeader) != "" {
 		return s3err.InvalidArgument.Errorf("x-amz-copy-source-range is for UploadPartCopy alone")
 	}
-	s, err := c.openSource()
+	s, err := openSource(c)
 	if err != nil {
 		return err
 	}
-	if err := cmp.Or(c.inherit(&d, s), c.checkEarly(d.condition)); err != nil {
+	if err := cmp.Or(d.inherit(s), d.checkEarly()); err != nil {
 		return err
 	}
-	body, sum, err := c.stageCopy(s, objectio.WholeRange(s.Object.Size()), cmp.Or(algorithm, s.Object.Checksum.Algorithm),
+	body, sum, err := s.stage(objectio.WholeRange(s.Object.Size()), cmp.Or(algorithm, s.Object.Checksum.Algorithm),
 		volumes.Staging{Encryption: d.Encryption, CustomerKey: d.customerKey})
 	if err != nil {
 		return err
 	}
 	d.event = model.ObjectCopied
-	o, err := c.commit(body, sum, &d)
+	o, err := d.commit(body, sum)
 	if err != nil {
 		return err
 	}
@@ -97,9 +100,10 @@ func copyObject(c *call) error {
 }
 
 // inherit gives the draft the source's metadata and tags, unless the request replaces them.
-func (c *call) inherit(d *draft, s *source) error {
-	newMetadata, metadataErr := c.replaces("X-Amz-Metadata-Directive")
-	newTags, tagsErr := c.replaces("X-Amz-Tagging-Directive")
+func (d *draft) inherit(s *source) error {
+	c := d.call
+	newMetadata, metadataErr := saysReplace(c.caller.Header, "X-Amz-Metadata-Directive")
+	newTags, tagsErr := saysReplace(c.caller.Header, "X-Amz-Tagging-Directive")
 	if err := cmp.Or(metadataErr, tagsErr); err != nil {
 		return err
 	}
@@ -122,8 +126,8 @@ func (c *call) inherit(d *draft, s *source) error {
 	return c.service.Decider.Decide(&c.caller, readTags)
 }
 
-func (c *call) replaces(directive string) (bool, error) {
-	value := c.header(directive)
+func saysReplace(h http.Header, directive string) (bool, error) {
+	value := exchange.First(h, directive)
 	if value != "" && value != "COPY" && value != "REPLACE" {
 		return false, s3err.InvalidArgument.Errorf("%s must be COPY or REPLACE, not %q", directive, value)
 	}

@@ -19,6 +19,13 @@ import (
 	"github.com/grove/grove/s3api/internal/s3err"
 )
 
+// A read is a request for an object's content, headers or attributes.
+type read struct {
+	call        *call
+	object      *model.Object
+	customerKey []byte
+}
+
 // A selection is what a read returns of an object.
 type selection struct {
 	objectio.Range
@@ -37,11 +44,11 @@ func getObject(c *call) error {
 		return s3err.InvalidRequest.Errorf("the response- parameters need a signed request")
 	}
 	c.bucket.NoteUse(o)
-	key, err := c.beginRead(o)
+	r, err := beginRead(c)
 	if err != nil || c.Started() {
 		return err
 	}
-	selected, err := c.selectBytes(o)
+	selected, err := r.selectBytes()
 	if err != nil {
 		return err
 	}
@@ -52,52 +59,55 @@ func getObject(c *call) error {
 			return err
 		}
 		defer done()
-		if content, err = c.service.Store.Read(c.Context(), o, selected.Offset, selected.Length, key); err != nil {
+		if content, err = c.service.Store.Read(c.Context(), o, selected.Offset, selected.Length, r.customerKey); err != nil {
 			return err
 		}
 		defer content.Close()
 	}
-	c.describe(o, key)
+	r.describe()
 	for _, override := range overrides {
 		c.Set(override.Name, override.Value)
 	}
-	c.beginContent(o, selected)
+	r.beginContent(selected)
 	_, err = io.Copy(c.Exchange, content)
 	return err
 }
 
 // beginRead checks the customer key and the conditions of a read. It may answer 304 itself.
-func (c *call) beginRead(o *model.Object) (customerKey []byte, err error) {
-	if customerKey, err = c.keyFor(o.Encryption, objectio.TargetKey); err != nil || c.directives&directives.Conditions == 0 {
-		return customerKey, err
+func beginRead(c *call) (r read, err error) {
+	o := c.asked.Object
+	r = read{call: c, object: o}
+	if r.customerKey, err = customerKeysOf(c).toOpen(o.Encryption, objectio.TargetKey); err != nil || c.directives&directives.Conditions == 0 {
+		return r, err
 	}
 	if err = conditions.Read(c.caller.Header, o); err != nil && s3err.From(err).Code == s3err.NotModified {
 		objectio.SetValidators(c.Exchange, o)
 		c.setVersion(o)
 		err = c.replyEmpty(http.StatusNotModified, nil)
 	}
-	return customerKey, err
+	return r, err
 }
 
-func (c *call) selectBytes(o *model.Object) (selection, error) {
+func (r read) selectBytes() (selection, error) {
+	c, o := r.call, r.object
 	header := c.header("Range")
 	if c.caller.Query.Has("partNumber") {
 		if header != "" {
 			return selection{}, s3err.InvalidRequest.Errorf("a read may have a Range or a partNumber, but not both")
 		}
-		number, err := c.partNumber()
+		number, err := parsePartNumber(c.caller.Query)
 		if err != nil {
 			return selection{}, err
 		}
 		return selectPart(o, number)
 	}
 	if header != "" && conditions.RangeApplies(c.caller.Header, o) {
-		r, err := objectio.ParseRange(header, o.Size())
+		asked, err := objectio.ParseRange(header, o.Size())
 		if err != nil {
 			c.Set("Content-Range", "bytes */"+strconv.FormatInt(o.Size(), 10))
 		}
-		if err != nil || r.Partial {
-			return selection{Range: r}, err
+		if err != nil || asked.Partial {
+			return selection{Range: asked}, err
 		}
 	}
 	return selection{Range: objectio.WholeRange(o.Size()), checksum: o.Checksum}, nil
@@ -125,10 +135,11 @@ func selectPart(o *model.Object, number int) (selection, error) {
 }
 
 // describe sets the headers that do not depend on the selection.
-func (c *call) describe(o *model.Object, customerKey []byte) {
+func (r read) describe() {
+	c, o := r.call, r.object
 	objectio.SetValidators(c.Exchange, o)
 	objectio.SetContent(c.Exchange, o)
-	objectio.SetEncryption(c.Exchange, o.Encryption, customerKey)
+	objectio.SetEncryption(c.Exchange, o.Encryption, r.customerKey)
 	c.setVersion(o)
 	if o.Latest && !c.bucket.IsView() {
 		objectio.SetExpiration(c.Exchange, c.settings().Lifecycle, o)
@@ -144,7 +155,9 @@ func (c *call) describe(o *model.Object, customerKey []byte) {
 	}
 }
 
-func (c *call) beginContent(o *model.Object, s selection) {
+// beginContent sets the headers of the selection, and sends the status.
+func (r read) beginContent(s selection) {
+	c, o := r.call, r.object
 	if s.checksum.Algorithm != "" && strings.EqualFold(c.header("X-Amz-Checksum-Mode"), "ENABLED") {
 		objectio.SetChecksum(c.Exchange, s.checksum, len(o.Parts))
 		objectio.SetChecksumType(c.Exchange, o.Checksum)
@@ -173,7 +186,7 @@ func getObjectAttributes(c *call) error {
 		return err
 	}
 	o := c.asked.Object
-	if _, err := c.beginRead(o); err != nil || c.Started() {
+	if _, err := beginRead(c); err != nil || c.Started() {
 		return err
 	}
 	w := xmlio.Document("GetObjectAttributesResponse")

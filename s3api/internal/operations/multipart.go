@@ -3,6 +3,7 @@ package operations
 import (
 	"cmp"
 	"net/http"
+	"net/url"
 	"strconv"
 
 	"github.com/grove/grove/internal/model"
@@ -18,13 +19,13 @@ import (
 const copyRangeHeader = "X-Amz-Copy-Source-Range"
 
 func createUpload(c *call) error {
-	d, err := c.readDraft()
+	d, err := readDraft(c)
 	if err != nil {
 		return err
 	}
 	kind, err := checksum.ForUpload(c.header("X-Amz-Checksum-Algorithm"), c.header("X-Amz-Checksum-Type"))
 	// Only the completion's condition is binding, but minio-go sends it here too, where it can fail early.
-	if err := cmp.Or(err, c.checkEarly(d.condition)); err != nil {
+	if err := cmp.Or(err, d.checkEarly()); err != nil {
 		return err
 	}
 	upload, err := c.bucket.CreateUpload(c.Context(), c.author, model.Upload{Key: c.Key, Checksum: kind, Attributes: d.Attributes}, d.customerKey)
@@ -38,8 +39,8 @@ func createUpload(c *call) error {
 	return c.reply(xmlio.Document("InitiateMultipartUploadResult").Text("Bucket", c.Bucket).Text("Key", c.Key).Text("UploadId", upload.ID))
 }
 
-func (c *call) partNumber() (int, error) {
-	text := c.caller.Query.Get("partNumber")
+func parsePartNumber(query url.Values) (int, error) {
+	text := query.Get("partNumber")
 	number, err := strconv.Atoi(text)
 	if err != nil || number < 1 || number > model.MaxParts {
 		return 0, s3err.InvalidArgument.Errorf("partNumber must be a number from 1 to %d, not %q", model.MaxParts, text)
@@ -47,18 +48,24 @@ func (c *call) partNumber() (int, error) {
 	return number, nil
 }
 
-// readPartDraft returns all that a request says of a part, its content apart.
-func (c *call) readPartDraft() (d volumes.Staging, err error) {
-	d.Upload, d.Encryption = c.asked.Upload, c.asked.Upload.Encryption
-	if d.PartNumber, err = c.partNumber(); err == nil {
-		d.CustomerKey, err = c.keyForUpload(d.Upload, true)
+// A partDraft is a new part that has yet to be given its content and committed.
+type partDraft struct {
+	call *call
+	volumes.Staging
+}
+
+func readPartDraft(c *call) (d partDraft, err error) {
+	d.call, d.Upload, d.Encryption = c, c.asked.Upload, c.asked.Upload.Encryption
+	if d.PartNumber, err = parsePartNumber(c.caller.Query); err == nil {
+		d.CustomerKey, err = customerKeysOf(c).toContinue(d.Upload, true)
 	}
 	return d, err
 }
 
-// commitPart adds a staged body to the upload, and releases it.
-func (c *call) commitPart(body *volumes.Body, sum model.Checksum, d *volumes.Staging) (model.Part, error) {
+// commit adds a staged body to the upload, and releases it.
+func (d *partDraft) commit(body *volumes.Body, sum model.Checksum) (model.Part, error) {
 	defer body.Release()
+	c := d.call
 	part, err := c.bucket.PutPart(c.Context(), c.author, d.Upload, d.PartNumber, body, sum)
 	if err == nil {
 		objectio.SetEncryption(c.Exchange, d.Encryption, d.CustomerKey)
@@ -67,7 +74,7 @@ func (c *call) commitPart(body *volumes.Body, sum model.Checksum, d *volumes.Sta
 }
 
 func uploadPart(c *call) error {
-	d, err := c.readPartDraft()
+	d, err := readPartDraft(c)
 	if err != nil {
 		return err
 	}
@@ -80,11 +87,11 @@ func uploadPart(c *call) error {
 	if err != nil {
 		return err
 	}
-	body, err := c.stage(content, d)
+	body, err := c.stage(content, d.Staging)
 	if err != nil {
 		return err
 	}
-	part, err := c.commitPart(body, content.Checksum(), &d)
+	part, err := d.commit(body, content.Checksum())
 	if err == nil {
 		objectio.SetETag(c.Exchange, part.ETag)
 		objectio.SetChecksum(c.Exchange, part.Checksum, 0)
@@ -93,11 +100,11 @@ func uploadPart(c *call) error {
 }
 
 func uploadPartCopy(c *call) error {
-	d, err := c.readPartDraft()
+	d, err := readPartDraft(c)
 	if err != nil {
 		return err
 	}
-	s, err := c.openSource()
+	s, err := openSource(c)
 	if err != nil {
 		return err
 	}
@@ -108,11 +115,11 @@ func uploadPartCopy(c *call) error {
 	if r.Length > maxBody {
 		return s3err.EntityTooLarge.Errorf("the part would have %d bytes; the limit is %d", r.Length, int64(maxBody))
 	}
-	body, sum, err := c.stageCopy(s, r, d.Upload.Checksum.Algorithm, d)
+	body, sum, err := s.stage(r, d.Upload.Checksum.Algorithm, d.Staging)
 	if err != nil {
 		return err
 	}
-	part, err := c.commitPart(body, sum, &d)
+	part, err := d.commit(body, sum)
 	if err != nil {
 		return err
 	}
@@ -132,7 +139,7 @@ func listParts(c *call) error {
 	if err != nil {
 		return err
 	}
-	if _, err := c.keyForUpload(upload, false); err != nil {
+	if _, err := customerKeysOf(c).toContinue(upload, false); err != nil {
 		return err
 	}
 	parts, truncated, err := c.bucket.Parts(upload, page.After, page.Limit)

@@ -37,7 +37,7 @@ func admitForm(c *call) (err error) {
 }
 
 func postObject(c *call) error {
-	d, err := c.readDraft()
+	d, err := readDraft(c)
 	if err != nil {
 		return err
 	}
@@ -49,7 +49,7 @@ func postObject(c *call) error {
 		return err
 	}
 	d.event = model.ObjectPosted
-	o, err := c.store(content, &d)
+	o, err := d.store(content)
 	if err != nil {
 		return err
 	}

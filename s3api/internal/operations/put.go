@@ -18,15 +18,17 @@ import (
 // maxBody is S3's limit on a single PUT and on a part.
 const maxBody = 5 << 30
 
-// A draft is all that a request says of a new object, its content apart.
+// A draft is a new object that has yet to be given its content and committed.
 type draft struct {
+	call  *call
 	event model.EventName // set by a copy and a form
 	model.Attributes
 	customerKey []byte
 	condition   model.Precondition
 }
 
-func (c *call) readDraft() (d draft, err error) {
+func readDraft(c *call) (d draft, err error) {
+	d.call = c
 	h, bucket := c.caller.Header, c.settings()
 	if err := model.CheckKey(c.Key); err != nil {
 		return d, err
@@ -49,7 +51,7 @@ func (c *call) readDraft() (d draft, err error) {
 			return d, err
 		}
 	}
-	if d.customerKey, err = c.customerKey(objectio.TargetKey); err != nil {
+	if d.customerKey, err = customerKeysOf(c).given(objectio.TargetKey); err != nil {
 		return d, err
 	}
 	if d.Encryption, err = objectio.ChooseEncryption(h, d.customerKey, bucket, c.service.Store.Offers); err != nil {
@@ -62,16 +64,16 @@ func (c *call) readDraft() (d draft, err error) {
 	return d, err
 }
 
-// checkEarly tries a condition before the upload that its failure would waste. The commit checks it again.
-func (c *call) checkEarly(condition model.Precondition) error {
-	if condition == nil {
+// checkEarly tries the condition before the upload that its failure would waste. The commit checks it again.
+func (d *draft) checkEarly() error {
+	if d.condition == nil {
 		return nil
 	}
-	current, err := c.bucket.Object(c.Key, model.Version{})
+	current, err := d.call.bucket.Object(d.call.Key, model.Version{})
 	if err != nil && !errors.Is(err, fault.NoKey) {
 		return err
 	}
-	return condition(current)
+	return d.condition(current)
 }
 
 func (c *call) openContent(options payload.Options) (*payload.Reader, error) {
@@ -102,7 +104,7 @@ func (c *call) stage(content *payload.Reader, staging volumes.Staging) (*volumes
 }
 
 func putObject(c *call) error {
-	d, err := c.readDraft()
+	d, err := readDraft(c)
 	if err != nil {
 		return err
 	}
@@ -112,21 +114,22 @@ func putObject(c *call) error {
 	}
 	// Only a client that waits for the 100 can be refused early: others would see a broken pipe.
 	if c.header("Expect") != "" {
-		if err := c.checkEarly(d.condition); err != nil {
+		if err := d.checkEarly(); err != nil {
 			return err
 		}
 	}
-	_, err = c.store(content, &d)
+	_, err = d.store(content)
 	return err
 }
 
 // store commits content as the request's object, and sets the headers that tell of it.
-func (c *call) store(content *payload.Reader, d *draft) (*model.Object, error) {
+func (d *draft) store(content *payload.Reader) (*model.Object, error) {
+	c := d.call
 	body, err := c.stage(content, volumes.Staging{Encryption: d.Encryption, CustomerKey: d.customerKey})
 	if err != nil {
 		return nil, err
 	}
-	o, err := c.commit(body, content.Checksum(), d)
+	o, err := d.commit(body, content.Checksum())
 	if err != nil {
 		return nil, err
 	}
@@ -137,8 +140,9 @@ func (c *call) store(content *payload.Reader, d *draft) (*model.Object, error) {
 }
 
 // commit makes a staged body the request's object, and releases it.
-func (c *call) commit(body *volumes.Body, sum model.Checksum, d *draft) (*model.Object, error) {
+func (d *draft) commit(body *volumes.Body, sum model.Checksum) (*model.Object, error) {
 	defer body.Release()
+	c := d.call
 	o, err := c.bucket.Put(c.Context(), c.author, volumes.Put{Key: c.Key, Body: body, Attributes: d.Attributes, Checksum: sum, If: d.condition, Event: d.event})
 	if err == nil {
 		c.setWriteHeaders(o, d.customerKey)

@@ -34,7 +34,7 @@ func (r *renamings) of(account string) *tokenCache {
 }
 
 func renameObject(c *call) error {
-	from, err := c.renameSource()
+	from, err := parseRenameSource(c.header("X-Amz-Rename-Source"), c.Bucket)
 	if err != nil {
 		return err
 	}
@@ -45,7 +45,7 @@ func renameObject(c *call) error {
 	if err := c.service.Decide(&c.caller, c.bucket, &access.Request{Action: access.DeleteObject, Name: c.Bucket, Key: from}); err != nil {
 		return err
 	}
-	parameters := c.renameParameters()
+	parameters := hashRenaming(c.Bucket, c.Key, c.caller.Header)
 	if earlier, repeated := c.service.renamed.of(c.Account).Get(token); repeated {
 		if earlier != parameters {
 			return s3err.Code{Name: "IdempotencyParameterMismatch", Status: http.StatusBadRequest}.
@@ -71,22 +71,22 @@ func renameObject(c *call) error {
 	return nil
 }
 
-// renameSource returns the key to rename. S3's examples spell it with the bucket
+// parseRenameSource returns the key to rename. S3's examples spell it with the bucket
 // and without, so a first segment that is the bucket's name is taken for the bucket.
-func (c *call) renameSource() (string, error) {
-	header := c.header("X-Amz-Rename-Source")
+func parseRenameSource(header, bucket string) (string, error) {
 	path, err := url.PathUnescape(header)
-	key := strings.TrimPrefix(strings.TrimPrefix(path, "/"), c.Bucket+"/")
+	key := strings.TrimPrefix(strings.TrimPrefix(path, "/"), bucket+"/")
 	if err != nil || key == "" {
 		return "", s3err.InvalidArgument.Errorf("x-amz-rename-source must be a URL-encoded KEY or BUCKET/KEY, not %q", header)
 	}
 	return key, nil
 }
 
-func (c *call) renameParameters() [sha256.Size]byte {
-	given := maps.Clone(c.caller.Header)
+// hashRenaming tells a retry from another renaming under the same token.
+func hashRenaming(bucket, key string, h http.Header) [sha256.Size]byte {
+	given := maps.Clone(h)
 	maps.DeleteFunc(given, func(name string, _ []string) bool {
 		return !strings.HasPrefix(name, "If-") && !strings.HasPrefix(name, "X-Amz-Rename-Source")
 	})
-	return sha256.Sum256(fmt.Appendf(nil, "%q %q %q", c.Bucket, c.Key, given))
+	return sha256.Sum256(fmt.Appendf(nil, "%q %q %q", bucket, key, given))
 }

@@ -36,16 +36,16 @@ func New(g *gate.Gate, region string, domains []string) *Service {
 func (s *Service) Serve(x *exchange.Exchange) error {
 	at := exchange.AddressOf(x.Request, s.domains)
 	x.Bucket, x.Key = at.Bucket, at.Key
-	c := &call{Exchange: x, service: s, inHost: at.InHost}
 	if x.Request.Method == http.MethodOptions {
-		return c.preflight()
+		return s.preflight(x)
 	}
 	if x.Get("Origin") != "" {
-		c.applyCORS() // first, so that a page can read its refusals as well
+		s.applyCORS(x) // This comes first, so that a page can read refusals too.
 	}
 	if isForS3Control(x.Request) {
 		return errS3Control()
 	}
+	c := &call{Exchange: x, service: s, inHost: at.InHost}
 	if err := c.identify(at); err != nil {
 		return c.explainHost(err)
 	}

@@ -30,7 +30,7 @@ func (op *Operation) admittedBy(admit func(*call) error) *Operation { op.admit =
 
 var bucketOperations = []*Operation{
 	row("ListBuckets", get, OnService, "", access.ListBuckets, listBuckets).admittedBy(admitWithoutBucket),
-	row("CreateBucket", put, OnBucket, "", access.CreateBucket, createOrFork).honouring(directives.Fork).admittedBy(admitNewBucket),
+	row("CreateBucket", put, OnBucket, "", access.CreateBucket, createBucket).honouring(directives.Fork).admittedBy(admitCreation),
 	row("HeadBucket", head, OnBucket, "", access.HeadBucket, headBucket),
 	row("DeleteBucket", remove, OnBucket, "", access.DeleteBucket, deleteBucket),
 	row("GetBucketLocation", get, OnBucket, "location", access.GetBucketLocation, getBucketLocation),
