@@ -29,9 +29,10 @@ type Config struct {
 	Console string
 	// ConsoleHosts are the names, beside localhost and the one in Console, by which a browser may ask for the console.
 	ConsoleHosts []string
-	// ConsoleRoles let people sign in to the console through the OIDC issuer of the first. Each person gets the first that trusts them.
+	// ConsoleRoles name the roles under which people may sign in to the console, through the OIDC
+	// issuer of the first role. Each person gets the first role that trusts them.
 	ConsoleRoles []string
-	// ConsoleClientSecret is the console's secret at that issuer; by default it has none.
+	// ConsoleClientSecret is the console's client secret at that issuer; by default it has none.
 	ConsoleClientSecret string
 	// BucketMetrics adds metrics whose labels name buckets and accounts.
 	BucketMetrics bool
@@ -45,9 +46,10 @@ type Config struct {
 	Region string
 	// TrustedProxies are the addresses or CIDR ranges whose X-Forwarded- headers are believed.
 	TrustedProxies []string
-	// MaxConnections bounds the open connections of each listener; by default 4,096. Few descriptors or little memory lower it.
+	// MaxConnections bounds the open connections of each listener; by default 4,096.
+	// The gateway lowers it to fit its limits on open files and memory.
 	MaxConnections int
-	// Memory is what the gateway is to stay within, in bytes; by default the limit of its cgroup, if any.
+	// Memory is the memory that the gateway is to stay within, in bytes; by default the limit of its cgroup, if any.
 	// It sizes the caches and bounds the work. Go's own soft limit is left to the program that embeds it.
 	Memory int64
 	// StallTimeout cuts off a client that neither sends nor takes anything; by default a minute.
@@ -68,13 +70,13 @@ type Config struct {
 	Remote string
 	// RemoteAccessKey and RemoteSecretKey are the remote's key; by default the AWS variables and files give it.
 	RemoteAccessKey, RemoteSecretKey string
-	// Republish first copies the store to Remote, which must be empty, in place of the one that it had. Other gateways must be stopped.
+	// Republish makes Start copy the store to Remote, which must be empty and replaces the former remote. Other gateways must be stopped.
 	Republish bool
-	// OldRemote is the one that Republish fetches from, and then closes to writers; by default Data must have everything.
+	// OldRemote is the former remote, which Republish fetches from and then closes to writers. Without it, Data must have everything.
 	OldRemote string
 	// OldRemoteAccessKey and OldRemoteSecretKey are its key; by default it is that of Remote.
 	OldRemoteAccessKey, OldRemoteSecretKey string
-	// SkipLost lets Republish give up what it neither has nor can fetch.
+	// SkipLost lets Republish give up what is neither in Data nor on OldRemote.
 	SkipLost bool
 	// Durability is "local", the default, or "remote".
 	Durability string
@@ -107,21 +109,19 @@ type Config struct {
 
 	// Buckets are made at the start, for the root account, unless they exist.
 	Buckets []string
-	// EncryptedDisks is the operator's word that Data and the remote encrypt at rest. SSE-S3 then needs no EncryptionKey.
+	// EncryptedDisks declares that the disk of Data and the remote encrypt at rest. SSE-S3 then needs no EncryptionKey.
 	EncryptedDisks bool
 
 	// Detectors names a file of further content types for search.
 	Detectors string
 
 	// Now is the clock of commits, lifecycle rules and schedules, which a test
-	// may move, and which is never doubted. Signatures always go by the real one.
+	// may move. It is not checked against other clocks. Signatures always go by the real one.
 	Now func() time.Time
 	// Logger takes the gateway's log; by default it is silent.
 	Logger *slog.Logger
 	// AccessLog, if set, takes one line of JSON for each request.
 	AccessLog io.Writer
-
-	clock *clock.Clock
 }
 
 func (c Config) withDefaults() Config {
@@ -137,12 +137,15 @@ func (c Config) withDefaults() Config {
 	c.Memory = host.MemoryLimit(c.Memory)
 	c.StopTimeout = cmp.Or(c.StopTimeout, 30*time.Second)
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
-	if c.Now == nil {
-		c.Now, c.clock = time.Now, clock.New(time.Now, clock.Uptime)
-	} else {
-		c.clock = clock.New(c.Now, nil)
-	}
 	return c
+}
+
+// newClock returns the store's clock. The machine's is checked against its uptime, and Now is taken as it is.
+func (c Config) newClock() *clock.Clock {
+	if c.Now == nil {
+		return clock.New(time.Now, clock.Uptime)
+	}
+	return clock.New(c.Now, nil)
 }
 
 // check validates the gateway's own settings. The store validates its own when it opens.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/grove/grove/gateway/internal/console"
 	"github.com/grove/grove/gateway/internal/console/trend"
+	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/jobs"
 )
 
@@ -23,10 +24,16 @@ func (g *Gateway) consoleRoutes() http.Handler {
 	routes.Handle("/", console.New(console.Options{
 		S3: g.s3Routes(), Region: g.config.Region, ReadOnly: g.config.ReadOnly, Endpoint: g.endpointFor, TrustedProxies: proxies,
 		Hosts:  slices.Concat(g.config.ConsoleHosts, []string{ownName}),
-		SignOn: console.SignOn{Roles: g.config.ConsoleRoles, ClientSecret: g.config.ConsoleClientSecret, Terms: g.handler.RoleTerms},
+		SignOn: console.SignOn{Roles: g.config.ConsoleRoles, ClientSecret: g.config.ConsoleClientSecret, Terms: g.roleTerms},
 		Trend:  func() []trend.Sample { return g.trend.Through(g.store.Status()) },
 	}))
 	return routes
+}
+
+// roleTerms returns whose OIDC tokens a role takes, for which audience, and how long its sessions may last.
+func (g *Gateway) roleTerms(ctx context.Context, name string) (issuer, audience string, maxSeconds int, _ error) {
+	role, err := api.FindRole(ctx, g.handler, name)
+	return role.Issuer, role.Audience, role.MaxSeconds, err
 }
 
 // endpointFor returns where the S3 API is for someone who reaches the console by this host name.

@@ -15,9 +15,10 @@ import (
 )
 
 func openStore(ctx context.Context, c Config, m *metrics.Metrics) (_ *volumes.Store, err error) {
+	clock := c.newClock()
 	options := volumes.Options{
 		Dir: c.Data, Durability: model.Durability(c.Durability), MaxStaleness: c.MaxStaleness, PublishEvery: c.PublishEvery,
-		CacheSize: c.CacheSize, Grace: c.Grace, KeepCheckpoints: c.CheckpointKeep, Clock: c.clock, Logger: c.Logger, OnSync: m.Synced,
+		CacheSize: c.CacheSize, Grace: c.Grace, KeepCheckpoints: c.CheckpointKeep, Clock: clock, Logger: c.Logger, OnSync: m.Synced,
 		EncryptedDisks: c.EncryptedDisks,
 		Memory:         host.NewMemory(c.Memory), KeepAll: c.KeepAll, NoJoining: slices.Contains(c.NoUpkeep, "join"), ReadOnly: c.ReadOnly,
 	}
@@ -34,7 +35,7 @@ func openStore(ctx context.Context, c Config, m *metrics.Metrics) (_ *volumes.St
 	}
 	if c.Remote != "" {
 		options.Remote, err = remote.Open(ctx, c.Remote, remote.Options{
-			AccessKey: c.RemoteAccessKey, SecretKey: c.RemoteSecretKey, ReadOnly: c.ReadOnly, OnRequest: m.RemoteRequest, OnDate: c.clock.HearRemote,
+			AccessKey: c.RemoteAccessKey, SecretKey: c.RemoteSecretKey, ReadOnly: c.ReadOnly, OnRequest: m.RemoteRequest, OnDate: clock.HearRemote,
 		})
 		if err != nil {
 			return nil, err

@@ -15,6 +15,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/s3api/internal/access"
 	"github.com/grove/grove/s3api/internal/access/gate"
@@ -44,7 +45,7 @@ type Options struct {
 	TrustedProxies []netip.Prefix
 	// StallTimeout cuts off a client that neither sends nor takes anything for so long; 0 is a minute.
 	StallTimeout time.Duration
-	// MaxRequests is how many requests may be under way, which accounts share; 0 is 4,096.
+	// MaxRequests is how many requests may be under way at once; 0 is 4,096. No one account gets all of them.
 	MaxRequests int
 
 	// Logger takes the causes of failures that are not the client's; nil is silent.
@@ -71,12 +72,16 @@ type Report struct {
 
 // A Handler serves one store. Mount it at the root, without a ServeMux, which would clean the paths of keys.
 type Handler struct {
+	roleFinder
 	edge    exchange.Edge
 	domains []string
 	s3      *operations.Service
 	native  *native.Service
 	sts     *sts.Service
 }
+
+// Embedding a roleFinder lets the gateway's console look up a role through package api, without a method that would be public.
+type roleFinder = api.RoleFinder
 
 // New returns a handler. It does not own the store, and needs no closing. The store delivers events from now until it closes.
 func New(ctx context.Context, opts Options) (*Handler, error) {
@@ -109,16 +114,8 @@ func New(ctx context.Context, opts Options) (*Handler, error) {
 	opts.Store.Webhooks().DeliverBy(webhooks.NewSender(registry, opts.Region).Send)
 	g := &gate.Gate{Store: opts.Store, Keys: registry, Decider: access.NewDecider(nil)}
 	h.s3, h.native, h.sts = operations.New(g, opts.Region, h.domains), native.New(g, native.Routes()), sts.New(g)
+	h.roleFinder = h.native.FindRole
 	return h, nil
-}
-
-// RoleTerms returns whose OIDC tokens a role takes, for which audience, and how long its sessions may last.
-func (h *Handler) RoleTerms(ctx context.Context, name string) (issuer, audience string, maxSeconds int, _ error) {
-	role, err := h.sts.Keys.Roles().Find(ctx, name)
-	if err != nil {
-		return "", "", 0, err
-	}
-	return role.Issuer, role.Audience, role.MaxSeconds, nil
 }
 
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {

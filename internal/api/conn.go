@@ -21,7 +21,7 @@ import (
 	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 )
 
-// Config says which gateway a Conn calls, and as whom. Package client exports and describes it.
+// Config says which gateway a Conn calls, and as whom. Package client describes the fields.
 type Config struct {
 	Endpoint    string
 	Credentials aws.CredentialsProvider

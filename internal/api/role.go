@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"net/http"
 	"time"
 
@@ -37,4 +38,14 @@ type Role struct {
 	State      KeyState  `json:"state"`
 	Created    time.Time `json:"created"`
 	Note       string    `json:"note,omitempty"`
+}
+
+// A RoleFinder looks up roles within the gateway's own process. It has no exported methods, since the public handler embeds it.
+type RoleFinder func(ctx context.Context, name string) (Role, error)
+
+func (f RoleFinder) finder() RoleFinder { return f }
+
+// FindRole returns a role that can give sessions. It takes a RoleFinder, or what embeds one.
+func FindRole(ctx context.Context, in interface{ finder() RoleFinder }, name string) (Role, error) {
+	return in.finder()(ctx, name)
 }

@@ -4,11 +4,16 @@
 // returns a sequence makes its request when that is ranged over, and an error is the last item. No request is repeated
 // by itself. The types are those of the API's JSON, which docs/reference/openapi.yaml describes; later releases may add fields.
 // Kinds and actions are strings with the values that it lists, so compare them with literals, as in change.Kind == "added".
+// Those types are shared with the gateway. Later releases keep their fields and how they are written as JSON and text, but of their
+// other methods only those that are named here.
 package client
 
 import (
 	"context"
+	"net/http"
 	"net/url"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
 
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/model"
@@ -20,13 +25,17 @@ type Client struct{ *conn }
 // A conn signs and sends. Embedding it lets package api call its other routes through a Client.
 type conn = api.Conn
 
-// A Config says which gateway a Client calls, and as whom:
-//
-//	Endpoint    string                  // such as http://127.0.0.1:9000
-//	Credentials aws.CredentialsProvider // asked before each request, so one that fetches them should be cached
-//	Transport   http.RoundTripper       // nil is http.DefaultTransport
-//	Region      string                  // of the signature; "" is us-east-1, and the gateway takes any
-type Config = api.Config
+// A Config says which gateway a Client calls, and as whom.
+type Config struct {
+	// Endpoint is the gateway's URL, such as http://127.0.0.1:9000.
+	Endpoint string
+	// Credentials are asked for the key before each request, so a provider that fetches it should be cached.
+	Credentials aws.CredentialsProvider
+	// Transport sends the requests; nil is http.DefaultTransport.
+	Transport http.RoundTripper
+	// Region is that of the signature; "" is us-east-1. The gateway takes any.
+	Region string
+}
 
 // An Error is a refusal by the gateway, with a Code of S3's or of docs/reference/api.md, a Message, an HTTP Status and a RequestID.
 // Find it with errors.As. After any other error, a request may or may not have taken effect.
@@ -37,7 +46,7 @@ type UnreachableError = api.UnreachableError
 
 // New checks the configuration, and does no I/O.
 func New(config Config) (*Client, error) {
-	c, err := api.NewConn(config)
+	c, err := api.NewConn(api.Config(config))
 	if err != nil {
 		return nil, err
 	}
@@ -47,7 +56,7 @@ func New(config Config) (*Client, error) {
 // A Status is a gateway's state, as far as the caller's key may know it.
 type Status = model.Status
 
-// A Problem is one of a Status's, with What is wrong and its Remedy.
+// A Problem is an entry of a Status's Problems. It says What is wrong, and gives a Remedy.
 type Problem = model.Problem
 
 // Status returns the gateway's status.

@@ -26,11 +26,11 @@ type (
 
 // LogOptions narrow a log. The zero value asks for all of it.
 type LogOptions struct {
-	// Prefix selects the keys that start with it, or else Path one key and all under it and a slash.
+	// Prefix selects the keys that start with it. Path selects one key, and the keys under Path/. Give at most one of them.
 	Prefix, Path  string
 	After, Before uint64 // LSNs, exclusive
-	Limit         int    // on commits
-	MaxChanges    int    // listed of each commit
+	Limit         int    // the most commits to yield
+	MaxChanges    int    // the most changes to list of each commit
 	Bookkeeping   bool   // also the commits that change nothing that a reader sees
 }
 
@@ -59,8 +59,8 @@ func selecting(bucket, prefix, path string) api.Call {
 type WatchOptions struct {
 	Prefix, Path string        // as in LogOptions
 	After        string        // a cursor, or an LSN in decimal; "" is now
-	Limit        int           // on commits; 0 is 1,000, which is the most
-	Wait         time.Duration // for the first of them, in whole seconds and up to a minute; 0 returns at once
+	Limit        int           // the most commits to return; 0 is 1,000, which is also the limit
+	Wait         time.Duration // how long to wait for the first, in whole seconds and up to a minute; 0 returns at once
 }
 
 // Watch returns the commits that follow a cursor, and perhaps none. To miss none, ask again after the feed's Cursor.
@@ -76,7 +76,7 @@ func (c *Client) Fork(ctx context.Context, source, name, message string) (Forked
 
 // MergeOptions say how to merge.
 type MergeOptions struct {
-	// Prefer is "source" or "target": the side that wins a conflict. Without it, one refuses the merge with the code MergeConflict.
+	// Prefer is "source" or "target": the side that wins a conflict. Without it, a conflict fails the merge with the code MergeConflict.
 	Prefer  string
 	DryRun  bool // changes nothing, and lists the conflicts
 	Message string

@@ -33,8 +33,8 @@ type PublishOptions struct {
 type Transaction struct {
 	opened
 	client *Client
-	// doubted has an error for each key whose last Put failed, and may have staged other bytes than were meant.
-	doubted sync.Map
+	// uncertain has an error for each key whose last Put failed, and may have staged other bytes than were meant.
+	uncertain sync.Map
 }
 
 // Embedding an opened lets package api name the transaction in its other routes.
@@ -55,11 +55,11 @@ func (c *Client) Publish(ctx context.Context, bucket, prefix string, o PublishOp
 			t.abort(ctx)
 		}
 	}()
-	if o.IfLSN != nil && *o.IfLSN < begun.LSN { // The commit would be refused so, after all the uploads.
+	if o.IfLSN != nil && *o.IfLSN < begun.LSN { // The gateway would give this refusal at the commit, after all the uploads.
 		message := fmt.Sprintf("bucket %s is at LSN %d, not %d; nothing was changed", bucket, begun.LSN, *o.IfLSN)
 		return Outcome{}, &Error{Code: "PreconditionFailed", Message: message, Status: http.StatusPreconditionFailed}
 	}
-	if err := cmp.Or(t.keepOpenDuring(ctx, stage), t.doubt(), context.Cause(ctx)); err != nil {
+	if err := cmp.Or(t.keepOpenDuring(ctx, stage), t.uncertainty(), context.Cause(ctx)); err != nil {
 		return Outcome{}, fmt.Errorf("nothing was published: %w", err)
 	}
 	outcome, err := api.CommitTransaction.Do(ctx, c, api.CallWithin(t).WithMessage(o.Message), api.CommitRequest{IfLSN: o.IfLSN, DeleteRest: o.DeleteRest})
@@ -86,8 +86,8 @@ func (t *Transaction) keepOpenDuring(ctx context.Context, stage func(*Transactio
 	return stage(t)
 }
 
-func (t *Transaction) doubt() error {
-	for _, err := range t.doubted.Range {
+func (t *Transaction) uncertainty() error {
+	for _, err := range t.uncertain.Range {
 		return err.(error)
 	}
 	return nil
@@ -113,7 +113,7 @@ func (t *Transaction) step(ctx context.Context, steps api.Steps) error {
 		return err
 	}
 	for _, key := range keys {
-		t.doubted.Delete(key)
+		t.uncertain.Delete(key)
 	}
 	return nil
 }
@@ -135,9 +135,9 @@ func (t *Transaction) Put(ctx context.Context, key string, content io.Reader, si
 		err = errors.New("the gateway received other bytes than were sent")
 	}
 	if err == nil {
-		t.doubted.Delete(key)
+		t.uncertain.Delete(key)
 	} else if api.CodeOf(err) == "" {
-		t.doubted.Store(key, err)
+		t.uncertain.Store(key, err)
 	}
 	return err
 }

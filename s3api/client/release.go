@@ -17,7 +17,7 @@ type (
 	ShownRelease = api.ShownRelease
 	// A Manifest has a release's Fields, Imports and Files.
 	Manifest = release.Manifest
-	// A File is one of a Manifest's.
+	// A File is an entry of a Manifest's Files.
 	File = release.File
 	// A Hash is a release's id or a file's SHA-256. Its text is sha256:HEX, which UnmarshalText reads.
 	Hash = release.Hash

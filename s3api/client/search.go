@@ -11,7 +11,7 @@ import (
 type (
 	// A Match is a version that a query selects.
 	Match = api.Match
-	// Matches is one page of a search. If its Next is set, that is the After of another.
+	// Matches is one page of a search. If its Next is set, pass that as FindOptions.After to get the next page.
 	Matches = api.Matches
 )
 

@@ -1,6 +1,8 @@
 package native
 
 import (
+	"context"
+
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/s3api/internal/access"
 	"github.com/grove/grove/s3api/internal/keys"
@@ -31,6 +33,11 @@ func listRoles(c *call, _ api.NoBody, out lines[api.Role]) error {
 
 func removeRole(c *call, _ api.NoBody) (api.Role, error) {
 	return describeRole(c.Keys.Roles().Remove(c.Context(), c.caller.Key, c.caller.Query.Get("name")))
+}
+
+// FindRole is an api.RoleFinder. No route leads to it, and it decides nothing.
+func (s *Service) FindRole(ctx context.Context, name string) (api.Role, error) {
+	return describeRole(s.Keys.Roles().Find(ctx, name))
 }
 
 func describeRole(role *keys.Role, err error) (api.Role, error) {
