@@ -27,7 +27,7 @@ func (g *Gateway) s3Routes() http.Handler {
 			answerCheck(w, g.running.Err() == nil && readiness.holds())
 			return
 		case strings.HasSuffix(path, "/watch"):
-			// A feed never ends by itself, so a stop would wait for it in vain.
+			// A watch may wait for a minute, so it is cancelled when the gateway stops.
 			ctx, cancel := context.WithCancel(r.Context())
 			defer cancel()
 			defer context.AfterFunc(g.running, cancel)()

@@ -6,7 +6,7 @@ import (
 	"github.com/grove/grove/internal/model"
 )
 
-// The routes of usage and budgets. Those of an account take its name as the query's account.
+// The routes of usage and budgets. Those of an account take it in the parameter account.
 var (
 	Usage               = Value[NoBody, model.Usage]{"Usage", http.MethodGet, "/usage"}
 	GetBudget           = Value[NoBody, model.Budget]{"GetBudget", http.MethodGet, "/buckets/{bucket}/budget"}

@@ -30,7 +30,7 @@ type Staged struct {
 	MD5  string `json:"md5"`
 }
 
-// Steps are what a transaction does beside writing content. Even none keep it from being dropped as idle.
+// Steps are what a transaction does beside writing content. A request without any still keeps it from being dropped as idle.
 type Steps struct {
 	Delete []string `json:"delete,omitempty"`
 	Keep   []Kept   `json:"keep,omitempty"`

@@ -7,7 +7,7 @@ import (
 	"github.com/grove/grove/internal/model"
 )
 
-// The routes of webhooks. The last takes the name as the query's name.
+// The routes of webhooks. RemoveWebhook takes the webhook in the parameter name.
 var (
 	AddWebhook    = Value[NewWebhook, Webhook]{"AddWebhook", http.MethodPost, "/webhooks"}
 	SetWebhook    = Value[WebhookChange, Webhook]{"SetWebhook", http.MethodPut, "/webhooks"}
@@ -25,13 +25,13 @@ type Webhook struct {
 	Backlogs []model.Backlog `json:"backlogs,omitempty"`
 }
 
-// A NewWebhook asks for one.
+// A NewWebhook asks for a webhook.
 type NewWebhook struct {
 	Name string `json:"name"`
 	URL  string `json:"url"`
 }
 
-// A WebhookChange gives one another URL, a new secret, or both.
+// A WebhookChange gives a webhook another URL, a new secret, or both.
 type WebhookChange struct {
 	Name      string `json:"name"`
 	URL       string `json:"url,omitempty"`

@@ -23,8 +23,8 @@ type Judge struct {
 	arrived time.Time
 }
 
-// NewJudge returns the judge of a request that arrives now. If asked comes to be a
-// write of an object, the caller's headers are the ones that conditions see for that key.
+// NewJudge returns the judge of a request that arrives now. asked may be filled in later. If it is the
+// write of an object, a policy's conditions on that key see the caller's own headers.
 func (d *Decider) NewJudge(c *Caller, asked *Request) Judge { return Judge{d, c, asked, d.now()} }
 
 // Trusts is true of an unbounded key of the bucket's account, unless the bucket restricts its owner.

@@ -98,7 +98,7 @@ func AcceptPolicy(bucket *model.Settings, body []byte) (func(*model.Settings) er
 	if err != nil {
 		return nil, err
 	}
-	if err := p.Vet(policy.Setting{Bucket: bucket.Name, Owner: bucket.Owner, Actions: policyActions}); err != nil {
+	if err := p.Vet(policy.Scope{Bucket: bucket.Name, Owner: bucket.Owner, Actions: policyActions}); err != nil {
 		return nil, err
 	}
 	return func(s *model.Settings) error {

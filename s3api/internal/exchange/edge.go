@@ -137,7 +137,7 @@ func (e *Edge) refuse(x *Exchange, service Service, err error) (whole bool) {
 		if kind := fault.KindOf(err); kind != "" && x.Account == "" {
 			// An unsigned client gets only the kind of error, since the full text may name files and the remote.
 			refusal = refusal.Code.Errorf("%s", kind)
-		} else if x.ToldCauses && fault.IsOfRemote(err) {
+		} else if x.ShowsRemoteErrors && fault.IsOfRemote(err) {
 			refusal = refusal.Code.Errorf("%s", err.Error())
 		}
 	}

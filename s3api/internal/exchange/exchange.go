@@ -43,8 +43,8 @@ type Exchange struct {
 	Secure  bool // the client uses TLS, to this gateway or to a trusted proxy
 	// TLSVersion is that of the client's own connection to this gateway, or 0.
 	TLSVersion uint16
-	// ToldCauses says that the caller is an operator on Grove's own API, who may hear what the remote said.
-	ToldCauses bool
+	// ShowsRemoteErrors lets a refusal repeat what the remote said. It is set for an operator on Grove's own API.
+	ShowsRemoteErrors bool
 
 	request http.Request // a copy: net/http inspects the Body of the original
 	body    body

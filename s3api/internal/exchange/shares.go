@@ -57,8 +57,10 @@ func (x *Exchange) uncountRequest() {
 
 // TakeTransferMemory waits until there is room to send or receive content of a size, or -1. The caller calls done when that has ended.
 func (x *Exchange) TakeTransferMemory(size int64) (done func(), _ error) {
-	// A connection is reckoned with the first, and a transfer whose client stalls holds the second.
-	const small, most = 32 << 10, 576 << 10
+	const (
+		small = 32 << 10  // fits in the memory that is set aside for each connection
+		most  = 576 << 10 // what a transfer holds while its client stalls
+	)
 	if x.shares.transfers == nil || size >= 0 && size <= small {
 		return func() {}, nil
 	}

@@ -45,7 +45,7 @@ func (r *Registry) checkAccount(ctx context.Context, parent *Key, d *Delegation)
 	return nil
 }
 
-// newRecord is where every key is held against its parent.
+// newRecord checks that a new key asks for no more than its parent has. Every key and role is made here.
 func (r *Registry) newRecord(ctx context.Context, parent *Key, d Delegation, accessKey string, secret Secret) (*keyRecord, error) {
 	if d.Expires.IsZero() {
 		d.Expires = parent.Expires

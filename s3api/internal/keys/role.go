@@ -40,7 +40,7 @@ type Role struct {
 // Roles are those of a registry.
 type Roles struct{ registry *Registry }
 
-// Roles returns the registry's.
+// Roles returns the registry's roles.
 func (r *Registry) Roles() Roles { return Roles{r} }
 
 func (t RoleTerms) check(prefix string) error {
@@ -135,7 +135,7 @@ func (rs Roles) Remove(ctx context.Context, by *Key, name string) (*Role, error)
 // Find returns a role that can give sessions, or fails with fault.Absent. Its expiry is the caller's to judge.
 func (rs Roles) Find(ctx context.Context, name string) (*Role, error) { return rs.find(ctx, name, "") }
 
-// find takes only the role with that id, unless it is "".
+// find is Find, but if id is not empty the role must have it.
 func (rs Roles) find(ctx context.Context, name, id string) (*Role, error) {
 	r := rs.registry
 	cached := r.currentCache()

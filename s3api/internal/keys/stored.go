@@ -32,7 +32,7 @@ type keyRecord struct {
 	Expires   time.Time `json:"expires,omitzero"`
 	Created   time.Time `json:"created"`
 	Note      string    `json:"note,omitempty"`
-	// Late says that it was made after its account was removed, to clear up after it.
+	// Late says that it was made after its account was removed, to delete the buckets that the account left behind.
 	Late bool `json:"late,omitempty"`
 	// Role is the JSON of RoleTerms, if this is a role's record.
 	Role    json.RawMessage `json:"role,omitempty"`
@@ -52,14 +52,15 @@ func (k *keyRecord) terms() []byte {
 	for _, field := range append([]string{k.AccessKey, k.Account, k.Bucket, k.Prefix}, k.Ancestors...) {
 		b = codec.AppendBytes(b, field)
 	}
+	// The optional terms are spelled so that none can be taken for an ancestor, whose name is not empty and has no quote or NUL.
 	if k.Late {
-		b = codec.AppendBytes(b, "") // No ancestor has this name.
+		b = codec.AppendBytes(b, "")
 	}
 	if k.Role != nil {
-		b = codec.AppendBytes(b, k.Role) // Nor one with quotes.
+		b = codec.AppendBytes(b, k.Role)
 	}
 	if k.Aliases != "" {
-		b = codec.AppendBytes(b, "\x00"+k.Aliases) // Nor one that starts so.
+		b = codec.AppendBytes(b, "\x00"+k.Aliases)
 	}
 	return b
 }

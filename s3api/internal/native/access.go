@@ -58,7 +58,7 @@ func removeAccount(c *call, _ api.NoBody) (api.Account, error) {
 	return api.Account(*account), c.Keys.RemoveAccount(c.Context(), c.caller.Key, account)
 }
 
-// hasLeftBuckets reports whether a removed account owns a bucket, which a gateway made that had not heard of the removal.
+// hasLeftBuckets reports whether a removed account still owns a bucket. A gateway that had not heard of the removal may have made one.
 func (c *call) hasLeftBuckets(account string) (bool, error) {
 	if removed, err := c.Keys.IsRemoved(account); err != nil || !removed || !c.caller.Key.IsOperator() {
 		return false, err
@@ -79,10 +79,11 @@ func listAccounts(c *call, _ api.NoBody, out lines[api.Account]) error {
 func delegationOf(asked api.NewKey) (keys.Delegation, error) {
 	rights, err := keys.ParseRights(asked.Rights)
 	if asked.ExpiresIn != 0 && err == nil {
-		if !asked.Expires.IsZero() || asked.ExpiresIn < 0 || asked.ExpiresIn > century.Seconds() {
+		lifetime, inRange := durationOf(asked.ExpiresIn)
+		if !asked.Expires.IsZero() || !inRange {
 			return keys.Delegation{}, fault.Invalid.Errorf("expires_in is a positive number of seconds, up to 100 years, and does not go with expires")
 		}
-		asked.Expires = time.Now().Add(time.Duration(asked.ExpiresIn * float64(time.Second)))
+		asked.Expires = time.Now().Add(lifetime)
 	}
 	return keys.Delegation{
 		Account: asked.Account, Note: asked.Note,
@@ -145,7 +146,7 @@ func revokeKey(c *call, _ api.NoBody) (api.Key, error) {
 	return describeKey(key), nil
 }
 
-// withSecret is the one place where a secret leaves the gateway.
+// withSecret describes a key that was just made. No other reply has its secret.
 func withSecret(c *call, key *keys.Key) api.Key {
 	shown := describeKey(key)
 	shown.SecretKey = string(key.Secret)

@@ -27,7 +27,7 @@ type call struct {
 
 	asked  access.Request
 	bucket *volumes.Bucket // nil unless the path names one
-	// unopened, on a route that reaches deleted buckets, is why there is no live one for the caller.
+	// unopened is why the caller could not open a live bucket of the name. Only a route that reaches deleted buckets goes on after that.
 	unopened error
 
 	transactions *transactionTable[*volumes.Transaction]
@@ -44,6 +44,11 @@ func (c *call) allow(action access.Action, key string) error {
 		return c.Decider.Decide(&c.caller, request)
 	}
 	return c.Decide(&c.caller, c.bucket, &request)
+}
+
+// allowOnStore decides a further action that is about the store as a whole.
+func (c *call) allowOnStore(action access.Action) error {
+	return c.Decider.Decide(&c.caller, access.Request{Action: action})
 }
 
 // open returns another bucket or view, if the action is allowed on this key or prefix of it.

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"time"
 
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/fault"
@@ -28,8 +27,8 @@ func (c *call) admitToDeleted(refusal error) error {
 	return nil
 }
 
-// unlessOthers gives the refusal of another account's live bucket in place of the news that no deleted one was found.
-func (c *call) unlessOthers(err error) error {
+// explainNoBucket replaces the error that no deleted bucket was found with the refusal of the live one, if that is another account's.
+func (c *call) explainNoBucket(err error) error {
 	if errors.Is(err, fault.NoBucket) && c.unopened != nil && !errors.Is(c.unopened, fault.NoBucket) {
 		return c.unopened
 	}
@@ -37,7 +36,8 @@ func (c *call) unlessOthers(err error) error {
 }
 
 func undelete(c *call, request api.UndeleteRequest) (model.Undeleted, error) {
-	if (request.Since == "") == (request.Within == 0) || request.Within < 0 || request.Within > century.Seconds() {
+	within, inRange := durationOf(request.Within)
+	if (request.Since == "") == (request.Within == 0) || !inRange {
 		return model.Undeleted{}, s3err.InvalidArgument.Errorf("an undeletion needs either since, a REF, or within, a positive number of seconds up to 100 years")
 	}
 	selection, err := c.narrowedSelection(request.Exact)
@@ -45,22 +45,22 @@ func undelete(c *call, request api.UndeleteRequest) (model.Undeleted, error) {
 		return model.Undeleted{}, err
 	}
 	u := model.Undeletion{
-		Selection: selection, Since: request.Since, Within: time.Duration(request.Within * float64(time.Second)), Grants: c.restoresGrants(),
+		Selection: selection, Since: request.Since, Within: within, Grants: c.restoresGrants(),
 		DryRun: request.DryRun, IfFingerprint: request.IfFingerprint,
 	}
-	either := request.As == "" && request.ID == ""
-	if either && c.bucket != nil {
+	liveOrDeleted := request.As == "" && request.ID == ""
+	if liveOrDeleted && c.bucket != nil {
 		return c.undeleteKeys(u)
 	}
 	c.bucket = nil
 	done, err := c.Store.Undelete(c.Context(), c.author, model.DeletedName{Name: c.Bucket, ID: request.ID}, cmp.Or(request.As, c.Bucket), u)
-	if either && errors.Is(err, fault.NoBucket) { // The search may have found it live, or finished an earlier attempt.
+	if liveOrDeleted && errors.Is(err, fault.NoBucket) { // The search may have found it live, or finished an earlier attempt.
 		if c.bucket, _ = c.open(access.Undelete, c.Bucket, c.Key); c.bucket != nil {
 			return c.undeleteKeys(u)
 		}
 	}
 	if err != nil {
-		return model.Undeleted{}, c.unlessOthers(err)
+		return model.Undeleted{}, c.explainNoBucket(err)
 	}
 	if done.Bucket.Owner != c.caller.Key.Account {
 		done.Bucket.DroppedPolicy = ""
@@ -72,12 +72,12 @@ func undelete(c *call, request api.UndeleteRequest) (model.Undeleted, error) {
 }
 
 func (c *call) undeleteKeys(u model.Undeletion) (model.Undeleted, error) {
-	unlisted := c.allow(access.ReadHistory, c.Key)
-	if unlisted != nil && u.DryRun {
-		return model.Undeleted{}, unlisted
+	mayNotList := c.allow(access.ReadHistory, c.Key)
+	if mayNotList != nil && u.DryRun {
+		return model.Undeleted{}, mayNotList
 	}
 	done, err := c.bucket.History().Undelete(c.Context(), c.author, u)
-	if unlisted != nil {
+	if mayNotList != nil {
 		done.Conceal()
 	}
 	return done, err
@@ -97,7 +97,7 @@ func planPurgeDeleted(c *call, _ api.NoBody, out lines[model.DeletedBucket]) err
 		return err
 	}
 	kept, err := c.Store.Space().PlanPurgeDeleted(c.Context(), c.author, name)
-	return out.sendAll(kept, c.unlessOthers(err))
+	return out.sendAll(kept, c.explainNoBucket(err))
 }
 
 func purgeDeleted(c *call, _ api.NoBody, out lines[api.StepLine[model.Cleanup]]) error {
@@ -106,7 +106,7 @@ func purgeDeleted(c *call, _ api.NoBody, out lines[api.StepLine[model.Cleanup]])
 		_, err = c.Store.Space().PlanPurgeDeleted(c.Context(), c.author, name)
 	}
 	if err != nil {
-		return c.unlessOthers(err)
+		return c.explainNoBucket(err)
 	}
 	seesStore := c.seesStore()
 	return runSteps(c, out, func(ctx context.Context, progress stepProgress) (model.Cleanup, error) {

@@ -20,8 +20,11 @@ const (
 	MaxJSONValues = 1 << 17
 )
 
-// century keeps a number of seconds in a body within what a time.Duration holds.
-const century = 100 * 365 * 24 * time.Hour
+// durationOf converts a number of seconds in a body. It must be from 0 to 100 years, which a time.Duration holds.
+func durationOf(seconds float64) (_ time.Duration, inRange bool) {
+	const century = 100 * 365 * 24 * time.Hour
+	return time.Duration(seconds * float64(time.Second)), seconds >= 0 && seconds <= century.Seconds()
+}
 
 // body returns the raw body, within the route's limit. Nothing read from it may
 // take effect before it has returned io.EOF, which is when it has been verified.

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"slices"
 	"sync/atomic"
-	"time"
 
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/fault"
@@ -56,13 +55,13 @@ func runSteps[T any](c *call, out lines[api.StepLine[T]], work func(context.Cont
 // seesStore reports whether the caller may know of other accounts' buckets. Even
 // a count of freed bytes would tell whether one of them has some content.
 func (c *call) seesStore() bool {
-	return c.Decider.Decide(&c.caller, access.Request{Action: access.Prune}) == nil
+	return c.allowOnStore(access.Prune) == nil
 }
 
 // decidePrune decides what the options ask beyond a plain prune, and completes them.
 func (c *call) decidePrune(o *model.PruneOptions) (err error) {
 	if o.Bucket = c.Bucket; o.SkipLost {
-		err = c.Decider.Decide(&c.caller, access.Request{Action: access.Prune})
+		err = c.allowOnStore(access.Prune)
 	}
 	switch {
 	case err != nil || !o.Versions:
@@ -205,10 +204,11 @@ func (c *call) visibleOfDeleted(h model.Holder, seesStore bool) []model.Holder {
 }
 
 func repack(c *call, asked api.RepackRequest, out lines[api.StepLine[model.Cleanup]]) error {
-	if asked.OlderThan < 0 || asked.OlderThan > century.Seconds() {
+	age, inRange := durationOf(asked.OlderThan)
+	if !inRange {
 		return fault.Invalid.Errorf("older_than must be from 0 seconds to 100 years")
 	}
 	return runSteps(c, out, func(ctx context.Context, progress stepProgress) (model.Cleanup, error) {
-		return c.Store.Space().Repack(ctx, c.author, time.Duration(asked.OlderThan*float64(time.Second)), progress)
+		return c.Store.Space().Repack(ctx, c.author, age, progress)
 	})
 }

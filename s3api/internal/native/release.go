@@ -2,7 +2,6 @@ package native
 
 import (
 	"cmp"
-	"time"
 
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/bundle"
@@ -58,11 +57,12 @@ func expireReleases(c *call, asked api.ExpiryRequest, out lines[model.ReleaseFat
 		return err
 	}
 	keepLast := *cmp.Or(asked.KeepLast, new(int))
-	if keepLast < 0 || asked.OlderThan < 0 || asked.OlderThan > century.Seconds() || asked.KeepLast == nil && asked.OlderThan == 0 {
+	age, inRange := durationOf(asked.OlderThan)
+	if keepLast < 0 || !inRange || asked.KeepLast == nil && asked.OlderThan == 0 {
 		return s3err.InvalidArgument.Errorf("an expiry needs a number of releases to keep, an age of up to 100 years, or both; neither may be negative")
 	}
 	return out.sendAll(c.releases().Expire(c.Context(), c.author, model.Expiry{
-		Prefix: model.Folder(c.Key), KeepLast: keepLast, OlderThan: time.Duration(asked.OlderThan * float64(time.Second)), Confirm: asked.Confirm,
+		Prefix: model.Folder(c.Key), KeepLast: keepLast, OlderThan: age, Confirm: asked.Confirm,
 	}))
 }
 
@@ -72,17 +72,18 @@ func curateRelease(c *call, _ api.NoBody) (release.Receipts, error) {
 }
 
 func promoteRelease(c *call, asked api.PromotionRequest, out lines[api.HashingLine[model.Release]]) error {
+	keep, inRange := durationOf(asked.Keep)
 	switch {
 	case asked.To == release.Internal:
 		return s3err.InvalidArgument.Errorf("a release is promoted to published or certified")
-	case asked.Keep < 0 || asked.Keep > century.Seconds():
+	case !inRange:
 		return s3err.InvalidArgument.Errorf("a release may be kept for up to 100 years")
 	case asked.Checkpoint != "":
-		if err := c.Decider.Decide(&c.caller, access.Request{Action: access.Checkpoint}); err != nil {
+		if err := c.allowOnStore(access.Checkpoint); err != nil {
 			return err
 		}
 	}
-	p := model.Promotion{To: asked.To, Keep: time.Duration(asked.Keep * float64(time.Second)), Signatures: asked.Signatures, Checkpoint: asked.Checkpoint}
+	p := model.Promotion{To: asked.To, Keep: keep, Signatures: asked.Signatures, Checkpoint: asked.Checkpoint}
 	return hashing(out, func(progress model.ByteProgress) (*model.Release, error) {
 		return c.releases().Promote(c.Context(), c.author, c.caller.Query.Get("name"), p, c.visibility(model.ItsMetadata), progress)
 	})

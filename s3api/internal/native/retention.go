@@ -48,7 +48,7 @@ func listAnchors(c *call, _ api.NoBody, out lines[model.Anchor]) error {
 
 func addAnchor(c *call, asked model.NewAnchor) (model.Anchor, error) {
 	if asked.Checkpoint != "" {
-		if err := c.Decider.Decide(&c.caller, access.Request{Action: access.Checkpoint}); err != nil {
+		if err := c.allowOnStore(access.Checkpoint); err != nil {
 			return model.Anchor{}, err
 		}
 	}

@@ -80,15 +80,15 @@ func rollback(c *call, request api.RollbackRequest) (model.Outcome, error) {
 	if err != nil {
 		return model.Outcome{}, err
 	}
-	unlisted := c.allow(access.ReadHistory, c.Key)
-	if unlisted != nil && request.DryRun {
-		return model.Outcome{}, unlisted
+	mayNotList := c.allow(access.ReadHistory, c.Key)
+	if mayNotList != nil && request.DryRun {
+		return model.Outcome{}, mayNotList
 	}
 	outcome, err := c.bucket.History().Rollback(c.Context(), c.author, model.Rollback{
 		Selection: selection, To: request.To, Until: request.Until, Grants: c.restoresGrants(),
 		DryRun: request.DryRun, IfLSN: request.IfLSN, IfFingerprint: request.IfFingerprint,
 	})
-	if unlisted != nil {
+	if mayNotList != nil {
 		outcome.Conceal()
 	}
 	return outcome, err

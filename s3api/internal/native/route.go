@@ -26,8 +26,8 @@ type Route struct {
 	honours       directives.Set
 	makesBucket   bool  // {bucket} is a name to be taken, not a bucket to open
 	narrowsPrefix bool  // a prefix wider than the key's scope stands for that scope
-	mayBeDeleted  bool  // {bucket} may be the name of deleted buckets alone, which the handler has judged
-	refusesViews  bool  // it speaks of the live bucket alone, which is not what a view's name asks for
+	mayBeDeleted  bool  // {bucket} may name only deleted buckets; the store then judges the caller's access to them
+	refusesViews  bool  // it can answer only for the live bucket, so a view is refused
 	maxInput      int64 // the limit on the body in bytes; 0 is MaxJSON
 }
 

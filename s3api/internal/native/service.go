@@ -73,7 +73,7 @@ func (c *call) authenticate(verifier *auth.Verifier) (err error) {
 	c.author = c.caller.Key.Author()
 	c.author.Judge = new(c.Decider.NewJudge(&c.caller, &c.asked))
 	c.Account, c.AccessKey = c.author.Account, c.author.AccessKey
-	c.ToldCauses = c.allow(access.Status, "") == nil
+	c.ShowsRemoteErrors = c.allow(access.Status, "") == nil
 	return c.CountRequest()
 }
 

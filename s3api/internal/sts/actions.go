@@ -13,7 +13,7 @@ import (
 )
 
 var (
-	// Names are store-wide, so the account is not looked at. Some clients insist on twelve digits there.
+	// A role's name is unique in the store, so the ARN's account is ignored. Some clients insist on twelve digits there.
 	roleARN     = regexp.MustCompile(`^arn:[^:]*:iam:[^:]*:[^:]*:role/(.+)$`)
 	sessionName = regexp.MustCompile(`^[\w+=,.@-]{2,64}$`)
 )

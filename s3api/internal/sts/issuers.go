@@ -30,7 +30,7 @@ type issuers struct{ byURL sync.Map }
 type issuer struct {
 	turn    concurrent.Lock // guards the rest
 	keysURL string
-	began   time.Time // the last fetch, which gave these:
+	began   time.Time // of the last fetch, which gave keys and err
 	keys    []crypto.PublicKey
 	err     error
 }

@@ -27,14 +27,14 @@ const (
 	maxForm   = 64 << 10
 )
 
-// An Action is one of the service's.
+// An Action is a request that the service answers.
 type Action struct {
 	signed bool
 	takes  []string // its parameters; any other is refused, since it might be meant to narrow the session
 	answer func(*call, *xmlio.Writer) error
 }
 
-// Actions are all of them, by name.
+// Actions has every action, by name.
 var Actions = map[string]Action{
 	"GetCallerIdentity":         {true, nil, getCallerIdentity},
 	"AssumeRole":                {true, []string{"RoleArn", "RoleSessionName", "DurationSeconds"}, assumeRole},

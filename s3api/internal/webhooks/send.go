@@ -34,7 +34,7 @@ type Sender struct {
 	client http.Client
 }
 
-// NewSender returns one that follows no redirect and uses no proxy, so that events go only where an operator has said.
+// NewSender returns a sender that follows no redirect and uses no proxy, so that events go only where an operator has said.
 func NewSender(registry *keys.Registry, region string) *Sender {
 	return &Sender{keys: registry, region: region, client: http.Client{
 		Transport:     &http.Transport{MaxResponseHeaderBytes: maxReply, IdleConnTimeout: 30 * time.Second, DisableCompression: true, TLSHandshakeTimeout: 10 * time.Second},

@@ -1,4 +1,4 @@
-// Package webhooks is the wire of events: where a webhook is, S3's JSON for an event, and the signed request that carries it.
+// Package webhooks sends a bucket's events, as S3's JSON in a signed request, and seals the URL and key of each receiver.
 package webhooks
 
 import (
@@ -20,7 +20,7 @@ type Target struct {
 	Key []byte `json:"key"`
 }
 
-// NewKey returns a random one.
+// NewKey returns a random signing key.
 func NewKey() []byte {
 	key := make([]byte, 32)
 	rand.Read(key)
@@ -59,7 +59,7 @@ func (t Target) check() error {
 
 func label(name string) string { return "the webhook " + name }
 
-// Seal refuses a target that no request could go to. It makes none.
+// Seal encrypts the target for storing. It refuses a malformed URL, but sends no request to it.
 func (t Target) Seal(ctx context.Context, registry *keys.Registry, by model.Author, name string) (model.Sealed, error) {
 	if err := t.check(); err != nil {
 		return model.Sealed{}, err
@@ -71,7 +71,7 @@ func (t Target) Seal(ctx context.Context, registry *keys.Registry, by model.Auth
 	return registry.Seal(ctx, by, label(name), plain)
 }
 
-// TargetOf unseals a webhook's.
+// TargetOf unseals a webhook's target.
 func TargetOf(ctx context.Context, registry *keys.Registry, hook model.Webhook) (t Target, _ error) {
 	plain, err := registry.Unseal(ctx, label(hook.Name), hook.Target)
 	if err == nil && json.Unmarshal(plain, &t) != nil {

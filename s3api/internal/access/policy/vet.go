@@ -11,8 +11,8 @@ import (
 	"github.com/grove/grove/internal/typed"
 )
 
-// A Setting is the bucket that a new policy is for, and the actions that exist.
-type Setting struct {
+// A Scope is the bucket that a new policy is for, and the actions that exist.
+type Scope struct {
 	Bucket, Owner string
 	Actions       []Action
 }
@@ -44,7 +44,7 @@ func (a Action) has(key string) bool {
 
 // Vet refuses a new policy with a statement that could never apply. A stored
 // policy is never vetted, so these checks can grow without locking a bucket.
-func (p *Policy) Vet(in Setting) error {
+func (p *Policy) Vet(in Scope) error {
 	for i := range p.statements {
 		if err := (vetting{&p.statements[i], in}).check(); err != nil {
 			return Refusal(fmt.Errorf("in statement %d, %w", i+1, err))
@@ -53,10 +53,10 @@ func (p *Policy) Vet(in Setting) error {
 	return nil
 }
 
-// A vetting is one statement in its setting.
+// A vetting is one statement with the scope that it is checked in.
 type vetting struct {
 	*statement
-	Setting
+	Scope
 }
 
 var roleARN = regexp.MustCompile(`:(assumed-)?role/`)

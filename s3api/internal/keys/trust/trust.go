@@ -1,4 +1,4 @@
-// Package trust holds the claims of a verified OIDC token against what a role asks of them.
+// Package trust checks the claims of a verified OIDC token against what a role asks of them.
 package trust
 
 import (
