@@ -54,7 +54,7 @@ test-race: ## Run the tests of volumes, logs and segments under the race detecto
 	CGO_ENABLED=1 $(TEST) -race -short -skip '$(EXHAUSTIVE_TESTS)' ./volumes/... ./logs/... ./segments/...
 
 test-long: ## Run the tests that move gigabytes or take minutes
-	$(TEST) -tags long -timeout 1h -run '^TestLong' -v ./integration ./cmd/grove/internal/searchcmd/modulestore
+	$(TEST) -tags long -timeout 1h -run '^TestLong' -v ./integration ./cmd/grove/internal/releasecmd/modulestore
 
 soak: ## Simulate crashes for FOR (10m), and for at least SEEDS seeds, from SEED on; RUN=Crashes or Contending picks one simulation
 	$(GO) test -count=1 -timeout 0 -v -run '$(or $(RUN),Crashes|Contending)' ./volumes/internal/simulation -for $(or $(FOR),10m) -seeds $(or $(SEEDS),1) -seed $(or $(SEED),$(shell date +%s)) $(ARGS)

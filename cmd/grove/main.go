@@ -20,7 +20,7 @@ import (
 	"github.com/grove/grove/cmd/grove/internal/gatewaycmd"
 	"github.com/grove/grove/cmd/grove/internal/historycmd"
 	"github.com/grove/grove/cmd/grove/internal/mirrorcmd"
-	"github.com/grove/grove/cmd/grove/internal/searchcmd"
+	"github.com/grove/grove/cmd/grove/internal/releasecmd"
 	"github.com/grove/grove/cmd/grove/internal/spacecmd"
 )
 
@@ -50,7 +50,7 @@ func rootCommand(app *cli.App) *cobra.Command {
 		{"Gateway", gatewaycmd.Commands},
 		{"Files", filescmd.Commands},
 		{"History", historycmd.Commands},
-		{"Search and releases", searchcmd.Commands},
+		{"Releases and derived objects", releasecmd.Commands},
 		{"Moving in and out", mirrorcmd.Commands},
 		{"Access", accesscmd.Commands},
 		{"Space and safety", spacecmd.Commands},

@@ -1,5 +1,5 @@
 // Package accesscmd has the commands under "Access" in `grove --help`:
-// those for accounts, their keys, and roles.
+// those for accounts, their keys, roles and webhooks.
 package accesscmd
 
 import (

@@ -13,7 +13,7 @@ import (
 	grove "github.com/grove/grove/s3api/client"
 )
 
-// explain adds the way out to the errors whose way out is on this side.
+// explain adds advice to the errors that the user can mend on this machine.
 func explain(ctx context.Context, client *grove.Client, args []string, err error) error {
 	switch code := api.CodeOf(err); {
 	case code == "InvalidAccessKeyId" || code == "SignatureDoesNotMatch":

@@ -49,7 +49,7 @@ func assumeRole(t Target, transport http.RoundTripper) aws.CredentialsProvider {
 	cache := aws.NewCredentialsCache(explained, func(o *aws.CredentialsCacheOptions) { o.ExpiryWindow = 5 * time.Minute })
 	return aws.CredentialsProviderFunc(func(ctx context.Context) (aws.Credentials, error) {
 		key, err := cache.Retrieve(ctx)
-		return key, cmp.Or(errors.Unwrap(err), err) // The cache's own words say nothing.
+		return key, cmp.Or(errors.Unwrap(err), err) // The cache's wrapping adds nothing.
 	})
 }
 

@@ -31,7 +31,7 @@ const serverTimeout = time.Minute
 // sides are what the command's arguments name.
 type sides struct {
 	client   *grove.Client
-	here     cli.Address // without a bucket, each has the name that it has there
+	here     cli.Address // on the gateway; without a bucket, each keeps the name that it has on the other server
 	there    *s3link.Link
 	isInward bool
 }
@@ -42,7 +42,7 @@ type pair struct{ source, target *s3client.Bucket }
 // userInfo matches KEY@HOST and KEY:SECRET@HOST, where the secret may have a slash.
 var userInfo = regexp.MustCompile(`^[^/]*//[^/?]*(@|:[^?]*@)`)
 
-// holdsKey reports whether no message may repeat a URL. The colons in a view's name are those of a time.
+// holdsKey reports whether a URL has credentials, which no message may repeat. The colons in a view's name are those of a time.
 func holdsKey(text string) bool {
 	found := userInfo.FindString(text)
 	return found != "" && !strings.Contains(found, model.ViewSeparator)

@@ -56,7 +56,7 @@ func OnServer(ctx context.Context, s *s3link.Link, name string) (*Bucket, error)
 	}, err
 }
 
-// Mark stands for a key's place, which is its server, bucket and whole name, and does not give that away.
+// Mark is a hash of a key's server, bucket and whole name. It tells where a version came from without naming the place.
 func (b *Bucket) Mark(key string) string {
 	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %q", strings.TrimPrefix(strings.ToLower(b.url.Host), b.Name+"."), b.Name, b.Prefix+key))
 	return hex.EncodeToString(sum[:8])
@@ -148,7 +148,7 @@ type Reply struct {
 	Body   []byte
 }
 
-// Do makes a request whose reply is small, and repeats it after a passing failure.
+// Do makes a request whose reply is small, and repeats it after a transient failure.
 func (b *Bucket) Do(ctx context.Context, r Request) (whole Reply, err error) {
 	err = Retry(ctx, func() error {
 		reply, err := b.Open(ctx, r)

@@ -71,7 +71,7 @@ type Lasting string
 
 func (l Lasting) Error() string { return string(l) }
 
-func mayPass(err error) bool {
+func isTransient(err error) bool {
 	_, lasting := errors.AsType[Lasting](err)
 	_, distrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	switch status, code := Answer(err); status {
@@ -85,11 +85,11 @@ func mayPass(err error) bool {
 	}
 }
 
-// Retry repeats an attempt that fails for what may be a passing reason, for about four seconds.
+// Retry repeats an attempt that fails for what may be a transient reason, for about four seconds.
 func Retry(ctx context.Context, attempt func() error) error {
 	for pause := 100 * time.Millisecond; ; pause *= 3 {
 		err := attempt()
-		if err == nil || !mayPass(err) || pause > 3*time.Second {
+		if err == nil || !isTransient(err) || pause > 3*time.Second {
 			return err
 		}
 		if err := concurrent.Sleep(ctx, pause); err != nil {

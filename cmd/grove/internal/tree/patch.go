@@ -71,7 +71,7 @@ func (a adding) Write(b []byte) (int, error) {
 	return len(b), nil
 }
 
-// openBase returns the file that the user has at a node's path, or else the likest stray, or nil.
+// openBase returns the file that the user has at a node's path, or else the stray that is most like it, or nil.
 func (w *writer) openBase(i int) (_ *os.File, size int64) {
 	n, root := w.plan.nodes[i], w.before.root
 	if root == nil {

@@ -135,7 +135,7 @@ func (j *job) build(ctx context.Context, work *workplace, before *survey) error 
 	return (&writer{job: j, to: left, before: before, work: work}).write(ctx)
 }
 
-// takeAfter marks the next tree, and gives it the mode of the former one, if there is one, and as far as this user may its owner and group.
+// takeAfter marks the next tree. If there is a former one, the next gets its mode and, as far as this user may set them, its owner and group.
 func takeAfter(next, former *os.Root) error {
 	folder, err := next.Open(".")
 	if err != nil {

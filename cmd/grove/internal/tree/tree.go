@@ -180,7 +180,7 @@ func (j *job) each(ctx context.Context, root *os.Root, do func(ctx context.Conte
 	return cmp.Or(group.Wait(), context.Cause(ctx))
 }
 
-// about has an error name the path that it is about, in place of whatever path a system call was given.
+// about puts the path before an error, in place of whatever path a system call was given.
 func about(root *os.Root, path string, err error) error {
 	if err == nil {
 		return nil

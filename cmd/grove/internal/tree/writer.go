@@ -23,11 +23,11 @@ import (
 // A writer makes a surveyed folder what the plan says.
 type writer struct {
 	*job
-	to *survey
-	// before is the folder that the user has now. It is to itself, unless the tree is built beside it.
+	to *survey // the folder that is written
+	// before is the folder that the user has now. It is the same as to, unless the tree is built beside it.
 	before *survey
 	work   *workplace
-	// strays are the files that the user has and the plan lacks, as far as they may be bases.
+	// strays are the files that the user has and the plan lacks, which may serve as the bases of patches.
 	strays func() *alike.Index[struct{}]
 }
 
@@ -210,7 +210,7 @@ func (w *writer) copyPresent(ctx context.Context, n node, to *os.File) error {
 }
 
 // complete fetches what a partial file lacks, and checks the whole. If the start that it had was wrong, it fetches all.
-// So many bytes of that start were reused from another file.
+// reused is how many bytes of that start came from another file.
 func (w *writer) complete(ctx context.Context, n node, file *os.File, reused int64) error {
 	info, err := file.Stat()
 	if err != nil {
@@ -235,18 +235,12 @@ func (w *writer) complete(ctx context.Context, n node, file *os.File, reused int
 	}
 }
 
-func (w *writer) counting(to io.Writer) io.Writer { return counter{w.job, to} }
-
-type counter struct {
-	job *job
-	to  io.Writer
-}
-
-func (c counter) Write(b []byte) (int, error) {
-	n, err := c.to.Write(b)
-	c.job.fetched.Add(int64(n))
-	c.job.progress.Add(int64(n))
-	return n, err
+// counting counts what is written to it as fetched, and as progress.
+func (w *writer) counting(to io.Writer) io.Writer {
+	return io.MultiWriter(to, adding(func(n int64) {
+		w.fetched.Add(n)
+		w.progress.Add(n)
+	}))
 }
 
 // between makes a system call on a path in one root and a path in another, which an os.Root cannot.

@@ -13,7 +13,7 @@ import (
 	"github.com/grove/grove/internal/api"
 )
 
-// Fetch implements tree.Source. After a passing failure it goes on from the byte that it had reached.
+// Fetch implements tree.Source. After a transient failure it goes on from the byte that it had reached.
 func (s *Source) Fetch(ctx context.Context, f tree.File, offset int64, to io.Writer) error {
 	return s3client.Retry(ctx, func() error {
 		return s.through(func(bucket string) error {

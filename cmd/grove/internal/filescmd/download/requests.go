@@ -80,7 +80,7 @@ func Buckets(ctx context.Context, client *grove.Client) ([]string, error) {
 		return nil, err
 	}
 	names, err := gateway.Buckets(ctx)
-	return names, asOwn(client, err)
+	return names, asAPIError(client, err)
 }
 
 func request(ctx context.Context, client *grove.Client, bucket string, r s3client.Request) (*http.Response, error) {
@@ -89,11 +89,11 @@ func request(ctx context.Context, client *grove.Client, bucket string, r s3clien
 		return nil, err
 	}
 	reply, err := b.Open(ctx, r)
-	return reply, asOwn(client, err)
+	return reply, asAPIError(client, err)
 }
 
-// asOwn turns the failure of an S3 request into that of a call of Grove's own API, which commands can explain.
-func asOwn(client *grove.Client, err error) error {
+// asAPIError turns the failure of an S3 request into that of a call of Grove's own API, which commands can explain.
+func asAPIError(client *grove.Client, err error) error {
 	if refusal, ok := errors.AsType[*s3client.Refusal](err); ok && refusal.Message != "" {
 		return &api.Error{Code: refusal.Code, Message: refusal.Message, Status: refusal.Status}
 	}

@@ -70,7 +70,7 @@ func (s *Source) CheckTrust(keys trust.Keys) error {
 	return keys.Check(s.release.Name, attest.Claim{Release: s.release.ID, Receipts: s.release.Receipts}, s.release.Signatures)
 }
 
-// isClosed reports whether a refusal is of one way to the files, and another may be open.
+// isClosed reports whether a refusal is about one view or release only, so that the files may still be read another way.
 func isClosed(err error) bool {
 	return slices.Contains([]string{"AccessDenied", "NoSuchPoint", "PointPruned"}, api.CodeOf(err))
 }

@@ -29,8 +29,8 @@ type Mirror struct {
 	*round.Round
 	Source, Target *s3client.Bucket
 	API            *grove.Client
-	// First is set for a run's first round. That doubts its arguments, and reads the tags and
-	// locks of the versions that both sides have again, as no listing shows their changes.
+	// First is set for a run's first round. That round refuses a --delete from what seems to be the wrong source. It
+	// also compares the tags and locks of the versions that both sides have, as no listing shows their changes.
 	First bool
 }
 
@@ -63,11 +63,11 @@ func (m Mirror) Run(ctx context.Context) error {
 	if !r.First {
 		p.matches = slices.DeleteFunc(p.matches, func(m match) bool { return m.Modified.Equal(m.held.Modified) })
 	}
-	for _, s := range p.stacks {
+	for _, s := range p.backlogs {
 		r.Advance(0, len(s.pending))
 	}
 	r.Advance(0, len(p.matches))
-	if err := round.Each(ctx, slices.Collect(slices.Chunk(p.stacks, batchSize)), parallelBatches, r.bring); err != nil {
+	if err := round.Each(ctx, slices.Collect(slices.Chunk(p.backlogs, batchSize)), parallelBatches, r.bring); err != nil {
 		return err
 	}
 	if err := round.Each(ctx, slices.Collect(slices.Chunk(p.matches, batchSize)), parallelBatches, r.amend); err != nil {
@@ -123,23 +123,23 @@ func (r *run) compare(ctx context.Context, targetExists bool) (_ *plan, err erro
 }
 
 // bring works in waves, each of which brings the oldest pending version of every key.
-func (r *run) bring(ctx context.Context, stacks []*stack) error {
-	for len(stacks) > 0 {
+func (r *run) bring(ctx context.Context, backlogs []*backlog) error {
+	for len(backlogs) > 0 {
 		var b batch
-		err := round.Each(ctx, stacks, parallelReads, func(ctx context.Context, s *stack) error { return r.bringNext(ctx, s, &b) })
+		err := round.Each(ctx, backlogs, parallelReads, func(ctx context.Context, s *backlog) error { return r.bringNext(ctx, s, &b) })
 		if err == nil {
 			err = r.sender.sendBatch(ctx, &b)
 		}
 		if err != nil {
 			return err
 		}
-		stacks = slices.DeleteFunc(stacks, func(s *stack) bool { return len(s.pending) == 0 })
+		backlogs = slices.DeleteFunc(backlogs, func(s *backlog) bool { return len(s.pending) == 0 })
 	}
 	return nil
 }
 
 // bringNext adds a small version to the batch, and streams a large one by itself.
-func (r *run) bringNext(ctx context.Context, s *stack, b *batch) error {
+func (r *run) bringNext(ctx context.Context, s *backlog, b *batch) error {
 	v := s.pending[0]
 	if r.DryRun {
 		return r.settle(ctx, s, "", nil)
@@ -155,7 +155,7 @@ func (r *run) bringNext(ctx context.Context, s *stack, b *batch) error {
 	}
 	err := r.read(ctx, s.key, v, func(p *part) (err error) {
 		lost = p.lost
-		if p.header.Set(api.AfterHeader, s.top); p.stream == nil {
+		if p.header.Set(api.AfterHeader, s.current); p.stream == nil {
 			small = p
 			return nil
 		}
@@ -169,12 +169,12 @@ func (r *run) bringNext(ctx context.Context, s *stack, b *batch) error {
 	return nil
 }
 
-// settle takes the oldest pending version off its stack. After a failure that may be mended, the newer ones wait with it, to keep their order.
-func (r *run) settle(ctx context.Context, s *stack, id string, err error) error {
+// settle takes the oldest pending version off its backlog. After a failure that may be mended, the newer ones wait with it, to keep their order.
+func (r *run) settle(ctx context.Context, s *backlog, id string, err error) error {
 	v, done := s.pending[0], 1
 	switch _, code := s3client.Answer(err); {
 	case err == nil:
-		s.top = id
+		s.current = id
 		r.Did(round.Step{Action: round.Copy, Key: s.key, VersionID: v.ID, Size: v.Size})
 		if _, known := model.ParseETag(v.ETag); !known && !v.Marker {
 			err = errors.New("it was brought with a new ETag, since its own is not of S3's form")

@@ -12,7 +12,7 @@ import (
 
 // A plan is what the two listings say is to be done.
 type plan struct {
-	stacks   []*stack
+	backlogs []*backlog
 	matches  []match
 	surplus  []surplus
 	problems []round.Problem
@@ -34,10 +34,10 @@ func newPlan(listed map[string][]s3client.Version, held map[string][]api.HeldVer
 	return p
 }
 
-// A stack is the versions of one key that are yet to be brought, oldest first.
-type stack struct {
+// A backlog is the versions of one key that are yet to be brought, oldest first.
+type backlog struct {
 	key     string
-	top     string // the id of the key's current version at the target
+	current string // the id of the key's current version at the target
 	pending []s3client.Version
 }
 
@@ -71,7 +71,7 @@ func (p *plan) add(key string, source []s3client.Version, held []api.HeldVersion
 		p.related = p.related || h.FormerID != "" && len(source) > 0
 		p.targetHasOwn = p.targetHasOwn || h.FormerID == "" && !h.DeleteMarker
 	}
-	s, matched := &stack{key: key}, map[string]bool{}
+	s, matched := &backlog{key: key}, map[string]bool{}
 	for _, v := range source {
 		h := unmatched[v.ID]
 		if !isSame(h, v) {
@@ -84,14 +84,14 @@ func (p *plan) add(key string, source []s3client.Version, held []api.HeldVersion
 		p.matches, s.pending, matched[h.ID] = append(p.matches, match{v, h}), nil, true
 	}
 	if len(held) > 0 && held[0].Latest {
-		s.top = held[0].ID
+		s.current = held[0].ID
 	}
 	switch {
 	case len(s.pending) == 0:
-	case s.top != "" && held[0].FormerID == "" && !held[0].DeleteMarker:
+	case s.current != "" && held[0].FormerID == "" && !held[0].DeleteMarker:
 		p.problems = append(p.problems, round.Problem{Key: key, Problem: "the target's current version was written there, and stays"})
 	default:
-		p.stacks = append(p.stacks, s)
+		p.backlogs = append(p.backlogs, s)
 	}
 	replacesNull := slices.ContainsFunc(s.pending, func(v s3client.Version) bool { return v.ID == model.NullVersion })
 	for _, h := range held {

@@ -52,7 +52,7 @@ func (r reader) request(method, key, id string) s3client.Request {
 	return s3client.Request{Method: method, Key: key, Version: id}
 }
 
-// read hands a version to use, and does so again after a passing failure.
+// read hands a version to use, and does so again after a transient failure.
 func (r reader) read(ctx context.Context, key string, v s3client.Version, use func(*part) error) error {
 	if v.Marker {
 		return use(newPart(key, v, http.Header{}))

@@ -98,7 +98,8 @@ func (s *sender) sendAlone(ctx context.Context, p *part) (id string, _ error) {
 }
 
 func (s *sender) send(ctx context.Context, parts []*part) ([]string, error) {
-	boundary, hardest := rand.Text(), "" // A store that offers named keys offers AES256 too.
+	boundary := rand.Text()
+	suspect := "" // the encryption to blame for a NotImplemented; a store that offers named keys offers AES256 too
 	call := api.On(s.Target.Name).With("prefix", s.Target.Prefix).WithMessage(s.Message)
 	call.Header = http.Header{"Content-Type": {"multipart/mixed; boundary=" + boundary}}
 	var pieces []io.Reader
@@ -108,8 +109,8 @@ func (s *sender) send(ctx context.Context, parts []*part) ([]string, error) {
 		p.header.Set(api.FormerPlaceHeader, s.Source.Mark(p.key))
 		mode := p.header.Get(s3client.EncryptionHeader)
 		_, unencrypted := s.lacking.Load(mode)
-		if !unencrypted && (hardest == "" || mode == string(model.NamedKey)) {
-			hardest = mode
+		if !unencrypted && (suspect == "" || mode == string(model.NamedKey)) {
+			suspect = mode
 		}
 		_ = p.header.WriteSubset(text, map[string]bool{s3client.EncryptionHeader: unencrypted, keyIDHeader: unencrypted}) // A buffer cannot fail.
 		text.WriteString("\r\n")
@@ -123,9 +124,9 @@ func (s *sender) send(ctx context.Context, parts []*part) ([]string, error) {
 	call.Body = io.MultiReader(append(pieces, text)...)
 	reply, err := api.MirrorVersions.Do(ctx, s.API, call, nil)
 	switch {
-	case api.CodeOf(err) == "NotImplemented" && hardest != "":
-		if _, told := s.lacking.Swap(hardest, true); !told {
-			s.Report(round.Problem{Setting: "encryption of objects", Problem: "versions that the source encrypts by " + hardest + " are stored without: " + err.Error()})
+	case api.CodeOf(err) == "NotImplemented" && suspect != "":
+		if _, told := s.lacking.Swap(suspect, true); !told {
+			s.Report(round.Problem{Setting: "encryption of objects", Problem: "versions that the source encrypts by " + suspect + " are stored without: " + err.Error()})
 		}
 		return nil, fmt.Errorf("the gateway cannot encrypt: %s", err.Error()) // No longer a refusal, so it is tried again.
 	case err == nil && len(reply.IDs) != len(parts):

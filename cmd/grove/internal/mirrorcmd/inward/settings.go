@@ -17,7 +17,7 @@ import (
 	"github.com/grove/grove/internal/model"
 )
 
-// settings brings those of a bucket, each as the source's own document. With a prefix on either side it brings
+// settings copies a bucket's settings, each as the source's own document. With a prefix on either side it brings
 // only versioning and Object Lock, which the versions need.
 type settings struct {
 	Mirror
@@ -79,8 +79,8 @@ func (s *settings) put(ctx context.Context, name string, document []byte, h http
 	return err
 }
 
-// govern puts a setting that can open, lock or expire objects, unless it would do so to the target's own.
-func (s *settings) govern(ctx context.Context, name string, document []byte, h http.Header) error {
+// putRules puts a setting that can open, lock or expire objects, unless the target has objects of its own to which it would apply.
+func (s *settings) putRules(ctx context.Context, name string, document []byte, h http.Header) error {
 	if !s.targetHasOwn {
 		return s.put(ctx, name, document, h)
 	}
@@ -162,7 +162,7 @@ func (s *settings) finish(ctx context.Context, unfinished bool) error {
 		case unfinished:
 			err = errors.New("it waits for a run that brings every version")
 		default:
-			err = s.govern(ctx, name, document, nil)
+			err = s.putRules(ctx, name, document, nil)
 		}
 		if err := s.Fail(ctx, round.Problem{Setting: name}, err); err != nil {
 			return err
@@ -180,10 +180,10 @@ func (s *settings) bring(ctx context.Context, names ...string) error {
 			err = s.putACL(ctx, document)
 		case names[i] == "policy":
 			arn := regexp.MustCompile(`(arn:[a-z-]+:s3:::)` + regexp.QuoteMeta(s.Source.Name) + `(["/*\\])`)
-			err = s.govern(ctx, "policy", arn.ReplaceAll(document, []byte("${1}"+s.Target.Name+"${2}")), nil)
+			err = s.putRules(ctx, "policy", arn.ReplaceAll(document, []byte("${1}"+s.Target.Name+"${2}")), nil)
 		case !slices.ContainsFunc(elements(document), isSet):
 		case names[i] == "ownershipControls" || names[i] == "publicAccessBlock":
-			err = s.govern(ctx, names[i], document, nil)
+			err = s.putRules(ctx, names[i], document, nil)
 		default:
 			err = s.put(ctx, names[i], document, nil)
 		}
@@ -224,7 +224,7 @@ func (s *settings) putACL(ctx context.Context, document []byte) error {
 	case canned == "":
 		return fmt.Errorf("its grants must be given anew, to the accounts here: %.300s", grants)
 	}
-	return s.govern(ctx, "acl", nil, http.Header{"X-Amz-Acl": {canned}})
+	return s.putRules(ctx, "acl", nil, http.Header{"X-Amz-Acl": {canned}})
 }
 
 // isSet passes over what a server answers when a feature is off.

@@ -1,4 +1,4 @@
-package searchcmd
+package releasecmd
 
 import (
 	"cmp"
@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/grove/grove/cmd/grove/internal/cli"
-	"github.com/grove/grove/cmd/grove/internal/searchcmd/modulestore"
+	"github.com/grove/grove/cmd/grove/internal/releasecmd/modulestore"
 	"github.com/grove/grove/cmd/grove/internal/tree"
 	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/arboricx"
@@ -65,10 +65,7 @@ and then the alias aliases/modules/NAME. DIR may hold other modules, with which 
 		}
 		progress := app.Progress("Exporting", cli.Bytes)
 		defer progress.Done()
-		file, size, err := spool(func(to io.Writer) error {
-			_, err := api.PackBundle.Download(ctx, client, call.With("name", args[0]), io.MultiWriter(to, progress))
-			return err
-		})
+		file, size, err := downloadBundle(ctx, client, call, args[0], progress)
 		if err != nil {
 			return err
 		}

@@ -1,11 +1,10 @@
-package searchcmd
+package releasecmd
 
 import (
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -127,10 +126,7 @@ it as grove bundle verify does. Nothing rests on the gateway's word.`,
 	keys := trust.Flag(cmd)
 	return onBucket(app, cmd, func(ctx context.Context, client *grove.Client, call api.Call, args []string) error {
 		progress := app.Progress("Downloading", cli.Bytes)
-		file, size, err := spool(func(to io.Writer) error {
-			_, err := api.PackBundle.Download(ctx, client, call.With("name", args[0]), io.MultiWriter(to, progress))
-			return err
-		})
+		file, size, err := downloadBundle(ctx, client, call, args[0], progress)
 		if progress.Done(); err != nil {
 			return err
 		}

@@ -1,4 +1,4 @@
-package searchcmd
+package releasecmd
 
 import (
 	"cmp"
@@ -102,7 +102,7 @@ func describeRelease(spec *model.ReleaseSpec, fields, attachments []string) erro
 func printRelease(app *cli.App, bucket string, r model.Release) {
 	view := model.View(bucket, r.Name)
 	app.Result(r, "s3://%s is %s: %s, %s.", view, r.ID, human.Count(r.Files, "file"), human.Size(r.Bytes))
-	if model.CheckBucketName(strings.ReplaceAll(view, model.ViewSeparator, "-xat-")) != nil { // But for that, a view's name is a bucket's.
+	if model.CheckBucketName(strings.ReplaceAll(view, model.ViewSeparator, "-xat-")) != nil { // Apart from the separator, a view's name must be a valid bucket name.
 		app.Remark("Some S3 clients take no name with over 63 characters, or a dot beside a hyphen. They can read the release under an alias.")
 	}
 }

@@ -1,4 +1,4 @@
-package searchcmd
+package filescmd
 
 import (
 	"cmp"
@@ -14,8 +14,6 @@ import (
 	"github.com/grove/grove/internal/model"
 	grove "github.com/grove/grove/s3api/client"
 )
-
-var findCommands = cli.Commands{findCommand}
 
 func findCommand(app *cli.App) *cobra.Command {
 	var bucket string
