@@ -52,3 +52,13 @@ func TestNoFlagDropsAValue(t *testing.T) {
 		})
 	}
 }
+
+func TestNoExampleIsCutOff(t *testing.T) {
+	for _, cmd := range descendants(rootCommand(new(cli.App))) {
+		for _, rest := range strings.Split(cmd.Example+"\n", "\\\n")[1:] {
+			if !strings.HasPrefix(rest, "    ") {
+				t.Errorf("an example of `%s` has a line that ends in a backslash and is not continued:\n%s", cmd.CommandPath(), cmd.Example)
+			}
+		}
+	}
+}

@@ -49,7 +49,7 @@ type Request struct {
 	Version model.Version
 	// Object is what Key and Version name, or nil. NeedsObject says which actions look at it.
 	Object *model.Object
-	// Present has the live bucket's current forms of an Object that a view shows. A Deny that applies to one of them holds too.
+	// Present is set if a view shows Object. It has that version as it was last, and the key's current one. A Deny of either holds too.
 	Present []*model.Object
 	// ObjectGone says that only the key of Object is known, so a Deny that depends on its tags counts as applying.
 	ObjectGone bool

@@ -26,8 +26,12 @@ func accountCommand(app *cli.App) *cobra.Command {
 func accountAddCommand(app *cli.App) *cobra.Command {
 	var email string
 	cmd := app.Command(&cobra.Command{
-		Use:     "add NAME",
-		Short:   "Make an account and print its first key",
+		Use:   "add NAME",
+		Short: "Make an account and print its first key",
+		Long: `Make an account, and print its first key. The secret is shown only this once.
+
+An account owns the buckets that its keys make, and reaches those of other accounts only as
+their policies and ACLs allow. Adding one needs an operator's key, such as the root key.`,
 		Example: "  grove account add alice --email alice@example.com",
 		Args:    cobra.ExactArgs(1),
 	}, func(ctx context.Context, client *grove.Client, args []string) error {
@@ -55,9 +59,9 @@ func accountListCommand(app *cli.App) *cobra.Command {
 func accountRemoveCommand(app *cli.App) *cobra.Command {
 	return app.Command(&cobra.Command{
 		Use:   "remove NAME",
-		Short: "Remove an account that owns no buckets, and end its keys",
-		Long: `Remove an account and end all its keys. It must own no bucket, nor a deleted one that is
-still kept. Its name cannot be used again, since policies, ACLs and objects may name it.`,
+		Short: "Remove an account that owns no buckets, and revoke its keys",
+		Long: `Remove an account and revoke all its keys. It must not own any bucket, nor a deleted bucket that
+is still kept. Its name cannot be used again, since policies, ACLs and objects may name it.`,
 		Example: "  grove account remove alice && grove sync",
 		Args:    cobra.ExactArgs(1),
 	}, func(ctx context.Context, client *grove.Client, args []string) error {
@@ -78,13 +82,20 @@ func keyCreateCommand(app *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "create --rights R,… [--bucket B] [--prefix P] [--expires 1h]",
 		Short: "Make a key with no more scope, rights or time than yours",
-		Long: `Make a key with no more scope, rights or time than yours. Any S3 client can sign
-with it, and revoking your key revokes it too. No right implies another:
+		Long: `Make an access key, and print it. The secret is shown only this once. Any S3 client can sign
+with the key. It cannot have more scope, rights or time than your own key, and revoking yours
+revokes it too.
 
-  list     names and metadata          history  the past: views, old versions, log, forks
-  read     content                     execute  compose
-  write    uploads                     share    making and revoking keys
-  delete   deletes                     admin    making, configuring and deleting buckets`,
+No right implies another. The rights allow:
+
+  list     listing names and reading metadata
+  read     reading content
+  write    uploading
+  delete   deleting
+  history  reading the past: views, old versions, the log and forks
+  execute  running grove compose
+  share    making and revoking keys, and granting access by ACLs
+  admin    making, configuring and deleting buckets`,
 		Example: "  grove key create --bucket builds --prefix pr-42/ --rights list,write --expires 1h",
 		Args:    cobra.NoArgs,
 	}
@@ -105,7 +116,12 @@ with it, and revoking your key revokes it too. No right implies another:
 func keyListCommand(app *cli.App) *cobra.Command {
 	var all bool
 	cmd := app.Command(&cobra.Command{
-		Use: "list", Short: "List the keys that yours manages", Example: "  grove key list --all", Args: cobra.NoArgs,
+		Use:   "list",
+		Short: "List the keys that yours manages",
+		Long: `List your key and those that descend from it. With the right admin, also list the keys of your
+account that yours could have made. Secrets are never shown.`,
+		Example: "  grove key list --all",
+		Args:    cobra.NoArgs,
 	}, func(ctx context.Context, client *grove.Client, _ []string) error {
 		return listKeys(app, api.ListKeys.Lines(ctx, client, api.Call{}.With("all", all), nil))
 	})
@@ -122,8 +138,11 @@ func listKeys(app *cli.App, keys iter.Seq2[api.Key, error]) error {
 
 func keyRevokeCommand(app *cli.App) *cobra.Command {
 	return app.Command(&cobra.Command{
-		Use:     "revoke ACCESS_KEY",
-		Short:   "End a key, all that descend from it, and their presigned URLs",
+		Use:   "revoke ACCESS_KEY",
+		Short: "Revoke a key, and every key that descends from it",
+		Long: `Revoke a key, every key that descends from it, and their presigned URLs. This cannot be undone.
+Other gateways refuse the key once they have heard of it through the remote; grove sync waits
+until it is published.`,
 		Example: "  grove key revoke GKQ4XN2M7TZ5RW3HJD6A && grove sync",
 		Args:    cobra.ExactArgs(1),
 	}, func(ctx context.Context, client *grove.Client, args []string) error {
@@ -137,7 +156,10 @@ func keyRevokeCommand(app *cli.App) *cobra.Command {
 
 func whoAmICommand(app *cli.App) *cobra.Command {
 	return app.Command(&cobra.Command{
-		Use: "whoami", Short: "Show the key that you are using", Example: "  grove key whoami", Args: cobra.NoArgs,
+		Use:     "whoami",
+		Short:   "Show the account, scope and rights of the key that you are using",
+		Example: "  grove key whoami",
+		Args:    cobra.NoArgs,
 	}, func(ctx context.Context, client *grove.Client, _ []string) error {
 		key, err := api.WhoAmI.Do(ctx, client, api.Call{}, nil)
 		if err == nil {

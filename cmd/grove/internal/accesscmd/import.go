@@ -28,16 +28,19 @@ const maxKeyList = 4 << 20
 func keyImportCommand(app *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "import [FILE] --rights R,… [--bucket B] [--prefix P]",
-		Short: "Take over access keys and secrets that clients already have",
-		Long: `Take over access keys and secrets that clients already have, from a file or stdin:
-all of them, or none. It needs an operator's key, from which they descend.
+		Short: "Register access keys and secrets that clients already have",
+		Long: `Register access keys and secrets that clients already have, as when you move from another S3
+server. They are read from FILE, or else from stdin, and either all are imported or none. This
+needs an operator's key, and the imported keys descend from it.
 
-Each line is an access key and its secret, with a space, comma, semicolon or colon between them.
-A heading, empty lines and those that start with # are passed over. Or the input is JSON objects
-with access_key and secret_key, and with rights, bucket, prefix, expires, account or
-note wherever a key differs from what the flags say.`,
-		Example: "  grove key import keys.txt --rights list,read,write --bucket 'team-*'\n" +
-			`  echo '{"access_key":"ci","secret_key":"…","rights":["read"]}' | grove key import`,
+Each line has an access key and its secret, separated by a space, a comma, a semicolon or a
+colon. A heading, empty lines and lines that start with # are skipped. The flags apply to every
+key.
+
+The input may instead be JSON objects with the fields access_key and secret_key. The fields
+rights, bucket, prefix, aliases, expires, account and note then override the flags for that key.`,
+		Example: `  grove key import keys.txt --rights list,read,write --bucket 'team-*'
+  echo '{"access_key":"old-ci","secret_key":"its-old-secret","rights":["read"]}' | grove key import`,
 		Args: cobra.MaximumNArgs(1),
 	}
 	flags := addKeyFlags(cmd)

@@ -22,13 +22,13 @@ type keyFlags struct {
 
 func addKeyFlags(cmd *cobra.Command) *keyFlags {
 	f, flags := new(keyFlags), cmd.Flags()
-	flags.StringSliceVar(&f.asked.Rights, "rights", nil, "what the key may do, as a `list` with commas")
-	flags.StringArrayVar(&f.buckets, "bucket", nil, "a `bucket` that it reaches, or a pattern such as 'team-*'; may be repeated (default all)")
-	flags.StringVar(&f.asked.Prefix, "prefix", "", "the `prefix` of the keys that it reaches")
-	flags.StringSliceVar(&f.asked.Aliases, "alias", nil, "with --prefix, the `name` of an alias that it may move among that prefix's releases; may be repeated")
-	flags.Var(human.PositiveDurationFlag(&f.lifetime), "expires", "how long it lasts, such as 1h or 30d (default as long as yours)")
-	flags.StringVar(&f.asked.Account, "account", "", "the `name` of another account to make it for; needs the root key")
-	flags.StringVar(&f.asked.Note, "note", "", "a `text` to know it by")
+	flags.StringSliceVar(&f.asked.Rights, "rights", nil, "the rights to give, as a `list` with commas: list, read, write, delete, history, execute, share, admin")
+	flags.StringArrayVar(&f.buckets, "bucket", nil, "limit access to this `bucket`, or to a pattern such as 'team-*'; may be repeated (default all)")
+	flags.StringVar(&f.asked.Prefix, "prefix", "", "limit access to the objects whose keys start with this `prefix`")
+	flags.StringSliceVar(&f.asked.Aliases, "alias", nil, "with --prefix, allow moving the alias of this `name` among that prefix's releases; may be repeated")
+	flags.Var(human.PositiveDurationFlag(&f.lifetime), "expires", "expire after this long, such as 1h or 30d (default when your key does)")
+	flags.StringVar(&f.asked.Account, "account", "", "give it to the account of this `name` rather than to yours; needs the root key")
+	flags.StringVar(&f.asked.Note, "note", "", "a `text` that says what it is for")
 	cli.CompleteList(cmd, "rights", "list", "read", "write", "delete", "history", "execute", "share", "admin")
 	return f
 }

@@ -30,13 +30,19 @@ func roleAddCommand(app *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "add NAME --issuer URL --audience TEXT --subject PATTERN --rights R,…",
 		Short: "Trust an OIDC issuer's tokens, and print the role's ARN",
-		Long: `Make a role. Whoever has a token from the issuer, for the audience and with a matching
-subject, gets a key for an hour with the role's rights and scope. A job then needs only
-AWS_ROLE_ARN and AWS_WEB_IDENTITY_TOKEN_FILE beside the endpoint. Give AWS's clients that
-as both AWS_ENDPOINT_URL and AWS_ENDPOINT_URL_STS, or some send the token to Amazon.
+		Long: `Make a role, and print its ARN. A role lets a job, such as one in CI, exchange its platform's
+OIDC token for a temporary key, so that the job stores no secret. The token must be from the
+issuer, for the audience, and have a matching subject. The key has the role's rights and scope,
+and lasts an hour unless the job asks otherwise.
 
-In a pattern, * stands for any characters. In --prefix, ${NAME} stands for the token's claim
-of that name. A slash leads into a nested claim, as in kubernetes.io/namespace.`,
+The job sets AWS_ROLE_ARN and AWS_WEB_IDENTITY_TOKEN_FILE. For AWS's clients, it must also set
+both AWS_ENDPOINT_URL and AWS_ENDPOINT_URL_STS to the gateway, or some of them send the token to
+Amazon.
+
+In a pattern, * stands for any characters. In --prefix, ${NAME} stands for the token's claim of
+that name. A slash leads into a nested claim, as in kubernetes.io/namespace.
+
+To change a role, remove it and add it again.`,
 		Example: `  grove role add ci --issuer https://token.actions.githubusercontent.com --audience grove \
     --subject 'repo:acme/*' --subject 'repo:acme@*' --bucket builds --prefix '${repository}/' --rights list,read,write`,
 		Args: cobra.ExactArgs(1),
@@ -78,10 +84,10 @@ func addTrustFlags(cmd *cobra.Command) *trustFlags {
 	f, flags := new(trustFlags), cmd.Flags()
 	flags.StringVar(&f.Issuer, "issuer", "", "the `URL` of the OIDC issuer, as its tokens spell it")
 	flags.StringVar(&f.Audience, "audience", "", "the `text` that a token must have as its audience")
-	flags.StringArrayVar(&f.Subjects, "subject", nil, "a `pattern` of the subjects that may assume it; may be repeated")
-	flags.StringArrayVar(&f.claims, "claim", nil, "a further condition, as `NAME=PATTERN`; of those with one name, any will do")
+	flags.StringArrayVar(&f.Subjects, "subject", nil, "a `pattern` of the subjects that may assume the role; may be repeated")
+	flags.StringArrayVar(&f.claims, "claim", nil, "also require a claim to match, as `NAME=PATTERN`; may be repeated, and of patterns for one name any will do")
 	flags.StringVar(&f.keysFile, "issuer-keys", "", "a `file` with the issuer's public keys (JWKS), if the gateway cannot fetch them")
-	flags.StringArrayVar(&f.Keys, "key", nil, "an access `key` that may assume it without a token; may be repeated")
+	flags.StringArrayVar(&f.Keys, "key", nil, "an access `key` that may assume the role without a token; may be repeated")
 	return f
 }
 
@@ -141,7 +147,11 @@ func roleListCommand(app *cli.App) *cobra.Command {
 
 func roleRemoveCommand(app *cli.App) *cobra.Command {
 	return app.Command(&cobra.Command{
-		Use: "remove NAME", Short: "Remove a role, and end its sessions", Example: "  grove role remove ci && grove sync", Args: cobra.ExactArgs(1),
+		Use:     "remove NAME",
+		Short:   "Remove a role, and end its sessions",
+		Long:    "Remove a role. The temporary keys that it has given out stop working. NAME may also be its ARN.",
+		Example: "  grove role remove ci && grove sync",
+		Args:    cobra.ExactArgs(1),
 	}, func(ctx context.Context, client *grove.Client, args []string) error {
 		name := args[0][strings.LastIndexByte(args[0], '/')+1:] // It may be the ARN.
 		role, err := api.RemoveRole.Do(ctx, client, api.Call{}.With("name", name), nil)

@@ -22,9 +22,11 @@ func webhookAddCommand(app *cli.App) *cobra.Command {
 	return app.Command(&cobra.Command{
 		Use:   "add NAME URL",
 		Short: "Register a receiver, and print its ARN and signing secret",
-		Long: `Register a receiver of events, and print its ARN and the secret that signs them. The owner of
-any bucket can then give that ARN as a queue or topic in the bucket's notification configuration.
-The receiver need not be up yet.`,
+		Long: `Register a URL that receives events, and print its ARN and the secret that signs them. The
+secret is shown only this once. The receiver need not be up yet.
+
+Nothing is sent until a bucket's owner names that ARN as a queue or topic in the bucket's
+notification configuration, as with aws s3api put-bucket-notification-configuration.`,
 		Example: "  grove webhook add deploy https://deploy.example.com/grove",
 		Args:    cobra.ExactArgs(2),
 	}, func(ctx context.Context, client *grove.Client, args []string) error {
@@ -39,8 +41,10 @@ The receiver need not be up yet.`,
 func webhookSetCommand(app *cli.App) *cobra.Command {
 	var asked api.WebhookChange
 	cmd := app.Command(&cobra.Command{
-		Use:     "set NAME [--url URL] [--new-secret]",
-		Short:   "Replace a receiver's URL or secret; the events that wait for it stay",
+		Use:   "set NAME [--url URL] [--new-secret]",
+		Short: "Change a receiver's URL or secret",
+		Long: `Give a webhook another URL, a new signing secret, or both. Its ARN stays the same, and the
+events that wait for it are still delivered.`,
 		Example: "  grove webhook set deploy --url https://new.example.com/grove",
 		Args:    cobra.ExactArgs(1),
 	}, func(ctx context.Context, client *grove.Client, args []string) error {
@@ -70,8 +74,10 @@ func webhookListCommand(app *cli.App) *cobra.Command {
 
 func webhookRemoveCommand(app *cli.App) *cobra.Command {
 	return app.Command(&cobra.Command{
-		Use:     "remove NAME",
-		Short:   "Forget a receiver, and the events that wait for it",
+		Use:   "remove NAME",
+		Short: "Remove a receiver, and drop the events that wait for it",
+		Long: `Remove a webhook, and drop the events that wait for it. Notification rules that name it send
+nothing from then on.`,
 		Example: "  grove webhook remove deploy",
 		Args:    cobra.ExactArgs(1),
 	}, func(ctx context.Context, client *grove.Client, args []string) error {

@@ -47,7 +47,7 @@ func (a *App) Command(cmd *cobra.Command, action Action) *cobra.Command {
 // AddTargetFlags adds the flags that say which gateway is meant.
 func (a *App) AddTargetFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&a.endpoint, "endpoint", "", "the gateway's `URL` (default $GROVE_ENDPOINT, or the local gateway)")
-	cmd.Flags().StringVar(&a.data, "data", "", "find the gateway and its root key in this data `folder`")
+	cmd.Flags().StringVar(&a.data, "data", "", "use the gateway that runs on this data `folder`, and its root key")
 }
 
 // DataFolder returns the data folder by which a command would find its gateway.

@@ -14,8 +14,12 @@ type Commands []func(*App) *cobra.Command
 func Group(name, short string, children ...*cobra.Command) *cobra.Command {
 	var examples []string
 	for _, child := range children {
-		first, _, _ := strings.Cut(child.Example, "\n")
-		examples = append(examples, first)
+		for line := range strings.SplitSeq(child.Example, "\n") {
+			examples = append(examples, line)
+			if !strings.HasSuffix(line, `\`) {
+				break
+			}
+		}
 	}
 	cmd := &cobra.Command{Use: name, Short: short, Example: strings.Join(examples, "\n")}
 	cmd.AddCommand(children...)
@@ -28,7 +32,7 @@ func (a *App) Root(root *cobra.Command) *cobra.Command {
 	root.SetOut(a.Out)
 	root.SetErr(a.Err)
 	root.SetFlagErrorFunc(explainFlag)
-	root.PersistentFlags().BoolVar(&a.JSON, "json", false, "print one JSON object a line")
+	root.PersistentFlags().BoolVar(&a.JSON, "json", false, "print results as JSON, one object a line")
 
 	root.InitDefaultCompletionCmd()
 	root.InitDefaultHelpCmd()
@@ -76,7 +80,7 @@ func operands(cmd *cobra.Command) []string {
 
 // WithMessage gives a command that commits the flag that Message reads.
 func WithMessage(cmd *cobra.Command) *cobra.Command {
-	cmd.Flags().StringP("message", "m", "", "the commit's `message`, which the log shows")
+	cmd.Flags().StringP("message", "m", "", "the commit's `message`, which grove log shows")
 	return cmd
 }
 

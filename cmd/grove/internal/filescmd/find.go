@@ -22,14 +22,25 @@ func findCommand(app *cli.App) *cobra.Command {
 	cmd := app.Command(&cobra.Command{
 		Use:   "find s3://[BUCKET[/PREFIX]] [QUERY]",
 		Short: "Search objects by name, tag, type, size, time or text",
-		Long: `Search a bucket, a view of its past, or with s3:// alone every bucket that you may list.
+		Long: `Search a bucket or a view. With s3:// alone, search every bucket that you may list. Without a
+QUERY, every object matches. A query is made of these terms:
 
-  name:TEXT|GLOB   prefix:TEXT      tag:NAME[=VALUE]   meta:NAME[=VALUE]
-  type:image       creator:WHO      hash:DIGEST        anchored:true|false|NAME
-  size:>10MiB      created:last_week                   modified:2026-01-15..2026-01-20
-  contains:"TEXT"  regex:"PATTERN"
+  name:TEXT, name:GLOB       the key has this text, or fits this glob
+  prefix:TEXT                the key starts with this text
+  tag:NAME[=VALUE]           the object has this tag
+  meta:NAME[=VALUE]          it has this user metadata
+  type:KIND                  its content is of a kind such as image, archive or executable
+  size:>10MiB                its size, or a range such as 1KB..2KB
+  modified:TIME              when it was written, such as 2026-01-15, >3d or last_week
+  created:TIME               since when its key has had content
+  creator:WHO                the account or access key that wrote it
+  hash:DIGEST                its ETag, checksum or content id
+  anchored:true|false|NAME   whether an anchor keeps it
+  contains:"TEXT"            it is text that has these words
+  regex:"PATTERN"            it is text that matches, in Go's syntax
 
-Join terms with AND, OR, NOT and parentheses. Terms side by side mean AND.`,
+Join terms with AND, OR, NOT and parentheses. Terms side by side mean AND. Put the whole query
+in single quotes, so that the shell leaves it alone.`,
 		Example: `  grove find s3://builds 'tag:branch=main type:executable size:>10MiB'
   grove find s3://logs 'modified:>3d contains:"out of memory"'
   grove find s3:// 'name:*.iso' --sort size --reverse --limit 10`,
@@ -47,7 +58,7 @@ Join terms with AND, OR, NOT and parentheses. Terms side by side mean AND.`,
 	})
 	flags := cmd.Flags()
 	flags.BoolVar(&search.Versions, "versions", false, "search all versions, not only the current ones")
-	flags.StringVar(&search.Sort, "sort", string(model.ByName), "order by `name|size|time|created`")
+	flags.StringVar(&search.Sort, "sort", string(model.ByName), "what to order by, where time is that of modification: `name|size|time|created`")
 	flags.BoolVar(&search.Reverse, "reverse", false, "put the last, largest or newest first")
 	flags.UintVarP(&limit, "limit", "n", 0, "stop after this `number` of matches (default all)")
 	flags.StringVar(&search.After, "after", "", "go on from the `token` that a search with --limit printed")

@@ -18,17 +18,21 @@ func getCommand(app *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "get s3://BUCKET[/PATH] DIR",
 		Short: "Download a folder, a release or a file, and check every byte",
-		Long: `Download into DIR what it lacks or has otherwise, with the modes, links and folders that
-publish --preserve recorded. An alias is resolved once. If it is interrupted, run it
-again, and it goes on where it was. Of a changed file, only what DIR lacks is fetched.
-PATH is a folder or, if there is none, one key.`,
+		Long: `Download the files that DIR lacks or that differ there, and check each against its hash. Of a
+changed file, only the parts that DIR lacks are fetched. Modes, links and empty folders that
+grove publish --preserve recorded are restored.
+
+PATH is a folder or, if there is no such folder, one key. BUCKET may be a view, such as
+builds--at-stable. An alias is resolved once, so all files are of one release.
+
+If the command is interrupted, run it again, and it goes on where it stopped.`,
 		Example: `  grove get s3://builds/site ./site --delete
   grove get s3://builds--at-stable /srv/app --atomic
   grove get s3://builds--at-42/site/index.html .`,
 		Args: cobra.ExactArgs(2),
 	}
 	options.AddFlags(cmd)
-	cmd.Flags().BoolVar(&options.Whole, "whole", false, "fetch changed files whole, whatever DIR has; quicker on a very fast link")
+	cmd.Flags().BoolVar(&options.Whole, "whole", false, "fetch changed files whole, not only their changed parts; quicker on a very fast link")
 	keys := trust.Flag(cmd)
 	return app.Command(cmd, func(ctx context.Context, client *grove.Client, args []string) error {
 		from, err := cli.ParseAddress(args[0])

@@ -18,9 +18,10 @@ import (
 
 func lsCommand(app *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "ls [s3://BUCKET[/PATH]]",
-		Short:   "List the buckets, or the keys in a folder",
-		Long:    "List the buckets, or what is in a bucket or view. PATH is a folder or, if there is none, one key.",
+		Use:   "ls [s3://BUCKET[/PATH]]",
+		Short: "List the buckets, or the keys in a folder",
+		Long: `Without an argument, list the buckets. With one, list what is in a bucket or a view. PATH is a
+folder or, if there is no such folder, one key.`,
 		Example: "  grove ls\n  grove ls s3://builds/site\n  grove ls s3://builds--at-stable --recursive",
 		Args:    cobra.MaximumNArgs(1),
 	}
@@ -57,9 +58,10 @@ func listBuckets(ctx context.Context, app *cli.App, client *grove.Client) error 
 
 func catCommand(app *cli.App) *cobra.Command {
 	return app.Command(&cobra.Command{
-		Use:     "cat s3://BUCKET/KEY",
-		Short:   "Print the content of a key",
-		Long:    "Print the bytes of a key as they are. They are whole only if the command succeeds.",
+		Use:   "cat s3://BUCKET/KEY",
+		Short: "Print the content of a key",
+		Long: `Write the content of a key to stdout, byte for byte. If the command fails, the output may be
+incomplete.`,
 		Example: "  grove cat s3://builds--at-stable/VERSION\n  grove cat s3://builds--at-42/site/index.html",
 		Args:    cobra.ExactArgs(1),
 	}, func(ctx context.Context, client *grove.Client, args []string) error {

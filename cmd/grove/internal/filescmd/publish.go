@@ -23,10 +23,14 @@ func publishCommand(app *cli.App) *cobra.Command {
 	cmd := cli.WithMessage(&cobra.Command{
 		Use:   "publish DIR s3://BUCKET[/PREFIX]",
 		Short: "Upload a folder or a file, and show all of it in one commit",
-		Long: `Upload the files of a folder that the bucket lacks or has changed, and make them all
-visible at once. Until then, and if it is interrupted, readers see none of them.
-Of a changed file, only what its former version lacks is sent.
-DIR may be one file. PREFIX is then its key, unless it ends in a slash.`,
+		Long: `Upload the files of DIR that the bucket lacks or that have changed, and make them all visible at
+once, in one commit. Until then, and if the command is interrupted, readers see none of them. Of
+a changed file, only the parts that its former version lacks are sent.
+
+DIR may also be one file. PREFIX is then its key, unless it ends in a slash.
+
+Links are followed, unless you give --preserve. In a pattern of --exclude, *, ? and [a-z] match
+within one name: '*.map' is a name at any depth, and docs/tmp a path from DIR.`,
 		Example: `  grove publish ./out s3://builds/site -m 'Build 118'
   grove publish ./out s3://builds/app --preserve --delete --exclude '*.map'
   grove publish ./out s3://builds/119 --like s3://builds/118
@@ -66,15 +70,15 @@ DIR may be one file. PREFIX is then its key, unless it ends in a slash.`,
 		return runPublish(ctx, app, client, job)
 	})
 	flags := cmd.Flags()
-	flags.BoolVar(&choices.Preserve, "preserve", false, "record modes, links and folders, for grove get and rclone")
-	flags.StringArrayVar(&exclude, "exclude", nil, "leave alone what matches this `pattern`, here and in the bucket; repeatable")
-	flags.StringArrayVar(&tags, "tag", nil, "give every key the tag `NAME=VALUE`; repeatable")
-	flags.StringArrayVar(&metadata, "meta", nil, "give every key the metadata `NAME=VALUE`; repeatable")
+	flags.BoolVar(&choices.Preserve, "preserve", false, "record modes, links and folders, so that grove get can restore them")
+	flags.StringArrayVar(&exclude, "exclude", nil, "neither upload nor delete what matches this `pattern`; may be repeated")
+	flags.StringArrayVar(&tags, "tag", nil, "give every key the tag `NAME=VALUE`; may be repeated")
+	flags.StringArrayVar(&metadata, "meta", nil, "give every key the metadata `NAME=VALUE`; may be repeated")
 	flags.BoolVar(&job.Delete, "delete", false, "also delete the keys under the prefix that DIR lacks")
 	flags.Uint64Var(&ifLSN, "if-lsn", 0, "commit only if the bucket is still at this `LSN`")
 	flags.IntVar(&job.Parallel, "parallel", 16, "the `number` of files to upload at once")
-	flags.StringVar(&like, "like", "", "send only what the folder or key at this `address` lacks, such as the last build")
-	flags.BoolVar(&job.Whole, "whole", false, "send files whole, whatever the bucket has; quicker on a very fast link")
+	flags.StringVar(&like, "like", "", "reuse bytes from the folder or key at this s3:// `address`, such as the last build, rather than send them")
+	flags.BoolVar(&job.Whole, "whole", false, "send changed files whole, not only their changed parts; quicker on a very fast link")
 	return cmd
 }
 

@@ -16,8 +16,8 @@ import (
 var Commands = slices.Concat(logCommands, forkCommands, rewriteCommands, undeleteCommands)
 
 const (
-	pathHelp = "PATH is a key together with all that is under PATH/, or a folder if it ends in a slash."
-	refHelp  = "REF is an LSN, the name of an anchor, release or alias, or a time in RFC 3339 or as the log shows it."
+	pathHelp = "PATH selects the key of that name and the keys under PATH/. If it ends in a slash, it selects\nonly the keys in that folder."
+	refHelp  = "REF is an LSN, the name of an anchor, a release or an alias, or a time such as\n2026-12-20T04:00:00Z or '2 hours ago'."
 )
 
 // A selector reads which keys a command is about.
@@ -27,11 +27,11 @@ type selector struct {
 }
 
 func (s *selector) addFlag(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&s.prefix, "prefix", "", "every key that starts with this `text`, in place of a PATH")
+	cmd.Flags().StringVar(&s.prefix, "prefix", "", "select every key that starts with this `text`, in place of a PATH")
 }
 
 func (s *selector) addExactFlag(cmd *cobra.Command) {
-	cmd.Flags().BoolVar(&s.exact, "exact", false, "only the key PATH, and nothing under it")
+	cmd.Flags().BoolVar(&s.exact, "exact", false, "select only the key PATH, and nothing under it")
 }
 
 // prefixOrPath spells a selection as the client's options take it.

@@ -26,8 +26,11 @@ func forkCommand(app *cli.App) *cobra.Command {
 	cmd := cli.WithMessage(&cobra.Command{
 		Use:   "fork s3://BUCKET[--at-REF] s3://NEW",
 		Short: "Branch a bucket, now or at any past point",
-		Long: `Make a new bucket that starts with all that another has. It copies nothing, so it
-takes the same time for any size. The fork is private, and outlives its parent.`,
+		Long: `Make a new bucket that starts with all the objects and versions of another, as it is now or as
+it was at a past point. No content is copied, so this takes the same time for any size.
+
+From then on the two change apart, and the fork outlives its parent. It starts private: it takes
+no policy, ACLs, lifecycle rules or notifications.`,
 		Example: `  grove fork s3://builds s3://builds-pr-17
   grove fork s3://builds--at-42 s3://builds-before`,
 		Args: cobra.ExactArgs(2),
@@ -47,8 +50,10 @@ takes the same time for any size. The fork is private, and outlives its parent.`
 
 func forksCommand(app *cli.App) *cobra.Command {
 	return app.Command(&cobra.Command{
-		Use:     "forks s3://BUCKET",
-		Short:   "Show a bucket's family of forks",
+		Use:   "forks s3://BUCKET",
+		Short: "Show a bucket's family of forks",
+		Long: `Show the buckets that are related to this one by forking, as a tree, with the LSN of its parent
+at which each was forked.`,
 		Example: "  grove forks s3://builds",
 		Args:    cobra.ExactArgs(1),
 	}, func(ctx context.Context, client *grove.Client, args []string) error {
@@ -87,9 +92,11 @@ func mergeCommand(app *cli.App) *cobra.Command {
 	cmd := cli.WithMessage(&cobra.Command{
 		Use:   "merge s3://SOURCE[--at-REF] s3://TARGET",
 		Short: "Bring a fork's changes into a bucket, in one commit",
-		Long: `Merge three-way by key. If both buckets changed a key in different ways, nothing is
-merged and the conflicts are listed, unless --prefer says which side wins.
-Merging again brings only what is new.`,
+		Long: `Bring into TARGET the keys that SOURCE has changed since the two were forked or last merged, in
+one commit. Only current versions are merged, and no settings.
+
+If both buckets changed a key in different ways, nothing is merged, the conflicts are listed and
+the command fails, unless --prefer says which side wins.`,
 		Example: `  grove merge s3://builds-pr-17 s3://builds --dry-run
   grove merge s3://builds-pr-17 s3://builds --prefer source -m 'Ship 17'`,
 		Args: cobra.ExactArgs(2),

@@ -29,7 +29,7 @@ func logCommand(app *cli.App) *cobra.Command {
 	cmd := app.Command(&cobra.Command{
 		Use:   "log s3://BUCKET[/PATH]",
 		Short: "Show the commits of a bucket, a folder or a key",
-		Long:  "Show commits, newest first: LSN, time, author, message and changes.\n" + pathHelp,
+		Long:  "Show commits, newest first, each with its LSN, time, author, message and changes." + "\n\n" + pathHelp,
 		Example: `  grove log s3://builds -n 5
   grove log s3://builds/site/index.html
   grove log s3://builds --after 40 --json`,
@@ -59,10 +59,10 @@ func logCommand(app *cli.App) *cobra.Command {
 	})
 	keys.addFlag(cmd)
 	cmd.Flags().UintVarP(&limit, "limit", "n", 0, "show at most this `number` of commits")
-	cmd.Flags().Uint64Var(&query.After, "after", 0, "only the commits after this `LSN`")
-	cmd.Flags().Uint64Var(&query.Before, "before", 0, "only the commits before this `LSN`")
+	cmd.Flags().Uint64Var(&query.After, "after", 0, "show only the commits after this `LSN`")
+	cmd.Flags().Uint64Var(&query.Before, "before", 0, "show only the commits before this `LSN`")
 	cmd.Flags().BoolVar(&full, "full", false, "list every change of a large commit, as --json does")
-	cmd.Flags().BoolVar(&query.Bookkeeping, "all", false, "also show bookkeeping, such as the parts of uploads")
+	cmd.Flags().BoolVar(&query.Bookkeeping, "all", false, "also show the commits that change nothing visible, such as the parts of uploads")
 	return cmd
 }
 
@@ -100,7 +100,8 @@ func diffCommand(app *cli.App) *cobra.Command {
 	cmd := app.Command(&cobra.Command{
 		Use:   "diff s3://BUCKET[/PATH] REF [REF]",
 		Short: "Show what changed between two points",
-		Long:  "Show the keys that differ between two points, or between one and now.\n" + pathHelp + "\n" + refHelp,
+		Long: `Show the keys that differ between two points of a bucket. With one REF, compare that point with
+the present.` + "\n\n" + pathHelp + "\n\n" + refHelp,
 		Example: `  grove diff s3://builds 42
   grove diff s3://builds/site/ 2026-12-20T04:00:00Z 57`,
 		Args: cobra.RangeArgs(2, 3),

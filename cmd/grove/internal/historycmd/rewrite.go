@@ -23,8 +23,9 @@ func rollbackCommand(app *cli.App) *cobra.Command {
 	cmd := cli.WithMessage(&cobra.Command{
 		Use:   "rollback s3://BUCKET[/PATH] --to REF",
 		Short: "Restore a key, a folder or a bucket, in one commit",
-		Long: "Make keys what they were at a past point, and delete those that came since. It moves\n" +
-			"no data and erases no history, so a rollback can itself be rolled back.\n" + pathHelp,
+		Long: `Make keys what they were at a past point, and delete those that were added since, in one commit.
+The bucket's settings stay as they are. No content is moved and no history is erased, so a
+rollback can itself be rolled back.` + "\n\n" + pathHelp + "\n\n" + refHelp,
 		Example: `  grove rollback s3://builds --to 42 --dry-run
   grove rollback s3://builds/site/ --to 2026-12-20T04:00:00Z -m 'Undo the deploy'
   grove rollback s3://infra/prod.tfstate --exact --to 42 --if-lsn 57`,
@@ -51,7 +52,7 @@ func rollbackCommand(app *cli.App) *cobra.Command {
 	keys.addFlag(cmd)
 	keys.addExactFlag(cmd)
 	cmd.Flags().Uint64Var(&ifLSN, "if-lsn", 0, "commit only if the bucket is still at this `LSN`")
-	cmd.Flags().StringVar(&to, "to", "", "the `REF` to go back to: an LSN, a time or an anchor")
+	cmd.Flags().StringVar(&to, "to", "", "the `REF` of the point to go back to")
 	return cmd
 }
 
@@ -60,7 +61,8 @@ func renameCommand(app *cli.App) *cobra.Command {
 	cmd := cli.WithMessage(&cobra.Command{
 		Use:   "rename s3://BUCKET/PATH s3://BUCKET/NEW",
 		Short: "Rename a key or a folder, in one commit",
-		Long:  "Rename keys within a bucket, all at once and without moving data.\n" + pathHelp,
+		Long: `Rename keys within a bucket, in one commit and without moving their content. It fails if a new
+name is taken, unless you give --overwrite.` + "\n\n" + pathHelp,
 		Example: `  grove rename s3://builds/staging/ s3://builds/v2/
   grove rename s3://builds/next.json s3://builds/latest.json --overwrite`,
 		Args: cobra.ExactArgs(2),

@@ -25,9 +25,12 @@ func undeleteCommand(app *cli.App) *cobra.Command {
 	cmd := cli.WithMessage(&cobra.Command{
 		Use:   "undelete s3://BUCKET[/PATH] --since WHEN",
 		Short: "Bring back deleted keys, or a deleted bucket, in one commit",
-		Long: "Bring back the keys that were deleted since some time and are still absent, and touch\n" +
-			"nothing else. If the bucket itself was deleted and is still kept, it comes back with\n" +
-			"those keys, its history, settings and anchors.\n" + pathHelp,
+		Long: `Bring back the keys that were deleted since WHEN and are still absent, in one commit. Other keys
+are not touched. WHEN is a length of time such as 10m or 7d, a time, an LSN or an anchor; 0
+means all of the history.
+
+If the bucket itself was deleted and is still kept, it comes back with those keys and with its
+history, settings and anchors. grove status lists such buckets.` + "\n\n" + pathHelp,
 		Example: `  grove undelete s3://builds/site --since 10m --dry-run
   grove undelete s3://builds --since 42
   grove undelete s3://builds --since 1h --as builds-old`,
@@ -60,9 +63,9 @@ func undeleteCommand(app *cli.App) *cobra.Command {
 	})
 	keys.addFlag(cmd)
 	keys.addExactFlag(cmd)
-	cmd.Flags().StringVar(&since, "since", "", "`WHEN` the deletions began: so long ago, as in 10m, or at a time, an LSN or an anchor")
+	cmd.Flags().StringVar(&since, "since", "", "undo the deletions since `WHEN`: a length of time, a time, an LSN or an anchor")
 	cmd.Flags().StringVar(&request.As, "as", "", "bring a deleted bucket back under this `NAME`")
-	cmd.Flags().StringVar(&request.ID, "id", "", "the `ID` of the deleted bucket, as the status shows it (default the last deleted)")
+	cmd.Flags().StringVar(&request.ID, "id", "", "the `ID` of the deleted bucket, as grove status shows it (default the last deleted)")
 	return cmd
 }
 

@@ -38,9 +38,12 @@ func watchCommand(app *cli.App) *cobra.Command {
 	cmd := app.Command(&cobra.Command{
 		Use:   "watch s3://BUCKET[/PATH]",
 		Short: "Follow a bucket's commits as they are made",
-		Long: `Print each new commit, in order, or hand it to a command. With --cursor it resumes where
-it stopped, and passes a commit only once that is printed or the command has succeeded.
-` + pathHelp,
+		Long: `Print each new commit, in order, until you interrupt it. With --exec, run a command for each
+commit instead; if that fails, the watch ends.
+
+With --cursor, the place is kept in a file, and a later watch resumes there. The cursor passes a
+commit only once that is printed or the command has succeeded, so none is missed, though one may
+come twice.` + "\n\n" + pathHelp,
 		Example: `  grove watch s3://builds/site/
   grove watch s3://builds --cursor deploy.cursor --exec ./deploy.sh
   grove watch s3://builds --after 42 --once --json`,

@@ -37,12 +37,19 @@ func mirrorCommand(app *cli.App) *cobra.Command {
 	cmd := cli.WithMessage(&cobra.Command{
 		Use:   "mirror SOURCE TARGET",
 		Short: "Move in from another S3 server, or keep a plain copy on one",
-		Long: `One side is the gateway's. The other is a URL with parameters, as for --remote, whose key is in
-GROVE_MIRROR_ACCESS_KEY and GROVE_MIRROR_SECRET_KEY, or else in the AWS files.
+		Long: `Copy between the gateway and another S3 server. The gateway's side is s3://BUCKET[/PREFIX]. The
+other side is a URL with parameters, in quotes: 's3://BUCKET[/PREFIX]?endpoint=URL', or for AWS
+'s3://BUCKET?region=REGION'. Its key is taken from GROVE_MIRROR_ACCESS_KEY and
+GROVE_MIRROR_SECRET_KEY, or else from the AWS variables and files.
 
-Inward, it brings every version and delete marker, with times, ETags, metadata, tags and locks, and
-the bucket's settings. With no bucket named, it takes them all. Outward, it writes the current objects
-under their own names. Run it again to resume, or to copy what has changed.`,
+From the other server, the command brings every version and delete marker, with its time, ETag,
+metadata, tags and locks, and the bucket's settings. If neither side names a bucket, it brings
+all of them.
+
+To the other server, it writes the current objects under their own names, so that they can be
+read without Grove.
+
+Run it again to resume, or to copy what has changed.`,
 		Example: `  grove mirror 's3://old?endpoint=https://minio.example.com' s3://new
   grove mirror 's3://?endpoint=https://minio.example.com' s3:// --follow
   grove mirror s3://builds 's3://cloud/builds?region=eu-west-1' --delete`,

@@ -21,7 +21,7 @@ func aliasCommand(app *cli.App) *cobra.Command {
 
 // expectFlag adds --expect. Its value is nil unless the flag is given, since an empty one has a meaning.
 func expectFlag(cmd *cobra.Command) func() *string {
-	expect := cmd.Flags().String("expect", "", "fail unless the alias now leads to this `RELEASE`; '' means that it must not exist")
+	expect := cmd.Flags().String("expect", "", "fail unless the alias now leads to this `RELEASE`; with '', fail if the alias exists")
 	return func() *string {
 		if !cmd.Flags().Changed("expect") {
 			return nil
@@ -32,9 +32,13 @@ func expectFlag(cmd *cobra.Command) func() *string {
 
 func aliasSetCommand(app *cli.App) *cobra.Command {
 	cmd := cli.WithMessage(&cobra.Command{
-		Use:     "set s3://BUCKET ALIAS RELEASE",
-		Short:   "Point an alias at a release, in one commit",
-		Long:    "Point an alias at a release, in one commit. The alias remembers --trust for its later moves.",
+		Use:   "set s3://BUCKET ALIAS RELEASE",
+		Short: "Point an alias at a release, in one commit",
+		Long: `Point an alias at a release, in one commit, and make the alias if it is new. Any S3 client then
+reads the release as the bucket BUCKET--at-ALIAS.
+
+With --trust, the alias remembers those keys, and from then on moves only to releases that one
+of them has signed.`,
 		Example: "  grove alias set s3://builds stable v1.4 --expect v1.3\n  aws s3 sync s3://builds--at-stable .",
 		Args:    cobra.ExactArgs(3),
 	})
@@ -87,9 +91,10 @@ func aliasRemoveCommand(app *cli.App) *cobra.Command {
 func aliasLogCommand(app *cli.App) *cobra.Command {
 	var limit uint32
 	cmd := &cobra.Command{
-		Use:     "log s3://BUCKET [ALIAS]",
-		Short:   "Show who moved an alias, from what to what",
-		Long:    "Show the moves of an alias, or of all, newest first. No prune removes them.",
+		Use:   "log s3://BUCKET [ALIAS]",
+		Short: "Show who moved an alias, from what to what",
+		Long: `Show the moves of one alias, or of all aliases of a bucket, newest first. No prune removes this
+record.`,
 		Example: "  grove alias log s3://builds stable -n 5",
 		Args:    cobra.RangeArgs(1, 2),
 	}

@@ -28,8 +28,12 @@ func bundlePackCommand(app *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "pack s3://BUCKET RELEASE... [--output FILE]",
 		Short: "Write releases and all that they import into one file",
-		Long: `Write releases and all that they import into one deduplicated file. The same
-releases, with the same names, receipts and signatures, give the same bytes from any store.`,
+		Long: `Write releases, and all the releases that they import, into one file: a bundle. Content that
+they share is in it once. grove bundle unpack adds a bundle to another store, and verify, cat
+and extract read it without a gateway.
+
+The same releases, with the same names, receipts and signatures, give the same bytes from any
+store.`,
 		Example: "  grove bundle pack s3://builds v1.4 -o v1.4.bundle\n  grove bundle pack s3://builds v1.3 v1.4 -o - | zstd >app.bundle.zst",
 		Args:    cobra.MinimumNArgs(2),
 	}
@@ -69,14 +73,17 @@ func bundleUnpackCommand(app *cli.App) *cobra.Command {
 	cmd := cli.WithMessage(&cobra.Command{
 		Use:   "unpack FILE s3://BUCKET[/PREFIX]",
 		Short: "Check a bundle, and add its releases to a bucket",
-		Long: `Check every hash of a bundle, and then add its releases to a bucket in one commit.
-A bundle that is cut or altered changes nothing. The bucket's own keys stay as they
-are; PREFIX only says whose scope the releases lie in. FILE may be - for stdin.
-With --trust, the bundle is first copied to a temporary file and checked here.`,
+		Long: `Check every hash of a bundle, and add its releases to a bucket in one commit. A bundle that is
+cut short or altered changes nothing. FILE may be - for stdin.
+
+The bucket's own keys stay as they are: read a release as s3://BUCKET--at-NAME. With a PREFIX,
+the releases count as made from that prefix, which decides what access keys reach them.
+
+With --trust, the bundle is first copied to a temporary file and checked on this machine.`,
 		Example: "  grove bundle unpack v1.4.bundle s3://mirror\n  zstd -dc v1.bundle.zst | grove bundle unpack - s3://mirror/vendor/ --as vendor-v1",
 		Args:    cobra.ExactArgs(2),
 	})
-	rename := cmd.Flags().String("as", "", "give the bundle's one release this `NAME`")
+	rename := cmd.Flags().String("as", "", "give the release this `NAME`, if the bundle was packed from just one")
 	keys := trust.Flag(cmd)
 	return app.Command(cmd, func(ctx context.Context, client *grove.Client, args []string) error {
 		address, err := cli.ParseAddress(args[1])

@@ -98,8 +98,11 @@ func bundleVerifyCommand(app *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "verify FILE",
 		Short: "Check a bundle and list its releases, without a gateway",
-		Long: `Check every hash and signature of a bundle, and list its releases. With --json, each
-has its manifest. Anyone can sign, so only --trust shows who made the bundle.`,
+		Long: `Check every hash and signature of a bundle, and list its releases. With --json, each comes with
+its manifest.
+
+Anyone can sign a release, so a valid signature alone does not show who made it. Give --trust
+for that.`,
 		Example: "  grove bundle verify v1.4.bundle --trust release.pub",
 		Args:    cobra.ExactArgs(1),
 	}
@@ -137,9 +140,10 @@ func bundleCatCommand(app *cli.App) *cobra.Command {
 	return &cobra.Command{
 		Use:   "cat FILE RELEASE NAME",
 		Short: "Print one file of a bundle, without a gateway",
-		Long: `Print one file of a bundle, reading only its part. Its hash is checked at the end,
-so trust the output only if the command succeeds. With --json, check the file and
-print its entry of the manifest instead.`,
+		Long: `Print the file NAME of a release in the bundle FILE, without reading the rest of the bundle. Its
+hash is checked at the end, so trust the output only if the command succeeds.
+
+With --json, check the file and print its entry in the manifest instead.`,
 		Example: "  grove bundle cat v1.4.bundle v1.4 app.spdx.json",
 		Args:    cobra.ExactArgs(3),
 		RunE: func(cmd *cobra.Command, args []string) error {

@@ -23,18 +23,21 @@ var derivedCommands = cli.Commands{composeCommand, receiptCommand}
 func composeCommand(app *cli.App) *cobra.Command {
 	cmd := cli.WithMessage(&cobra.Command{
 		Use:   "compose FILE",
-		Short: "Derive objects from others, sharing their chunks",
-		Long: `Run a program, which is a JSON graph of concat, slice and const over stored versions,
-and write its outputs in one commit, with a receipt. FILE may be - for stdin.`,
-		Example: `  grove compose - <<'END'
+		Short: "Build objects by joining and slicing others, on the gateway",
+		Long: `Build objects on the gateway from others, without downloading them. The outputs share their
+inputs' stored content, appear in one commit, and get a receipt that says how they were made.
+
+FILE, or - for stdin, holds a program in JSON. It names the inputs, builds nodes from them with
+concat, slice and const, and says which nodes to write to which keys:
+
   {"bucket": "logs",
    "inputs": {"mon": {"key": "monday.log"}, "tue": {"key": "tuesday.log"}},
    "nodes": {"rule": {"const": {"text": "----\n"}},
              "start": {"slice": {"of": "tue", "offset": 0, "length": 4096}},
              "both": {"concat": ["mon", "rule", "start"]}},
-   "outputs": [{"key": "week.log", "from": "both", "content_type": "text/plain"}]}
-  END`,
-		Args: cobra.ExactArgs(1),
+   "outputs": [{"key": "week.log", "from": "both", "content_type": "text/plain"}]}`,
+		Example: "  grove compose week.json -m 'Join the week'",
+		Args:    cobra.ExactArgs(1),
 	})
 	return app.Command(cmd, func(ctx context.Context, client *grove.Client, args []string) error {
 		p, err := readProgram(ctx, args[0])
@@ -82,15 +85,27 @@ func readProgram(ctx context.Context, path string) (*program.Program, error) {
 func receiptCommand(app *cli.App) *cobra.Command {
 	var children []*cobra.Command
 	for _, sub := range []struct {
-		verb, short string
-		run         func(context.Context, *cli.App, *grove.Client, api.Call) error
+		verb, short, long string
+		run               func(context.Context, *cli.App, *grove.Client, api.Call) error
 	}{
-		{"show", "Print the receipt of a derived object", showReceipt},
-		{"verify", "Run an object's program again, and compare every hash", verifyReceipt},
-		{"trace", "Walk a derived object back to its sources", traceReceipt},
+		{
+			"show", "Print the receipt of a derived object",
+			"Print how grove compose made an object: the hash of the program, who ran it, and the size and\nhash of each input and output. With --json, the program itself is included.",
+			showReceipt,
+		},
+		{
+			"verify", "Run an object's program again, and compare every hash",
+			"Run the program that made an object again, over the same inputs, and fail unless every hash is\nthe one in the receipt. Nothing is written.",
+			verifyReceipt,
+		},
+		{
+			"trace", "Walk a derived object back to its sources",
+			"Print the inputs of a derived object as a tree, with the inputs of those that were derived too.",
+			traceReceipt,
+		},
 	} {
 		child := &cobra.Command{
-			Use: sub.verb + " s3://BUCKET/KEY", Short: sub.short, Args: cobra.ExactArgs(1),
+			Use: sub.verb + " s3://BUCKET/KEY", Short: sub.short, Long: sub.long, Args: cobra.ExactArgs(1),
 			Example: fmt.Sprintf("  grove receipt %s s3://logs/week.log\n  grove receipt %[1]s s3://logs--at-42/week.log", sub.verb),
 		}
 		version := child.Flags().String("version-id", "", "the version's `ID`, if it is not the current one")

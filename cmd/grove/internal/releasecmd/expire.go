@@ -21,15 +21,17 @@ func releaseExpireCommand(app *cli.App) *cobra.Command {
 	cmd := cli.WithMessage(&cobra.Command{
 		Use:   "expire s3://BUCKET[/PREFIX] [--keep-last N] [--older-than D] [--confirm]",
 		Short: "Remove old releases, after a plan",
-		Long: `Print which releases would go, and why the others stay. With --confirm, make that plan
-again and remove them in one commit, which cannot be undone. What an alias or an import
-leads to always stays, and so does what is published or certified. With a PREFIX, only
-the releases made from under it count.`,
+		Long: `Print which releases would be removed, and why the others stay. With --confirm, make that plan
+again and remove them in one commit, which cannot be undone.
+
+Give --keep-last, --older-than or both. A release goes only if neither keeps it. One that an
+alias or an import leads to always stays, and so does one that is published or certified. With a
+PREFIX, only the releases that were made from under it count.`,
 		Example: "  grove release expire s3://builds --keep-last 10 --older-than 90d\n  grove release expire s3://builds/nightly --keep-last 7 --confirm",
 		Args:    cobra.ExactArgs(1),
 	})
-	cmd.Flags().IntVar(&keepLast, "keep-last", 0, "keep the newest `N`, however old")
-	cmd.Flags().Var(human.PositiveDurationFlag(&age), "older-than", "keep all that were made within this time")
+	cmd.Flags().IntVar(&keepLast, "keep-last", 0, "keep the newest `N` releases, however old")
+	cmd.Flags().Var(human.PositiveDurationFlag(&age), "older-than", "remove only the releases that are older than this, such as 90d")
 	cmd.Flags().BoolVar(&request.Confirm, "confirm", false, "carry the plan out")
 	return app.Command(cmd, func(ctx context.Context, client *grove.Client, args []string) error {
 		address, err := cli.ParseAddress(args[0])

@@ -22,8 +22,8 @@ func bundleExtractCommand(app *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "extract FILE DIR",
 		Short: "Write a release of a bundle into a folder, without a gateway",
-		Long: `Write the files of a release into DIR as grove get does, and check the hash of each.
-The releases that it imports are not written with it.`,
+		Long: `Write the files of a release in the bundle FILE into DIR, as grove get does, and check the hash
+of each. The releases that it imports are not written.`,
 		Example: "  grove bundle extract v1.4.bundle /srv/app --atomic\n  grove bundle extract v1.4.bundle ./libs --release libs-v2",
 		Args:    cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {

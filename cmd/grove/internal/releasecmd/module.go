@@ -51,9 +51,12 @@ func remarkOnKinds(app *cli.App, kinds map[string]release.Typing) {
 func releaseExportCommand(app *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "export s3://BUCKET RELEASE DIR",
-		Short: "Write a release and its imports into a store of typed objects",
-		Long: `Write a release and all that it imports into DIR, in the layout of an Arboricx store,
-and then the alias aliases/modules/NAME. DIR may hold other modules, with which it shares objects.`,
+		Short: "Write a release and its imports into an Arboricx store",
+		Long: `Write a release, and all the releases that it imports, into DIR in the layout of an Arboricx
+store, which keeps objects by their hashes. The release becomes a module there, named by the
+file aliases/modules/NAME. DIR may hold other modules, with which it shares objects.
+
+To get a release's files as an ordinary folder, use grove get.`,
 		Example: "  grove release export s3://builds v1.4 ./store --nodes",
 		Args:    cobra.ExactArgs(3),
 	}
@@ -96,11 +99,13 @@ and then the alias aliases/modules/NAME. DIR may hold other modules, with which 
 func releaseImportCommand(app *cli.App) *cobra.Command {
 	cmd := cli.WithMessage(&cobra.Command{
 		Use:   "import DIR NAME s3://BUCKET[/PREFIX]",
-		Short: "Check a module of a store of typed objects, and add it to a bucket",
-		Long: `Check every hash of the module NAME in DIR and of all that it imports, and add them to a
-bucket in one commit, under the ids that they were exported with. A tree whose term is
-missing is put together from its nodes. PREFIX only says whose scope the releases lie in.
-With --as, NAME may be a module's id.`,
+		Short: "Add a module of an Arboricx store to a bucket, as a release",
+		Long: `Read the module NAME from the Arboricx store in DIR, check every hash of it and of all that it
+imports, and add them to a bucket as releases, in one commit. They keep the ids that they were
+exported with. A tree that the store has only as Merkle nodes is put together from those.
+
+With a PREFIX, the releases count as made from that prefix, which decides what access keys reach
+them. With --as, NAME may be a module's id.`,
 		Example: "  grove release import ./store v1.4 s3://mirror",
 		Args:    cobra.ExactArgs(3),
 	})

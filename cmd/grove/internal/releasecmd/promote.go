@@ -27,17 +27,23 @@ func releasePromoteCommand(app *cli.App) *cobra.Command {
 	cmd := cli.WithMessage(&cobra.Command{
 		Use:   "promote s3://BUCKET RELEASE --to DOMAIN",
 		Short: "Publish or certify a release",
-		Long: `Move a release forward, never back. A published one leaves the store with curated
-receipts, and does not expire. A certified one is also run again and signed, and nobody
-can remove it until --keep has passed. Certify it again to add a signature or time.`,
+		Long: `Move a release to a later domain. It starts as internal, can become published and then
+certified, and never moves back. Promote the releases that it imports first.
+
+A published release is spared by grove release expire. Its bundles carry receipts for its
+derived files, which show how they were made but name no bucket, key or account.
+
+A certified release is also signed, after the gateway has run the programs of its derived files
+again. Nobody can remove it until --keep has passed. The first certification needs --sign-key
+and --keep. Certify it again to add a signature or more time.`,
 		Example: `  grove release promote s3://builds v1.4 --to published
   grove release promote s3://builds v1.4 --to certified --sign-key release.pem --keep 1y`,
 		Args: cobra.ExactArgs(2),
 	})
-	cmd.Flags().StringVar(&to, "to", "", "the `domain`: published or certified")
-	cmd.Flags().StringArrayVar(&keyFiles, "sign-key", nil, "sign with the Ed25519 or ECDSA key in this PEM `file`, which stays here; may be repeated")
+	cmd.Flags().StringVar(&to, "to", "", "the domain to move it to: `published|certified`")
+	cmd.Flags().StringArrayVar(&keyFiles, "sign-key", nil, "sign with the Ed25519 or ECDSA key in this PEM `file`, which the gateway never sees; may be repeated")
 	cmd.Flags().Var(human.PositiveDurationFlag(&keep), "keep", "keep the certified release for this long from now, which cannot be undone")
-	cmd.Flags().StringVar(&request.Checkpoint, "checkpoint", "", "hold the checkpoint of this `name`, or the latest, until the release is removed")
+	cmd.Flags().StringVar(&request.Checkpoint, "checkpoint", "", "keep the checkpoint of this `name`, which may be latest, until the release is removed")
 	return onBucket(app, cmd, func(ctx context.Context, client *grove.Client, call api.Call, args []string) error {
 		if request.To.UnmarshalText([]byte(to)) != nil || request.To == release.Internal {
 			return cli.Misuse(errors.New("--to must be published or certified"), "A release starts as internal, and never moves back.")
@@ -118,8 +124,8 @@ func releaseVerifyCommand(app *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "verify s3://BUCKET RELEASE",
 		Short: "Download a release, and check its files and signatures",
-		Long: `Download a release and its imports as a bundle, into a temporary file, and check
-it as grove bundle verify does. Nothing rests on the gateway's word.`,
+		Long: `Download a release and its imports as a bundle, into a temporary file, and check it as grove
+bundle verify does. All checks run on this machine, so the gateway need not be trusted.`,
 		Example: "  grove release verify s3://builds stable --trust release.pub",
 		Args:    cobra.ExactArgs(2),
 	}

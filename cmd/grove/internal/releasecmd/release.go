@@ -42,18 +42,20 @@ func releaseCreateCommand(app *cli.App) *cobra.Command {
 	cmd := cli.WithMessage(&cobra.Command{
 		Use:   "create s3://BUCKET[/PREFIX] NAME",
 		Short: "Freeze the files under a prefix",
-		Long: `Freeze the files under a prefix as a release, which never changes and which prune
-never removes. s3://BUCKET--at-NAME then shows them, relative to the prefix. The same
-files, fields, imports and attachments give the same id in any store.`,
+		Long: `Freeze the files under a prefix as a release. A release never changes, and no prune removes it.
+Any S3 client then reads the files, without the prefix, in the bucket BUCKET--at-NAME.
+
+The release's id is a hash of its files, fields, imports and attachments, so it is the same in
+any store.`,
 		Example: `  grove release create s3://builds/app/ v1.4
   grove release create s3://builds--at-42/app/ v1.3 --field commit=9fceb02 --import libs-v7
   grove release create s3://builds/app/ v1.5 --attach app.bin:sbom=app.spdx.json`,
 		Args: cobra.ExactArgs(2),
 	})
 	cmd.Flags().StringArrayVar(&fields, "field", nil, "describe the release with `NAME=VALUE`; may be repeated")
-	cmd.Flags().StringArrayVar(&imports, "import", nil, "import another `RELEASE` of the bucket; may be repeated")
-	cmd.Flags().StringArrayVar(&attachments, "attach", nil, "pair two files under the prefix, as `FILE:ROLE=ATTACHMENT`; may be repeated")
-	cmd.Flags().StringArrayVar(&kinds, "kind", nil, "make a file a typed object, as `FILE=KIND[,ABI]`; may be repeated")
+	cmd.Flags().StringArrayVar(&imports, "import", nil, "depend on another `RELEASE` of the bucket, which is then kept and bundled with this one; may be repeated")
+	cmd.Flags().StringArrayVar(&attachments, "attach", nil, "record that one file under the prefix describes another, as `FILE:ROLE=ATTACHMENT`; may be repeated")
+	cmd.Flags().StringArrayVar(&kinds, "kind", nil, "make a file a typed object for grove release export, as `FILE=KIND[,ABI]`; may be repeated")
 	return app.Command(cmd, func(ctx context.Context, client *grove.Client, args []string) error {
 		address, err := cli.ParseAddress(args[0])
 		if err != nil {
@@ -127,9 +129,10 @@ func releaseListCommand(app *cli.App) *cobra.Command {
 
 func releaseShowCommand(app *cli.App) *cobra.Command {
 	return onBucket(app, &cobra.Command{
-		Use:     "show s3://BUCKET RELEASE",
-		Short:   "Print a release's manifest",
-		Long:    "Print a release's manifest. RELEASE is its name, its id, or an alias.",
+		Use:   "show s3://BUCKET RELEASE",
+		Short: "Print a release's manifest",
+		Long: `Print a release's manifest: its id, fields and imports, and the size and hash of each file.
+RELEASE is its name, its id, or an alias.`,
 		Example: "  grove release show s3://builds stable",
 		Args:    cobra.ExactArgs(2),
 	}, func(ctx context.Context, client *grove.Client, call api.Call, args []string) error {
@@ -179,10 +182,11 @@ func releaseShowCommand(app *cli.App) *cobra.Command {
 func releaseRemoveCommand(app *cli.App) *cobra.Command {
 	return onBucket(app, cli.WithMessage(&cobra.Command{
 		Use:   "remove s3://BUCKET RELEASE",
-		Short: "Remove a release, and let prune have its files",
-		Long: `Remove a release that no alias leads to and no other release imports. A certified one
-must have been kept for its time. This cannot be undone. The next prune frees the content
-that nothing else keeps.`,
+		Short: "Remove a release for good",
+		Long: `Remove a release. This cannot be undone. It is refused while an alias leads to the release,
+another release imports it, or it is certified and its --keep has not passed.
+
+The next prune frees the content that nothing else keeps.`,
 		Example: "  grove release remove s3://builds v1.3",
 		Args:    cobra.ExactArgs(2),
 	}), func(ctx context.Context, client *grove.Client, call api.Call, args []string) error {

@@ -25,7 +25,7 @@ func budgetCommand(app *cli.App) *cobra.Command {
 		Use: "remove [s3://BUCKET]", Short: "Lift the budget of a bucket or an account",
 		Example: "  grove budget remove s3://builds\n  grove budget remove --account ci",
 	}, 0, api.RemoveBudget, api.RemoveAccountBudget, noInput)
-	return cli.Group("budget", "Bound the bytes that a bucket or an account retains", budgetSetCommand(app), get, remove)
+	return cli.Group("budget", "Limit the bytes that a bucket or an account retains", budgetSetCommand(app), get, remove)
 }
 
 func noInput([]string) (api.NoBody, error) { return nil, nil }
@@ -35,9 +35,14 @@ func budgetSetCommand(app *cli.App) *cobra.Command {
 	cmd := onBudget(app, &cobra.Command{
 		Use:   "set [s3://BUCKET] SIZE",
 		Short: "Refuse writes past a size, or evict to stay within it",
-		Long: `Bound the bytes that a bucket retains, or all buckets of an account. History and open uploads count,
-before deduplication. Past the budget, writes are refused; reads and deletes go on.
-It replaces the whole budget, so give --evict again when you resize a cache.`,
+		Long: `Limit the bytes that a bucket retains, or with --account all buckets of an account. History and
+open uploads count too, and sizes are those before deduplication. Past the budget, writes are
+refused, while reads and deletes go on.
+
+With --evict, the bucket becomes a cache instead: it keeps no history, and makes room by
+dropping the objects that were least recently used.
+
+The command replaces the whole budget, so give --evict again when you resize a cache.`,
 		Example: `  grove budget set s3://builds 500GiB
   grove budget set s3://cache 50GiB --evict --unused 14d
   grove budget set --account ci 2TiB`,
@@ -47,9 +52,9 @@ It replaces the whole budget, so give --evict again when you resize a cache.`,
 		}
 		return asked, nil
 	})
-	cmd.Flags().BoolVar(&asked.Evict, "evict", false, "make the bucket a cache, which keeps no past and drops the least recently read objects")
-	cmd.Flags().Var(human.PositiveDurationFlag(&asked.Unused), "unused", "have the cache also drop what was not read for this long")
-	cmd.Flags().BoolVar(&asked.Confirm, "confirm", false, "accept what the bucket loses by becoming a cache")
+	cmd.Flags().BoolVar(&asked.Evict, "evict", false, "make the bucket a cache, which keeps no history and drops the least recently used objects")
+	cmd.Flags().Var(human.PositiveDurationFlag(&asked.Unused), "unused", "with --evict, also drop the objects that were not used for this long")
+	cmd.Flags().BoolVar(&asked.Confirm, "confirm", false, "with --evict, accept the loss of the history and of the objects that do not fit")
 	return cmd
 }
 

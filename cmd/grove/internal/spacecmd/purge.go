@@ -19,13 +19,17 @@ func purgeCommand(app *cli.App) *cobra.Command {
 	cmd := app.Command(&cobra.Command{
 		Use:   "purge s3://BUCKET[/KEY] [--deleted [--confirm]]",
 		Short: "Erase a key from a bucket's whole history, or a deleted bucket",
-		Long: `Erase every version and upload of one key from all points of a bucket's history, and
-its bytes from the gateway's disk. This cannot be undone. Forks, anchors, releases and
-other keys keep what they have, and are named. A locked version stops the purge.
-Your deleted buckets of that name lose the key too.
+		Long: `Erase every version and upload of one key from all of a bucket's history, and its bytes from the
+gateway's disk. This happens at once, and cannot be undone. The remote loses the bytes at the
+first prune after the grace period.
 
-With --deleted, list the deleted buckets of a name that are still kept, and with --confirm
-erase them. That never touches a live bucket, nor another account's without its --id.`,
+Forks, anchors, releases and other keys that have the same content keep it, and the command
+lists them. A version under Object Lock stops the purge. If you have deleted buckets of that
+name that are still kept, they lose the key too.
+
+With --deleted and no KEY, list the deleted buckets of that name that are still kept, and with
+--confirm erase them. That never touches a live bucket, nor another account's unless you give
+its --id.`,
 		Example: "  grove purge s3://config/prod/.env\n  grove purge s3://scratch --deleted --confirm",
 		Args:    cobra.ExactArgs(1),
 	}, func(ctx context.Context, client *grove.Client, args []string) error {
@@ -53,9 +57,9 @@ erase them. That never touches a live bucket, nor another account's without its 
 		printHolders(app, purged.Holders)
 		return nil
 	})
-	cmd.Flags().BoolVar(&deleted, "deleted", false, "take the deleted buckets of this name, in place of a key")
-	cmd.Flags().StringVar(&id, "id", "", "only the deleted bucket with this `ID`, as the status shows it")
-	cmd.Flags().BoolVar(&confirm, "confirm", false, "with --deleted: erase them, rather than list them")
+	cmd.Flags().BoolVar(&deleted, "deleted", false, "purge the deleted buckets of this name, rather than a key")
+	cmd.Flags().StringVar(&id, "id", "", "with --deleted, take only the bucket with this `ID`, as grove status shows it")
+	cmd.Flags().BoolVar(&confirm, "confirm", false, "with --deleted, erase the buckets rather than list them")
 	return cmd
 }
 

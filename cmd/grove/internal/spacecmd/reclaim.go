@@ -25,9 +25,12 @@ func pruneCommand(app *cli.App) *cobra.Command {
 	cmd := app.Command(&cobra.Command{
 		Use:   "prune [s3://BUCKET] [--versions] [--confirm]",
 		Short: "Forget the past that retention no longer keeps, and free the space",
-		Long: `Print what would go, what stays and why, and the bytes to gain. With --confirm, make
-that plan again and carry it out while the gateway serves. What a plain S3 call shows
-stays, unless --versions is given.`,
+		Long: `Print a plan: which past points of each bucket would be forgotten under its retention, which
+stay and why, and how much space that frees. Nothing is removed without --confirm. With it, the
+plan is made again and carried out while the gateway serves, which cannot be undone.
+
+Every object and version that an ordinary S3 call shows stays, unless you give --versions. The
+remote shrinks later, once the gateway's --grace has passed.`,
 		Example: "  grove prune\n  grove prune --confirm\n  grove prune s3://builds --versions --confirm",
 		Args:    cobra.MaximumNArgs(1),
 	}, func(ctx context.Context, client *grove.Client, args []string) (err error) {
@@ -54,7 +57,7 @@ stays, unless --versions is given.`,
 	})
 	cmd.Flags().BoolVar(&confirm, "confirm", false, "carry the plan out")
 	cmd.Flags().BoolVar(&o.Versions, "versions", false, "also remove noncurrent versions that are not locked, anchored or recent")
-	cmd.Flags().BoolVar(&o.SkipLost, "skip-lost", false, "go on although some content is lost, and give up what is left of it")
+	cmd.Flags().BoolVar(&o.SkipLost, "skip-lost", false, "go on although some content is lost, and give up what is left of those objects")
 	cmd.AddCommand(pruneHistoryCommand(app))
 	return cmd
 }
@@ -168,10 +171,13 @@ func repackCommand(app *cli.App) *cobra.Command {
 	cmd := app.Command(&cobra.Command{
 		Use:   "repack [--older-than D]",
 		Short: "Store old content as deltas against similar, newer content",
-		Long: `Store old content as deltas against similar, newer content, under the same key or
-another, where that saves a fifth or more. Similar gzip and zip archives are opened, so
-that they share what is inside them; they are then slower to read. Nothing that a bucket
-shows changes. What is often read or behind an alias stays whole, unless the age is 0s.`,
+		Long: `Save space by storing old content as deltas against similar, newer content, under the same key
+or another, where that saves a fifth or more. Similar gzip and zip archives are stored unpacked,
+so that they share what is inside them; they are then slower to read. Clients get the same bytes
+as before.
+
+Content that is often read, or is in a release that an alias leads to, stays whole unless
+--older-than is 0s. A gateway also repacks by itself, in the background.`,
 		Example: "  grove repack\n  grove repack --older-than 0s",
 		Args:    cobra.NoArgs,
 	}, func(ctx context.Context, client *grove.Client, _ []string) error {
@@ -190,7 +196,7 @@ shows changes. What is often read or behind an alias stays whole, unless the age
 		}
 		return nil
 	})
-	cmd.Flags().Var(human.DurationFlag(&age), "older-than", "leave whole what was written within this time")
+	cmd.Flags().Var(human.DurationFlag(&age), "older-than", "repack only the content that is older than this")
 	return cmd
 }
 

@@ -19,16 +19,20 @@ import (
 var retentionCommands = cli.Commands{retentionCommand, anchorCommand}
 
 func retentionCommand(app *cli.App) *cobra.Command {
-	policies := []string{"POLICY is figures such as all=14d,weekly=3m,monthly=1y, or a name:\n"}
+	help := []string{`Choose which past points of a bucket stay readable. Nothing is forgotten before the next prune.
+
+POLICY may be like all=14d,weekly=3m,monthly=1y, which keeps every point for 14 days, one a week
+for 3 months, and one a month for a year. Or it is one of these names:
+`}
 	var names []string
 	for _, p := range model.HistoryPolicies() {
 		names = append(names, p.Name)
-		policies = append(policies, fmt.Sprintf("  %-9s %s", p.Name, describeRetention(p)))
+		help = append(help, fmt.Sprintf("  %-9s %s", p.Name, describeRetention(p)))
 	}
 	set := app.Command(&cobra.Command{
 		Use:         "set s3://BUCKET POLICY",
 		Short:       "Choose which past points of a bucket stay readable",
-		Long:        "Choose which past points of a bucket stay readable. Nothing goes before the next prune.\n" + strings.Join(policies, "\n"),
+		Long:        strings.Join(help, "\n"),
 		Example:     "  grove retention set s3://cache none\n  grove retention set s3://builds all=14d,weekly=3m,monthly=1y",
 		Args:        cobra.ExactArgs(2),
 		Annotations: map[string]string{"POLICY": strings.Join(names, "|")},
@@ -82,8 +86,11 @@ func anchorAddCommand(app *cli.App) *cobra.Command {
 	cmd := app.Command(&cobra.Command{
 		Use:   "add s3://BUCKET[/KEY] NAME",
 		Short: "Keep a point, or one version of a key, from every prune",
-		Long: `Keep a point of a bucket's history, or one version of one key, from every prune.
-The name is a REF: any S3 client reads it as the bucket BUCKET--at-NAME.`,
+		Long: `Keep a point of a bucket's history from every prune, until the anchor is removed. With a KEY,
+keep only one version of that key.
+
+Any S3 client then reads what is anchored as the bucket BUCKET--at-NAME, and commands take NAME
+as a REF.`,
 		Example: `  grove anchor add s3://builds audit-2026 --reason 'the yearly audit'
   grove anchor add s3://builds before-migration --at 42
   grove anchor add s3://models/ranker.bin shipped`,
@@ -104,9 +111,9 @@ The name is a REF: any S3 client reads it as the bucket BUCKET--at-NAME.`,
 		}
 		return err
 	})
-	cmd.Flags().StringVar(&asked.At, "at", "", "the `REF` of the point, if not the newest")
+	cmd.Flags().StringVar(&asked.At, "at", "", "the `REF` of the point: an LSN, a time or a name (default now)")
 	cmd.Flags().StringVar(&asked.VersionID, "version-id", "", "the version's `ID`, if it is not the current one")
-	cmd.Flags().StringVar(&asked.Checkpoint, "checkpoint", "", "also hold the checkpoint of this `name`, or the latest")
+	cmd.Flags().StringVar(&asked.Checkpoint, "checkpoint", "", "also keep the checkpoint of this `name`, which may be latest")
 	cmd.Flags().StringVar(&asked.Reason, "reason", "", "a `text` that says why it is kept")
 	return cmd
 }
@@ -140,8 +147,11 @@ func anchorListCommand(app *cli.App) *cobra.Command {
 
 func anchorRemoveCommand(app *cli.App) *cobra.Command {
 	return app.Command(&cobra.Command{
-		Use: "remove s3://BUCKET NAME", Short: "Remove an anchor",
-		Example: "  grove anchor remove s3://builds audit-2026", Args: cobra.ExactArgs(2),
+		Use:     "remove s3://BUCKET NAME",
+		Short:   "Remove an anchor",
+		Long:    "Remove an anchor. The next prune may then forget what it kept.",
+		Example: "  grove anchor remove s3://builds audit-2026",
+		Args:    cobra.ExactArgs(2),
 	}, func(ctx context.Context, client *grove.Client, args []string) error {
 		bucket, err := cli.ParseBucket(args[0])
 		if err != nil {

@@ -25,23 +25,25 @@ func verifyCommand(app *cli.App) *cobra.Command {
 	cmd := app.Command(&cobra.Command{
 		Use:   "verify",
 		Short: "Check every chunk, commit and reference, and repair damage",
-		Long: `Read all that this disk holds, or with --remote all that the remote does, while the gateway
-serves. Each damaged file is named, with the objects that it touches. The command fails if
-damage is left.
+		Long: `Read and check all that the gateway's disk holds, or with --remote all that the remote holds,
+while the gateway serves. Each damaged file is listed, with the objects that it affects.
+--repair mends the disk from the remote, or with --remote the remote from the disk. The command
+fails if damage is left.
 
-A log that is damaged in commits which no remote has cannot be mended, and its bucket may not be
-served. --discard-damaged cuts it at the damage and regains what the index holds. It gives up
-the commits after that, names them, and keeps the damaged files in the data folder.
+If a bucket's log is damaged and no remote has those commits, it cannot be mended, and the
+bucket may not be served. As a last resort, --repair --discard-damaged cuts the log at the
+damage and recovers what it can from the index. It lists the commits that it gives up, and keeps
+the damaged files in the data folder.
 
-With --remote it does the same for a log that the remote has lost a part of. Start every other
-gateway first: one that has the missing commits publishes them again.`,
+With --remote, that does the same for a log of which the remote has lost a part. Start every
+other gateway first, since one that has the missing commits publishes them again.`,
 		Example: "  grove verify\n  grove verify --repair\n  grove verify --remote --repair",
 		Args:    cobra.NoArgs,
 	}, func(ctx context.Context, client *grove.Client, _ []string) error {
 		return verify(ctx, app, client, options)
 	})
-	cmd.Flags().BoolVar(&options.Remote, "remote", false, "check the remote in place of this disk")
-	cmd.Flags().BoolVar(&options.Repair, "repair", false, "mend what is damaged from the other tier")
+	cmd.Flags().BoolVar(&options.Remote, "remote", false, "check the remote rather than the gateway's disk")
+	cmd.Flags().BoolVar(&options.Repair, "repair", false, "mend damage from a sound copy, on the remote or on the gateway's disk")
 	cmd.Flags().BoolVar(&options.DiscardDamaged, "discard-damaged", false, "with --repair, give up commits of which there is no sound copy")
 	return cmd
 }
@@ -74,7 +76,7 @@ func verify(ctx context.Context, app *cli.App, client *grove.Client, options mod
 	if sum.Damaged == 0 {
 		return nil
 	}
-	advice := "Run it again with --repair to mend that from the other tier."
+	advice := "Run it again with --repair to mend that from a sound copy."
 	switch hasLog := slices.ContainsFunc(found, func(d *model.Damage) bool { return d.Kind == model.DamagedLog && !d.Repaired }); {
 	case options.Repair && hasLog && options.Remote && !options.DiscardDamaged:
 		advice = "This gateway has no sound copy. Start one that has, or add --discard-damaged to go on without the commits that the remote has lost."
@@ -113,8 +115,11 @@ func checkpointCommand(app *cli.App) *cobra.Command {
 	cmd := app.Command(&cobra.Command{
 		Use:   "checkpoint",
 		Short: "Freeze the data folder, as a ZFS snapshot or as hard links",
-		Long: `Take a checkpoint of the gateway's data folder while it serves. The oldest go once there are
-more than the gateway's --checkpoint-keep, except those that an anchor holds.`,
+		Long: `Take a checkpoint of the gateway's data folder while it serves. That is a snapshot on ZFS, and
+hard links elsewhere. It guards against a mistaken prune or purge, but not against a lost disk.
+
+Once there are more than the gateway's --checkpoint-keep, the oldest are removed, except those
+that an anchor or a certified release holds.`,
 		Example: "  grove checkpoint\n  grove checkpoint list\n  grove checkpoint restore latest /srv/grove-restored",
 		Args:    cobra.NoArgs,
 	}, func(ctx context.Context, client *grove.Client, _ []string) error {
@@ -130,8 +135,10 @@ more than the gateway's --checkpoint-keep, except those that an anchor holds.`,
 
 func checkpointListCommand(app *cli.App) *cobra.Command {
 	return app.Command(&cobra.Command{
-		Use:     "list",
-		Short:   "List the checkpoints, and the dataset's settings that hurt",
+		Use:   "list",
+		Short: "List the checkpoints",
+		Long: `List the checkpoints. If the data folder is on ZFS, also warn of the settings of its dataset
+that make Grove slower or less safe.`,
 		Example: "  grove checkpoint list\n  grove checkpoint list --json | jq .positions",
 		Args:    cobra.NoArgs,
 	}, func(ctx context.Context, client *grove.Client, _ []string) error {
@@ -173,8 +180,9 @@ func checkpointRestoreCommand(app *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "restore NAME|latest NEW_DIR",
 		Short: "Make a new data folder of a checkpoint",
-		Long: `Clone a checkpoint into a new data folder. Run it on the gateway's machine; the gateway may be
-running or not, and its folder is not changed.`,
+		Long: `Make NEW_DIR a data folder with the state of a checkpoint; then serve it with grove serve --data
+NEW_DIR. Run this on the gateway's machine. The gateway may be running or not, and its own
+folder is not changed.`,
 		Example: "  grove checkpoint restore latest /srv/grove-restored --data /srv/grove",
 		Args:    cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {

@@ -21,8 +21,9 @@ func usageCommand(app *cli.App) *cobra.Command {
 	return app.Command(&cobra.Command{
 		Use:   "usage [s3://BUCKET]",
 		Short: "Show what each bucket and account retains",
-		Long: `Show what each bucket and account retains, before deduplication, beside its budget.
-An operator also sees the stored bytes that deleting it would free.`,
+		Long: `Show how many bytes each bucket and account retains in current versions, history and open
+uploads, beside its budget. Sizes are those before deduplication. An operator also sees how many
+stored bytes deleting each would free.`,
 		Example: "  grove usage\n  grove usage s3://builds --json",
 		Args:    cobra.MaximumNArgs(1),
 	}, func(ctx context.Context, client *grove.Client, args []string) error {

@@ -16,7 +16,7 @@ import (
 // AddFlags gives a command the flags that set the options.
 func (o *Options) AddFlags(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&o.Delete, "delete", false, "also remove from DIR what the source lacks")
-	cmd.Flags().BoolVar(&o.Atomic, "atomic", false, "build the folder beside DIR, and put it in DIR's place in one step")
+	cmd.Flags().BoolVar(&o.Atomic, "atomic", false, "build a new folder beside DIR, and replace DIR with it in one step")
 	cmd.Flags().IntVar(&o.Parallel, "parallel", 16, "the `number` of files to write at once")
 }
 

@@ -35,7 +35,7 @@ type Keys []release.Hash
 // Flag adds --trust to a command, which then reads the keys before it runs.
 func Flag(cmd *cobra.Command) *Keys {
 	keys := new(Keys)
-	paths := cmd.Flags().StringArray("trust", nil, "accept only what is certified by the public key in this PEM `file`; may be repeated")
+	paths := cmd.Flags().StringArray("trust", nil, "accept only releases that are signed with the public key in this PEM `file`; may be repeated")
 	cmd.PreRunE = func(*cobra.Command, []string) error {
 		for _, path := range *paths {
 			key, err := ReadKey(path, attest.ParsePublicKey)
