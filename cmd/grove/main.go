@@ -38,9 +38,9 @@ func rootCommand(app *cli.App) *cobra.Command {
 		Short: "An S3 server that remembers everything and stores it once",
 		Long: `Grove is an S3 server that remembers everything and stores it once.
 
-grove serve runs a gateway, which any S3 client can use. Most other commands talk to a running
-gateway. They find the one on this machine by themselves. For another, set GROVE_ENDPOINT,
-GROVE_ACCESS_KEY and GROVE_SECRET_KEY.
+Start a gateway with grove serve, and any S3 client can use it. Most other commands talk to a
+running gateway. They find the one on this machine by themselves. For another, set
+GROVE_ENDPOINT, GROVE_ACCESS_KEY and GROVE_SECRET_KEY.
 
 Every change to a bucket is a commit with a number, its LSN. The bucket as of one commit is a
 point, and s3://BUCKET--at-REF is a read-only view of it. REF is an LSN, a time, or the name of

@@ -2174,7 +2174,7 @@ components:
           type: array
       type: object
     NewWebhook:
-      description: A NewWebhook asks for one.
+      description: A NewWebhook asks for a webhook.
       properties: {name: {type: string}, url: {type: string}}
       type: object
     Outcome:
@@ -2766,7 +2766,7 @@ components:
         result: {$ref: '#/components/schemas/Purged'}
       type: object
     Steps:
-      description: Steps are what a transaction does beside writing content. Even none keep it from being dropped as idle.
+      description: Steps are what a transaction does beside writing content. A request without any still keeps it from being dropped as idle.
       properties:
         delete: {items: {type: string}, type: array}
         keep: {items: {$ref: '#/components/schemas/Kept'}, type: array}
@@ -2935,7 +2935,7 @@ components:
       required: [arn, created, name]
       type: object
     WebhookChange:
-      description: A WebhookChange gives one another URL, a new secret, or both.
+      description: A WebhookChange gives a webhook another URL, a new secret, or both.
       properties: {name: {type: string}, new_secret: {type: boolean}, url: {type: string}}
       type: object
     WebhookStatus:
