@@ -62,16 +62,6 @@ func (r consoleRig) boxHas(want ...string) {
 	}
 }
 
-// useKeyFor signs in with a new key of this description, in JSON.
-func (r consoleRig) useKeyFor(description string) {
-	r.t.Helper()
-	var key api.Key
-	harness.Check(r.t, json.Unmarshal(r.must("POST /_grove/v1/keys", description).Body, &key))
-	r.press("Sign out")
-	r.signIn(key.AccessKey, key.SecretKey)
-	r.until(`document.querySelector('.frame')`)
-}
-
 // isTold waits for a message, which may be gone by the time that the page has loaded.
 func (r consoleRig) isTold(message string) {
 	r.t.Helper()
@@ -98,7 +88,7 @@ func TestFoldersAreMarkedAsPublicOrExpiring(t *testing.T) {
 	r.press("site/")
 	r.showsRows("drafts/", "a public")
 
-	r.useKeyFor(`{"bucket":"box","prefix":"tmp/","rights":["list","read"]}`)
+	r.becomes(r.delegate(`{"bucket":"box","prefix":"tmp/","rights":["list","read"]}`))
 	r.visit("files", "bucket", "box")
 	r.sees("files expire")
 	r.lacks("New folder", "Upload")

@@ -3,7 +3,6 @@
 package console
 
 import (
-	"encoding/json"
 	"regexp"
 	"strings"
 	"testing"
@@ -11,19 +10,8 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	"github.com/grove/grove/integration/internal/harness"
-	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/testbed"
 )
-
-// signInWithNewKey changes to a key that is made as the JSON asks.
-func (r consoleRig) signInWithNewKey(asked string) {
-	r.t.Helper()
-	var key api.Key
-	harness.Check(r.t, json.Unmarshal(r.must("POST /_grove/v1/keys", asked).Body, &key))
-	r.press("Sign out")
-	r.signIn(key.AccessKey, key.SecretKey)
-	r.sees("Sign out")
-}
 
 func (b *browser) hasFocusOn(label string) {
 	b.t.Helper()

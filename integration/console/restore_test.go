@@ -3,7 +3,6 @@
 package console
 
 import (
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"slices"
@@ -11,7 +10,6 @@ import (
 	"testing"
 
 	"github.com/grove/grove/integration/internal/harness"
-	"github.com/grove/grove/internal/api"
 )
 
 const onPast = " /_grove/v1/buckets/past"
@@ -41,18 +39,6 @@ func (r consoleRig) isAbsent(path string) {
 	if reply := r.client.Try(r.t, "HEAD "+path, nil); reply.Status != http.StatusNotFound {
 		r.t.Errorf("%s is %v", path, reply)
 	}
-}
-
-// delegate makes a key as the JSON asks.
-func (r consoleRig) delegate(asked string) (key api.Key) {
-	harness.Check(r.t, json.Unmarshal(r.must("POST /_grove/v1/keys", asked).Body, &key))
-	return key
-}
-
-func (r consoleRig) becomes(key api.Key) {
-	r.press("Sign out")
-	r.signIn(key.AccessKey, key.SecretKey)
-	r.until(`document.querySelector('main h1')`)
 }
 
 func TestRollbackShowsDeletionsFirstAndOffersToUndelete(t *testing.T) {

@@ -3,7 +3,6 @@
 package console
 
 import (
-	"encoding/json"
 	"fmt"
 	"html"
 	"net/http"
@@ -11,7 +10,6 @@ import (
 	"testing"
 
 	"github.com/grove/grove/integration/internal/harness"
-	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/testbed/s3call"
 )
 
@@ -41,15 +39,6 @@ func (r consoleRig) confirmSetting(label string) {
 	r.t.Helper()
 	r.press(label)
 	r.until(`!document.querySelector('dialog')`)
-}
-
-func (r consoleRig) switchToKey(terms string) {
-	r.t.Helper()
-	var key api.Key
-	harness.Check(r.t, json.Unmarshal(r.must("POST /_grove/v1/keys", terms).Body, &key))
-	r.press("Sign out")
-	r.signIn(key.AccessKey, key.SecretKey)
-	r.until(`document.querySelector('.frame')`)
 }
 
 func TestSettingsKeepRulesThatTheFormCannotShow(t *testing.T) {
@@ -204,11 +193,11 @@ func TestSettingsSpellOutWhatCannotBeUndone(t *testing.T) {
 	r.sees("A cache of 1.5 GiB")
 	r.settingHas("/_grove/v1/buckets/box/budget", `{"bytes":1610612736,"evict":true,"unused_ns":1209600000000000}`)
 
-	r.switchToKey(`{"rights":["list"]}`)
+	r.becomes(r.delegate(`{"rights":["list"]}`))
 	r.sees("A cache of 1.5 GiB")
 	r.until(`!document.querySelector('main button, main .notice')`)
 	r.lacks("Admin")
-	r.switchToKey(`{"rights":["list","admin"],"bucket":"box","prefix":"a/"}`)
+	r.becomes(r.delegate(`{"rights":["list","admin"],"bucket":"box","prefix":"a/"}`))
 	r.sees("This key cannot see the settings")
 }
 

@@ -36,7 +36,7 @@ func TestSpaceShowsWhichBucketsHoldHistory(t *testing.T) {
 	r.sees("and 4 MiB of history")
 	r.until(`/Saved\s+2\.\d+ MiB/.test(document.body.innerText)`) // 7 MiB are retained, and 4.5 stored.
 
-	r.signInWithNewKey(`{"bucket":"archive","rights":["list"]}`)
+	r.becomes(r.delegate(`{"bucket":"archive","rights":["list"]}`))
 	for _, page := range []string{"overview", "space"} {
 		r.visit(page)
 		r.sees("2 MiB current")

@@ -4,6 +4,7 @@ package console
 
 import (
 	"bytes"
+	"encoding/json"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -13,6 +14,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/grove/grove/integration/internal/harness"
+	"github.com/grove/grove/internal/api"
 	"github.com/grove/grove/internal/testbed/await"
 	"github.com/grove/grove/internal/testbed/s3call"
 )
@@ -27,8 +29,23 @@ type consoleRig struct {
 func newRig(t *testing.T, g *harness.Gateway) consoleRig {
 	r := consoleRig{openBrowser(t, g.Console()), g.Client()}
 	r.signIn(harness.AccessKey, harness.SecretKey)
-	r.until(`document.querySelector('main h1')`)
+	r.until(`document.querySelector('.frame')`)
 	return r
+}
+
+// delegate makes a key as the JSON asks.
+func (r consoleRig) delegate(asked string) (key api.Key) {
+	r.t.Helper()
+	harness.Check(r.t, json.Unmarshal(r.must("POST /_grove/v1/keys", asked).Body, &key))
+	return key
+}
+
+// becomes signs in with another key.
+func (r consoleRig) becomes(key api.Key) {
+	r.t.Helper()
+	r.press("Sign out")
+	r.signIn(key.AccessKey, key.SecretKey)
+	r.until(`document.querySelector('.frame')`)
 }
 
 // TestConsole runs its parts on one gateway.

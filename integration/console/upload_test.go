@@ -89,7 +89,7 @@ func TestAnUploadReplacesOnlyWhatItSaidItWould(t *testing.T) {
 
 func TestAKeyThatCannotListIsToldBeforeItReplaces(t *testing.T) {
 	r := withBox(t, "in/a")
-	r.useKeyFor(`{"bucket":"box","prefix":"in/","rights":["write"]}`)
+	r.becomes(r.delegate(`{"bucket":"box","prefix":"in/","rights":["write"]}`))
 	r.visit("files", "bucket", "box")
 	r.pick("", "a")
 	r.press("Upload 3 B")
