@@ -57,22 +57,18 @@ var historyGenerators = []generator{
 	}},
 	{"Merge", 10, func(w *world) call {
 		source := map[string]string{parent: fork, fork: parent}[w.bucket]
-		return call{line: on("POST", w.bucket, "merge"), body: asJSON(fields{
-			"source": w.liveOrPast(source), "prefer": pick(w, "source", "source", "target", ""), "dry_run": w.oneIn(4),
-		})}
+		return w.previewing("Merge", on("POST", w.bucket, "merge"), fields{"source": w.liveOrPast(source), "prefer": pick(w, "source", "source", "target", "")})
 	}},
 	{"Rollback", 10, func(w *world) call {
 		to := pick(w, w.point(w.bucket), w.point(w.bucket), w.point(w.bucket), w.releaseOrAlias())
-		return call{line: on("POST", w.bucket, "rollback?"+w.selection()), body: asJSON(fields{"to": to, "exact": w.oneIn(6), "dry_run": w.oneIn(4)})}
+		return w.previewing("Rollback", on("POST", w.bucket, "rollback?"+w.selection()), fields{"to": to, "exact": w.oneIn(6)})
 	}},
 	{"Rollback", 3, func(w *world) call {
-		return call{line: on("POST", w.bucket, "rollback?"+w.selection()), body: asJSON(fields{
-			"to": pick(w, "1", w.point(w.bucket)), "until": w.point(w.bucket), "dry_run": w.oneIn(4),
-		})}
+		return w.previewing("Rollback", on("POST", w.bucket, "rollback?"+w.selection()), fields{"to": pick(w, "1", w.point(w.bucket)), "until": w.point(w.bucket)})
 	}},
 	{"Undelete", 8, func(w *world) call {
 		since := pick(w, "0", "0", w.point(w.bucket), w.releaseOrAlias())
-		return call{line: on("POST", w.bucket, "undelete?"+w.selection()), body: asJSON(fields{"since": since, "exact": w.oneIn(6), "dry_run": w.oneIn(4)})}
+		return w.previewing("Undelete", on("POST", w.bucket, "undelete?"+w.selection()), fields{"since": since, "exact": w.oneIn(6)})
 	}},
 	{"Undelete", 2, aboutDeleted("undelete", `{"since":"0"}`, keys.Admin|keys.Read|keys.Write|keys.History)},
 	{"Rename", 8, func(w *world) call {
@@ -80,7 +76,7 @@ var historyGenerators = []generator{
 		if w.oneIn(3) {
 			from, to = "prefix="+w.folder(), pick(w, folders...)
 		}
-		return call{line: on("POST", w.bucket, "rename?"+from), body: asJSON(fields{"to": to, "exact": w.oneIn(6), "overwrite": !w.oneIn(4), "dry_run": w.oneIn(4)})}
+		return w.previewing("Rename", on("POST", w.bucket, "rename?"+from), fields{"to": to, "exact": w.oneIn(6), "overwrite": !w.oneIn(4)})
 	}},
 }
 
@@ -88,11 +84,7 @@ var transactionGenerators = []generator{
 	{"ListFiles", 4, func(w *world) call {
 		return call{line: on("GET", w.anyView(), "files?prefix="+w.prefix()+pick(w, "", "&details=true", "&details=true&delimiter=/"))}
 	}},
-	{"MarkFiles", 2, func(w *world) call {
-		folder := w.folder()
-		key := pick(w, folder+"absent", w.key())
-		return call{line: on("POST", w.bucket, "marks?prefix="+pick(w, "", folder)), body: asJSON(fields{"keys": []string{key}, "folders": []string{folder}})}
-	}},
+	{"MarkFiles", 5, marking},
 	{"HashFile", 3, func(w *world) call {
 		t := w.readable(hasContent)
 		return call{line: on("GET", t.bucket, "hash?key="+t.key)}

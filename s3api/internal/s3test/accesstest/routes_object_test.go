@@ -124,7 +124,7 @@ func (w *world) guessing(key string, c call) call {
 
 func ifTested(markers ...string) func(reply) []string {
 	return func(r reply) []string {
-		if r.served || r.Status == http.StatusPreconditionFailed {
+		if r.testsCondition() {
 			return markers
 		}
 		return nil

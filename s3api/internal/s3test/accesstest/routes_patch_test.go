@@ -1,10 +1,6 @@
 package accesstest
 
-import (
-	"net/http"
-
-	"github.com/grove/grove/s3api/internal/s3test"
-)
+import "github.com/grove/grove/s3api/internal/s3test"
 
 // No marker can be seen in a list of chunks or a patch. So each of these calls counts as
 // telling all of its version's content if it is served, or if it fails on what that content is.
@@ -37,10 +33,5 @@ func (w *world) contentAt(t target) func(reply) []string {
 			markers = v.marked(content)
 		}
 	}
-	return func(r reply) []string {
-		if r.served || r.Status == http.StatusPreconditionFailed {
-			return markers
-		}
-		return nil
-	}
+	return ifTested(markers...)
 }

@@ -19,6 +19,8 @@ type setting struct {
 
 func always(document string) func(*bucket) string { return func(*bucket) string { return document } }
 
+const expiringBody = "<LifecycleConfiguration><Rule><Filter/><Status>Enabled</Status><Expiration><Days>9</Days></Expiration></Rule></LifecycleConfiguration>"
+
 var settings = []setting{
 	{
 		"versioning", "PutBucketVersioning", "GetBucketVersioning", "", []string{"Versioning", "StatesNoMFADelete"}, always(versioningBody("Enabled")),
@@ -27,8 +29,7 @@ var settings = []setting{
 	{"tagging", "PutBucketTagging", "GetBucketTagging", "DeleteBucketTagging", []string{"Tags"}, always(tagBody([]model.Pair{{Name: "a", Value: "b"}})), nil},
 	{"cors", "PutBucketCors", "GetBucketCors", "DeleteBucketCors", []string{"CORS"}, always(
 		"<CORSConfiguration><CORSRule><AllowedMethod>GET</AllowedMethod><AllowedOrigin>*</AllowedOrigin></CORSRule></CORSConfiguration>"), nil},
-	{"lifecycle", "PutBucketLifecycleConfiguration", "GetBucketLifecycleConfiguration", "DeleteBucketLifecycle", []string{"Lifecycle"}, always(
-		"<LifecycleConfiguration><Rule><Filter/><Status>Enabled</Status><Expiration><Days>9</Days></Expiration></Rule></LifecycleConfiguration>"), nil},
+	{"lifecycle", "PutBucketLifecycleConfiguration", "GetBucketLifecycleConfiguration", "DeleteBucketLifecycle", []string{"Lifecycle"}, always(expiringBody), nil},
 	{"encryption", "PutBucketEncryption", "GetBucketEncryption", "DeleteBucketEncryption", []string{"Encryption", "BlockCustomerKey", "StatesNoKeyBlock"}, always(
 		"<ServerSideEncryptionConfiguration><Rule><ApplyServerSideEncryptionByDefault><SSEAlgorithm>AES256</SSEAlgorithm>" +
 			"</ApplyServerSideEncryptionByDefault></Rule></ServerSideEncryptionConfiguration>"), nil},
@@ -86,13 +87,12 @@ var settingGenerators = func() []generator {
 			if s.draw != nil {
 				c.body = s.draw(w)
 			}
-			if w.oneIn(4) {
-				c.headers = []string{"X-Grove-If-Setting", "none"}
-			}
-			return c
+			return w.expectingSetting(c)
 		}})
 		if s.remove != "" {
-			all = append(all, generator{s.remove, 1, func(w *world) call { return call{line: "DELETE /" + w.bucket + "?" + s.subresource} }})
+			all = append(all, generator{s.remove, 1, func(w *world) call {
+				return w.expectingSetting(call{line: "DELETE /" + w.bucket + "?" + s.subresource})
+			}})
 		}
 	}
 	return all

@@ -7,16 +7,16 @@ import (
 var spaceGenerators = []generator{
 	{"GetRetention", 1, func(w *world) call { return call{line: on("GET", w.bucket, "retention")} }},
 	{"SetRetention", 2, func(w *world) call {
-		return call{line: on("PUT", w.bucket, "retention"), body: asJSON(fields{"policy": pick(w, "minimal", "archival", "none")})}
+		return w.expectingSetting(call{line: on("PUT", w.bucket, "retention"), body: asJSON(fields{"policy": pick(w, "minimal", "archival", "none")})})
 	}},
 	{"GetBudget", 1, func(w *world) call {
 		return call{line: on("GET", w.bucket, "budget"), requires: func(c caller) bool { return w.owning(keys.List)(c) || w.owning(keys.Admin)(c) }}
 	}},
 	{"SetBudget", 1, func(w *world) call {
-		return call{line: on("PUT", w.bucket, "budget"), body: asJSON(fields{"bytes": pick(w, 1<<30, 2<<30)}), requires: w.owning(keys.Admin)}
+		return w.expectingSetting(call{line: on("PUT", w.bucket, "budget"), body: asJSON(fields{"bytes": pick(w, 1<<30, 2<<30)}), requires: w.owning(keys.Admin)})
 	}},
 	{"RemoveBudget", 1, func(w *world) call {
-		return call{line: on("DELETE", w.bucket, "budget"), requires: w.owning(keys.Admin)}
+		return w.expectingSetting(call{line: on("DELETE", w.bucket, "budget"), requires: w.owning(keys.Admin)})
 	}},
 	{"ListAnchors", 3, func(w *world) call { return call{line: on("GET", w.bucket, "anchors")} }},
 	{"AddAnchor", 3, func(w *world) call {

@@ -22,9 +22,9 @@ var webhookGenerators = []generator{
 	}},
 	// Its event never occurs, so no delivery changes the store during a later call.
 	{"PutBucketNotificationConfiguration", 4, func(w *world) call {
-		return call{line: "PUT /" + w.bucket + "?notification", body: "<NotificationConfiguration><QueueConfiguration>" +
+		return w.expectingSetting(call{line: "PUT /" + w.bucket + "?notification", body: "<NotificationConfiguration><QueueConfiguration>" +
 			"<Queue>" + model.WebhookARN(w.addWebhook()) + "</Queue><Event>s3:ObjectRestore:*</Event><Filter><S3Key>" +
-			"<FilterRule><Name>prefix</Name><Value>" + w.prefix() + "</Value></FilterRule></S3Key></Filter></QueueConfiguration></NotificationConfiguration>"}
+			"<FilterRule><Name>prefix</Name><Value>" + w.prefix() + "</Value></FilterRule></S3Key></Filter></QueueConfiguration></NotificationConfiguration>"})
 	}},
 }
 

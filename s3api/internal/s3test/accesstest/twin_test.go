@@ -31,6 +31,7 @@ func newTwin(t *testing.T) *twin {
 type probe struct {
 	method, key, query, body string
 	headers                  []string
+	native                   string // in place of a key and a query: a route of Grove's own about the bucket
 
 	standIn *version // if set, the key has a version with the same owner, tags, grants and locks
 	byID    bool     // the call names that version, which is noncurrent if the stand-in is
@@ -50,7 +51,7 @@ func (tw *twin) allows(by caller, s model.Settings, p probe) bool {
 	if p.standIn != nil {
 		standIn = append(creationHeaders(s, &p.standIn.Attributes), "X-Amz-Meta-Owner", p.standIn.Owner, "X-Amz-Meta-Buried", fmt.Sprint(p.byID && !p.standIn.Latest))
 	}
-	question := fmt.Sprint(rules, by, p.method, p.key, "?", p.query, p.body, p.headers, p.byID, standIn)
+	question := fmt.Sprint(rules, by, p.method, p.key, "?", p.query, p.native, p.body, p.headers, p.byID, standIn)
 	if answer, known := tw.answers[question]; known {
 		return answer
 	}
@@ -65,13 +66,16 @@ func (tw *twin) allows(by caller, s model.Settings, p probe) bool {
 		by.Bucket = name
 	}
 	line := p.method + " /" + name + "/" + p.key + "?" + p.query
-	if p.standIn != nil {
+	if p.native != "" {
+		line = on(p.method, name, p.native)
+	} else if p.standIn != nil {
 		if id := tw.stage(name, s, p, standIn); p.byID {
 			line += "&versionId=" + id
 		}
 	}
 	r := tw.client(by).Do(line, strings.ReplaceAll(p.body, arn+s.Name, arn+name), p.headers...)
-	if r.Status != http.StatusForbidden && r.Code() != "BucketNotEmpty" {
+	isUnset := p.method == http.MethodGet && p.key == "" && r.Status == http.StatusNotFound && r.Code() != "NoSuchBucket"
+	if r.Status != http.StatusForbidden && r.Code() != "BucketNotEmpty" && !isUnset {
 		r.OK() // Any other refusal means that the probe is wrong.
 	}
 	tw.answers[question] = r.Status != http.StatusForbidden

@@ -120,6 +120,7 @@ func (w *world) run(by caller, route string, c call) reply {
 	}
 	x.after = w.observe()
 	x.checkShown()
+	x.checkExpectedSetting()
 	x.checkChanges()
 	w.remember(x.after)
 	if c.purges != "" && x.reply.served {
