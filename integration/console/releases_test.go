@@ -36,6 +36,9 @@ func TestReleasesAreMadeComparedAndBrowsed(t *testing.T) {
 	r.sees("past--at-v1")
 	r.holds("/past--at-v1/old", "dropped later")
 	r.release(candidate)
+	r.visit("files", "bucket", "past--at-v1")
+	r.sees("You are looking at the release v1")
+	r.lacks("Upload")
 
 	r.press("Releases")
 	r.press("Compare " + candidate + " with v1")
@@ -101,7 +104,7 @@ func TestAnAliasMovesOnlyFromWhereItWasShown(t *testing.T) {
 	r.lacks("New release", "New alias", "Move", "Trail")
 	r.press("v1")
 	r.sees("Signatures")
-	r.lacks("Publish", "Certify\n")
+	r.lacks("Publish", "Certify\n", "Remove")
 }
 
 func TestAReleaseIsPublishedAndCertifiedByTheCommandShown(t *testing.T) {
@@ -114,6 +117,8 @@ func TestAReleaseIsPublishedAndCertifiedByTheCommandShown(t *testing.T) {
 	r.sees("once its imports are: v1")
 	r.lacks("Publish")
 	r.press("v1")
+	r.sees("past--at-v1")
+	r.lacks("Remove")
 	r.press("Publish")
 	r.sees("cannot be undone")
 	r.press("Publish")
@@ -136,9 +141,45 @@ func TestAReleaseIsPublishedAndCertifiedByTheCommandShown(t *testing.T) {
 	r.visit("release", "bucket", "past", "name", "v1")
 	r.sees(fmt.Sprintf("%x", sha256.Sum256(public)))
 	r.sees("Kept until")
+	r.lacks("Remove")
 
 	r.must("PUT"+onPast+"/alias?name=stable", fmt.Sprintf(`{"release":"v1","trust":["sha256:%x"]}`, sha256.Sum256(public)))
 	r.press("Releases")
 	r.sees("Trusts 1 key")
 	r.lacks("Move") // No other release is signed.
+}
+
+func TestOnlyTheReleaseOrAliasThatWasShownIsRemovedOrPublished(t *testing.T) {
+	r := withPast(t)
+	r.release("v1")
+	r.release("v2")
+	r.must("PUT"+onPast+"/alias?name=stable", `{"release":"v1"}`)
+	r.visit("release", "bucket", "past", "name", "v1")
+	r.sees("stable")
+	r.lacks("Remove")
+	r.press("Releases")
+	r.press("Remove stable")
+	r.must("PUT"+onPast+"/alias?name=stable", `{"release":"v2"}`)
+	r.press("Remove")
+	r.sees("Someone else has moved stable")
+	r.press("Remove stable")
+	r.sees("It leads to v2")
+	r.press("Remove")
+	r.isTold("Removed the alias stable")
+	r.holds("/_grove/v1/buckets/past/aliases", "")
+
+	for _, deed := range []string{"Publish", "Remove"} {
+		r.visit("release", "bucket", "past", "name", "v1")
+		r.press(deed)
+		r.must("DELETE"+onPast+"/release?name=v1", "")
+		r.writes("past", "app/unseen="+deed)
+		r.release("v1")
+		r.press(deed)
+		r.isTold("Someone else has replaced v1")
+		r.settingHas("/_grove/v1/buckets/past/releases", `"v1"`, "!published")
+	}
+	r.press("Remove")
+	r.press("Remove")
+	r.isTold("Removed the release v1")
+	r.settingHas("/_grove/v1/buckets/past/releases", `!"v1"`, `"v2"`)
 }

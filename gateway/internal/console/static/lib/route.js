@@ -13,6 +13,7 @@ export function link(page, params = {}) {
 export function current() {
   const [, page, query] = location.hash.match(/^#?\/?([^?]*)\??(.*)$/s);
   const params = Object.fromEntries(new URLSearchParams(query));
+  if (params.bucket?.includes('--at-')) [params.bucket, params.at] = params.bucket.split('--at-'); // A view takes no changes.
   // These two become part of a path, where a crafted link must not add segments.
   const isSound = [params.bucket, params.at].every(text => !text?.includes('/'));
   return isSound ? { page: page || 'overview', params } : { page: 'missing', params: {} };

@@ -3,13 +3,22 @@ import { h } from '../lib/dom.js';
 import { bytes, count, moment } from '../lib/format.js';
 import * as grove from '../lib/grove.js';
 import { listReleases, releaseSide } from '../lib/points.js';
-import { has, hasWhole } from '../lib/rights.js';
+import { has, hasWhole, mayManage } from '../lib/rights.js';
 import { go, link, redraw, viewOf } from '../lib/route.js';
 import { bucketHead } from '../parts/bucket.js';
 import { ask, copyable, messageField, tell, toast } from '../parts/dialog.js';
 import { domainBadge, releaseLink, selectorOf, signersOf } from '../parts/release.js';
 import { pagedList, table } from '../parts/table.js';
 import { button, card, choice, facts, lacking, lazy, name, note } from '../parts/widgets.js';
+
+const showRelease = (bucket, selector) => grove.value('GET', `/buckets/${bucket}/release`, { query: { name: selector } });
+
+/** Throws if the name is now another release's. A call cannot go by the id instead, since releases may share one. */
+async function checkStillShown(bucket, release) {
+  if ((await showRelease(bucket, selectorOf(release))).id === release.id) return;
+  redraw();
+  throw new Error(`Someone else has replaced ${selectorOf(release)} meanwhile, so it was left alone.`);
+}
 
 function askPublish(bucket, release) {
   ask({
@@ -19,11 +28,34 @@ function askPublish(bucket, release) {
       messageField(),
     ],
     async run({ message }) {
+      await checkStillShown(bucket, release);
       await grove.work(`/buckets/${bucket}/release/promote`, { query: { name: selectorOf(release) }, json: { to: 'published' }, message });
       toast(`Published ${selectorOf(release)}.`);
       redraw();
     },
   });
+}
+
+function askRemove(bucket, release) {
+  ask({
+    title: `Remove ${selectorOf(release)}?`, confirm: 'Remove', danger: true,
+    body: [
+      h('p', null, h('strong', null, 'This cannot be undone. '), 'Nobody can read the release any more, and a prune may forget what only it kept. The bucket’s files stay.'),
+      messageField(),
+    ],
+    async run({ message }) {
+      await checkStillShown(bucket, release);
+      await grove.value('DELETE', `/buckets/${bucket}/release`, { query: { name: selectorOf(release) }, message });
+      toast(`Removed the release ${selectorOf(release)}.`);
+      go('releases', { bucket });
+    },
+  });
+}
+
+/** Whether an alias, its certification or an import keeps a release. Another release with its id would serve the import too. */
+function isNeeded({ id, aliases = [], keep_until: until }, all) {
+  const isImported = all.some(other => other.imports?.some(imported => imported.id === id));
+  return aliases.length > 0 || Date.parse(until) > Date.now() || (isImported && all.filter(other => other.id === id).length === 1);
 }
 
 function tellCertify(bucket, release) {
@@ -60,7 +92,7 @@ function signatures(bucket, release) {
 }
 
 async function content({ bucket, name: selector = '' }) {
-  const [release, all] = await Promise.all([grove.value('GET', `/buckets/${bucket}/release`, { query: { name: selector } }), listReleases(bucket)]);
+  const [release, all] = await Promise.all([showRelease(bucket, selector), listReleases(bucket)]);
   const { files = [], fields = [], imports = [] } = release.manifest;
   const others = all.filter(other => other.name && other.name !== release.name).sort((a, b) => b.lsn - a.lsn);
   const waitsFor = release.domain ? [] : imports.filter(({ id }) => !all.some(other => other.id === id && other.domain));
@@ -69,7 +101,11 @@ async function content({ bucket, name: selector = '' }) {
   const listOf = items => items?.length > 0 && h('div', { class: 'badges labels' }, items);
   return h('div', { class: 'split' },
     card([name(selectorOf(release)), ' ', domainBadge(release)],
-      [mayCompare && button('Compare', () => askCompare(bucket, release, others), { about: release.name }), mayPublish && button('Publish', () => askPublish(bucket, release))],
+      [
+        mayCompare && button('Compare', () => askCompare(bucket, release, others), { about: release.name }),
+        mayPublish && button('Publish', () => askPublish(bucket, release)),
+        mayManage() && !isNeeded(release, all) && button('Remove', () => askRemove(bucket, release)),
+      ],
       waitsFor.length > 0 && note(`It can be published once its imports are: ${waitsFor.map(other => other.name).join(', ')}.`),
       files.length > 0 ? pagedList(files, 100, shown => fileTable(bucket, release, shown)) : note('It has no files of its own.')),
     h('div', { class: 'stack' },

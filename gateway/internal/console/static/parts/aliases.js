@@ -3,7 +3,7 @@ import { session } from '../lib/client.js';
 import { h } from '../lib/dom.js';
 import { count, moment } from '../lib/format.js';
 import * as grove from '../lib/grove.js';
-import { has, scope } from '../lib/rights.js';
+import { has, mayManage, scope } from '../lib/rights.js';
 import { link, redraw } from '../lib/route.js';
 import { author, nameList } from './commit.js';
 import { ask, messageField, toast } from './dialog.js';
@@ -21,12 +21,14 @@ const maySet = alias => has('write') && (granted()?.includes(alias) ?? true);
 const releaseChoice = releases => choice('Release', 'release', releases.map(release => [selectorOf(release), selectorOf(release)]));
 
 /** expect is the id of the release that the page shows the alias at, or '' for a new one. */
+const explaining = (alias, expect) => error => {
+  if (error.code !== 'PreconditionFailed' || !expect) throw error;
+  redraw();
+  throw new Error(`Someone else has moved ${alias} meanwhile, so it was left alone.`);
+};
+
 async function set(bucket, alias, expect, { release, message }) {
-  await grove.value('PUT', `/buckets/${bucket}/alias`, { query: { name: alias }, json: { release, expect }, message }).catch(error => {
-    if (error.code !== 'PreconditionFailed' || !expect) throw error;
-    redraw();
-    throw new Error(`Someone else has moved ${alias} meanwhile, so it was left alone.`);
-  });
+  await grove.value('PUT', `/buckets/${bucket}/alias`, { query: { name: alias }, json: { release, expect }, message }).catch(explaining(alias, expect));
   toast(`${alias} now leads to ${release}.`);
   redraw();
 }
@@ -40,6 +42,18 @@ function askMove(bucket, alias, releases) {
       releaseChoice(releases), messageField(),
     ],
     run: values => set(bucket, alias.name, alias.id, values),
+  });
+}
+
+function askRemove(bucket, { name: alias, release, id: expect }) {
+  ask({
+    title: `Remove the alias ${alias}?`, confirm: 'Remove', danger: true,
+    body: [h('p', null, 'It leads to ', h('strong', null, name(release || expect)), ', which stays. Whoever reads the alias gets an error from now on.'), messageField()],
+    async run({ message }) {
+      await grove.value('DELETE', `/buckets/${bucket}/alias`, { query: { name: alias, expect }, message }).catch(explaining(alias, expect));
+      toast(`Removed the alias ${alias}.`);
+      redraw();
+    },
   });
 }
 
@@ -62,7 +76,8 @@ function aliasRow(bucket, alias, releases) {
       alias.trust && h('small', { title: alias.trust.join('\n') }, `Trusts ${count(alias.trust.length, 'key')}`)),
     actions(
       has('history') && h('a', { class: 'button quiet', href: link('releases', { bucket, alias: alias.name }), 'aria-label': `Trail of ${alias.name}` }, 'Trail'),
-      maySet(alias.name) && others.length > 0 && button('Move', () => askMove(bucket, alias, others), { tone: 'quiet', about: alias.name })));
+      maySet(alias.name) && others.length > 0 && button('Move', () => askMove(bucket, alias, others), { tone: 'quiet', about: alias.name }),
+      maySet(alias.name) && (!alias.trust || mayManage()) && button('Remove', () => askRemove(bucket, alias), { tone: 'quiet', about: alias.name })));
 }
 
 export function aliasCard(bucket, aliases, releases) {
