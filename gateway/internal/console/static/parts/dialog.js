@@ -4,12 +4,18 @@ import { h, put } from '../lib/dom.js';
 import { refocus } from '../lib/focus.js';
 import { actions, button, failure, field, form } from './widgets.js';
 
+/** A key that is still held down, or the second half of a double click, was meant for what opened the dialog. */
+const ignoringRepeats = {
+  onkeydown: event => event.repeat && event.key === 'Enter' && !event.target.matches('textarea') && event.preventDefault(),
+  onclick: event => event.detail > 1 && event.target.type === 'submit' && event.preventDefault(),
+};
+
 function open(title, onValues, ...content) {
   const onclose = () => {
     dialog.remove();
     refocus();
   };
-  const dialog = h('dialog', { 'aria-labelledby': 'dialog-title', onclose },
+  const dialog = h('dialog', { 'aria-labelledby': 'dialog-title', onclose, ...ignoringRepeats },
     form(null, onValues, h('h2', { id: 'dialog-title' }, title), content));
   document.body.append(dialog);
   dialog.showModal();
@@ -30,8 +36,9 @@ export function ask({ title, body, confirm, danger, run }) {
       await run(values);
       dialog.close();
     } catch (error) {
-      if (dialog.open) put(problem, failure(error)).scrollIntoView({ block: 'nearest' });
+      if (dialog.open) put(problem, failure(error));
       else toast(error.message, 'bad');
+      submit.scrollIntoView({ block: 'nearest' }); // The reason is just above it.
     }
     dialog.ariaBusy = null;
     cancel.disabled = false;
@@ -45,11 +52,13 @@ export function tell(title, ...body) {
 // A message is for the one who was signed in.
 addEventListener('session', () => put(document.getElementById('tray')));
 
-export function toast(content, tone = '') {
+/** News of a success gives way to the next message, so that they do not pile up over the page. */
+export function toast(content, tone = 'done') {
   if (!session.key) return;
+  document.querySelector('.toast.done')?.remove();
   const message = h('div', { class: `toast ${tone}` }, h('p', null, content));
   document.getElementById('tray').append(message);
-  setTimeout(() => message.remove(), tone ? 12000 : 5000);
+  setTimeout(() => message.remove(), tone === 'done' ? 5000 : 12000);
 }
 
 /** Wraps the handler of a control, so that its failure is shown. */

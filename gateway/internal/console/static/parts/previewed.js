@@ -31,7 +31,7 @@ function effects(preview) {
     group(`${count(preview[kind], 'key')} ${fate}`, byKind.get(kind) ?? [], some => changeList(some, preview[kind])));
 }
 
-/** It takes the focus, so that a key that is still held down confirms nothing. */
+/** It takes the focus, so that a second press of Enter confirms nothing. */
 export const opening = (isAgain, ...content) => h('div', { class: 'stack opening', tabindex: -1, autofocus: true },
   isAgain && h('div', { class: 'notice past', role: 'alert' }, h('p', null, 'Another write came in between, so nothing was changed. This is a fresh preview.')),
   h('p', null, content));
