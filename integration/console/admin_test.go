@@ -43,13 +43,21 @@ func TestAnOperatorManagesAccountsRolesAndWebhooks(t *testing.T) {
 	r.fill("audience", "grove")
 	r.fill("subjects", "repo:acme/*\n"+markup)
 	r.fill("claims", "ref = main\nref=next")
-	r.consent("gets the rights list, read without a key. Scope: Every bucket", "Create")
+	r.fill("note", "the pipeline")
+	r.fill("account", "lab")
+	r.fill("prefix", "app/")
+	r.tick("write")
+	r.fill("aliases", "stable, nightly")
+	r.fill("expires", "86400")
+	r.consent("gets the rights list, read, write of the account lab without a key. Scope: app/ in every bucket", "Create")
 	r.seesMarkupAsText()
-	r.settingHas("/_grove/v1/roles", `"claims":{"ref":["main","next"]}`, `"rights":["list","read"]`)
+	r.settingHas("/_grove/v1/roles", `"claims":{"ref":["main","next"]}`, `"rights":["list","read","write"]`,
+		`"account":"lab"`, `"stable"`, `"nightly"`, `"note":"the pipeline"`, `"expires"`)
+	r.sees("account lab · ")
 
-	for thing, warning := range map[string]string{"role ci": "sessions end at once", "webhook deploy": "dropped for good", "account lab": "never be used again"} {
-		r.press("Remove " + thing)
-		r.consent(warning, "Remove")
+	for _, c := range [][2]string{{"role ci", "sessions end at once"}, {"webhook deploy", "dropped for good"}, {"account lab", "never be used again"}} {
+		r.press("Remove " + c[0])
+		r.consent(c[1], "Remove")
 	}
 	r.holds("/_grove/v1/roles", "")
 	r.holds("/_grove/v1/webhooks", "")
@@ -62,12 +70,22 @@ func TestAKeyForAMistypedBucketGetsAWarningAndPhonesShowItsScope(t *testing.T) {
 	r.press("Keys")
 	r.press("New key")
 	r.fill("bucket", "builds,bilds,team-*")
+	r.fill("prefix", "app/")
+	r.tick("write")
+	r.fill("aliases", "stable")
 	r.press("Create")
 	r.sees("There is no bucket named bilds.")
+	r.tabTo("Create") // The warning has not pushed it out of sight.
 	r.holds("/_grove/v1/keys", "")
 	r.press("Create")
 	r.press("Done")
 	r.sees("team-*")
+	r.sees("aliases stable")
+
+	r.becomes(r.delegate(`{"rights":["share","admin"]}`))
+	r.press("New key")
+	r.sees("It is delegated")
+	r.until(`!document.querySelector('[name=account]')`) // That is for the root key.
 }
 
 func TestAnExpiredKeyIsSignedOut(t *testing.T) {

@@ -8,26 +8,18 @@ import { link, redraw } from '../lib/route.js';
 import { capabilityFields, capabilityOf, rightsOf, scopeOf, showNewKey, typoCheck } from '../parts/capability.js';
 import { ask, toast } from '../parts/dialog.js';
 import { table } from '../parts/table.js';
-import { badge, button, card, choice, empty, facts, field, heading, lacking, lazy, name } from '../parts/widgets.js';
-
-const day = 86400;
+import { badge, button, card, empty, facts, heading, lacking, lazy, name } from '../parts/widgets.js';
 
 const expiryOf = key => (key.expires ? moment(key.expires) : 'Never');
 
 function askCreate() {
-  const own = session.key;
   const checkTypos = typoCheck();
   ask({
     title: 'New key', confirm: 'Create',
-    body: [
-      h('p', null, 'It is delegated from yours: it can do no more, and ends when yours does.'),
-      field('Note', { name: 'note', placeholder: 'What it is for' }),
-      capabilityFields(),
-      choice('Expires', 'seconds', [[0, own.expires ? 'With your key' : 'Never'], [3600, 'In an hour'], [day, 'In a day'], [30 * day, 'In 30 days'], [365 * day, 'In a year']]),
-    ],
+    body: [h('p', null, 'It is delegated from yours: it can do no more, and ends when yours does.'), capabilityFields()],
     async run(values) {
       await checkTypos(values);
-      const key = await grove.value('POST', '/keys', { json: { ...capabilityOf(values), note: values.note, expires_in: Number(values.seconds) } });
+      const key = await grove.value('POST', '/keys', { json: capabilityOf(values) });
       redraw();
       showNewKey('Your new key', key);
     },
@@ -51,7 +43,7 @@ async function list(all) {
   const keys = await grove.lines('/keys', { all: Boolean(all) });
   if (keys.length === 0) return empty('No keys yet', 'Give each person and program a key of its own, with only the rights that it needs.');
   const title = key => [h('code', null, key.access_key),
-    h('small', { class: 'below' }, key.account, key.note && [' · ', name(key.note)], key.parent && ` · from ${key.parent}`),
+    h('small', { class: 'below' }, key.account, key.note && [' · ', name(key.note)], key.aliases && ` · aliases ${key.aliases.join(', ')}`, key.parent && ` · from ${key.parent}`),
     h('small', { class: 'below phone-only' }, scopeOf(key), key.expires && [' · until ', moment(key.expires)])];
   const state = key => (key.state === 'active' ? isWritable() && button('Revoke', () => askRevoke(key), { tone: 'quiet', about: key.access_key }) : badge(key.state, 'bad'));
   return table([['Key', title], ['Scope', scopeOf, 'minor'], ['Rights', rightsOf], ['Expires', expiryOf, 'number minor'], ['', state, 'controls']], keys);

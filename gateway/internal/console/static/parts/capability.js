@@ -3,7 +3,7 @@ import { session } from '../lib/client.js';
 import { h } from '../lib/dom.js';
 import { request } from '../lib/s3.js';
 import { copyable, tell } from './dialog.js';
-import { badge, check, field, name } from './widgets.js';
+import { badge, check, choice, field, name } from './widgets.js';
 
 const meanings = {
   list: 'See names, sizes and tags', read: 'Read content', write: 'Upload and tag', delete: 'Delete objects',
@@ -24,19 +24,32 @@ async function missingAmong(buckets) {
   return names.filter((_, i) => isMissing[i]);
 }
 
+const day = 86400;
+
 /** Offers no more than the signed-in key has. capabilityOf reads the fields. */
 export function capabilityFields() {
   const own = session.key;
+  const isRoot = !own.created; // No other key made it.
+  const aliases = field('Aliases that it may move', { name: 'aliases', placeholder: 'None' }, 'With commas between. It needs “write”.');
+  aliases.hidden = !own.aliases;
+  const oninput = ({ target }) => { aliases.hidden = !target.value || Boolean(own.prefix && !own.aliases); };
   return [
     h('div', { class: 'row' },
+      field('Note', { name: 'note', placeholder: 'What it is for' }), isRoot && field('Account', { name: 'account', placeholder: own.account })),
+    h('div', { class: 'row' },
       field('Bucket', { name: 'bucket', value: own.bucket, placeholder: 'Every bucket' }),
-      field('Prefix', { name: 'prefix', value: own.prefix, placeholder: 'Every key' })),
+      field('Prefix', { name: 'prefix', value: own.prefix, placeholder: 'Every key', oninput })),
+    aliases,
     h('fieldset', null, h('legend', null, 'Rights'), own.rights.map(right =>
       check([right, h('small', null, meanings[right])], { name: right, checked: right === 'list' || right === 'read' }))),
+    choice('Expires', 'expires', [[0, own.expires ? 'With your key' : 'Never'], [3600, 'In an hour'], [day, 'In a day'], [30 * day, 'In 30 days'], [365 * day, 'In a year']]),
   ];
 }
 
-export const capabilityOf = values => ({ bucket: values.bucket, prefix: values.prefix, rights: session.key.rights.filter(right => right in values) });
+export const capabilityOf = ({ note, account, bucket, prefix, aliases, expires, ...ticked }) => ({
+  note, account, bucket, prefix, aliases: prefix ? aliases.match(/[^\s,]+/g) : null,
+  rights: session.key.rights.filter(right => right in ticked), expires_in: Number(expires),
+});
 
 /** Returns a check that fails once for each scope with buckets that do not exist, since those may be yet to come. */
 export function typoCheck() {

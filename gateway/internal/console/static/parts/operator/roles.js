@@ -1,5 +1,6 @@
 // The roles, which give sessions to the holders of an issuer's tokens and to chosen keys.
 import { h } from '../../lib/dom.js';
+import { moment } from '../../lib/format.js';
 import * as grove from '../../lib/grove.js';
 import { has, mayDelegate } from '../../lib/rights.js';
 import { capabilityFields, capabilityOf, rightsOf, scopeOf, typoCheck } from '../capability.js';
@@ -32,7 +33,7 @@ function askAdd() {
     ],
     effects: values => values.issuer && values.subjects.trim() && grave(
       'Whoever ', name(values.issuer), ' knows as ', name(linesOf(values.subjects).join(' or ')), values.claims.trim() && ', with those claims,',
-      ` gets the rights ${capabilityOf(values).rights.join(', ')} without a key. Scope: `, scopeOf(values)),
+      ` gets the rights ${capabilityOf(values).rights.join(', ')}`, values.account && [' of the account ', name(values.account)], ' without a key. Scope: ', scopeOf(values)),
     async save(values) {
       const json = {
         ...capabilityOf(values), name: values.name, issuer: values.issuer, audience: values.audience, subjects: linesOf(values.subjects),
@@ -58,7 +59,10 @@ function describe(role) {
     name(role.name), role.state !== 'active' && [' ', badge(role.state, 'bad')], below(h('code', null, name(role.arn))),
     role.issuer && below(joined([name(role.issuer), ['for ', name(role.audience)], name(role.subjects.join(', ')), ...claims], ' · ')),
     role.keys && below('Keys: ', name(role.keys.join(', '))),
-    below(joined([scopeOf(role), role.aliases && ['aliases ', name(role.aliases.join(', '))], `${role.max_seconds / 60} minutes`, role.note && name(role.note)], ' · ')),
+    below(joined([
+      `account ${role.account}`, scopeOf(role), role.aliases && ['aliases ', name(role.aliases.join(', '))], `${role.max_seconds / 60} minutes`,
+      role.expires && ['until ', moment(role.expires)], role.note && name(role.note),
+    ], ' · ')),
     rightsOf(role),
   ];
 }
