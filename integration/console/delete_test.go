@@ -58,6 +58,7 @@ func TestVersionsAreDeletedOneByOneOrAllTogether(t *testing.T) {
 	r.tick("Select k")
 	r.press("Delete the selection")
 	r.sees("Delete 2 files?")
+	r.sees("replaces any version that was written without versioning")
 	r.press("Delete their versions too")
 	r.sees("Delete 5 versions?")
 	r.put("d/b")
@@ -106,4 +107,36 @@ func TestABucketIsDeletedWithItsFilesUnlessMoreCome(t *testing.T) {
 	if r.client.Try(t, "HEAD /box", nil).OK() {
 		t.Error("the bucket is still there")
 	}
+}
+
+func TestACachePromisesNoHistory(t *testing.T) {
+	const promise, warning = "stays in the history until that is pruned.", "This bucket is a cache"
+	r := withBox(t, "in/a", "in/a")
+	r.visit("object", "bucket", "box", "key", "in/a")
+	r.press("Delete")
+	r.sees(promise)
+	r.must("PUT /_grove/v1/buckets/box/budget", `{"bytes":1000000,"evict":true,"confirm":true}`)
+	r.must("PUT /box/in/a", "newer")
+	r.visit("files", "bucket", "box", "prefix", "in/")
+	r.tick("Select a")
+	for _, open := range []func(){
+		func() { r.press("Delete the selection") },
+		func() { r.pick("", "a") },
+		func() { r.press("a"); r.press("Delete") },
+		func() { r.press("History"); r.press("Roll back commit 4") },
+		func() { r.press("Buckets"); r.press("Empty box") },
+	} {
+		open()
+		r.sees(warning)
+		r.lacks("in the history")
+		r.press("Cancel")
+	}
+	r.press("Space")
+	r.sees("Make a plan")
+	r.lacks("Change")
+
+	r.becomes(r.delegate(`{"prefix":"in/","rights":["read","delete"]}`)) // It may not read the budget.
+	r.visit("object", "bucket", "box", "key", "in/a")
+	r.press("Delete")
+	r.sees("unless the bucket is a cache")
 }

@@ -226,3 +226,18 @@ func TestCreatingABucketThatExistsSaysSo(t *testing.T) {
 	r.press("Create")
 	r.sees("You have a bucket named box already")
 }
+
+func TestAPathKeepsTheOddStartThatItCameWith(t *testing.T) {
+	r := withBox(t, "/in/a")
+	r.visit("object", "bucket", "box", "key", "/in/a")
+	r.press("Rename")
+	r.fill("to", "/in/b")
+	r.press("Rename")
+	r.isTold("Renamed it")
+	r.pick("", "c")
+	r.fill("folder", "/in/sub")
+	r.press("Upload 3 B")
+	r.isTold("Uploaded 1 file.")
+	r.lacks("Renamed it") // Messages would else pile up over a phone's page.
+	r.boxHas("/in/b", "/in/sub/c")
+}

@@ -207,3 +207,17 @@ func TestAReadOnlyGatewayOffersNoChangeOfHistoryOrReleases(t *testing.T) {
 		}
 	}
 }
+
+func TestUndeletingKeysBringsNoBucketBack(t *testing.T) {
+	r := withPast(t, "a=first", "a")
+	r.visit("history", "bucket", "past")
+	r.press("Undelete")
+	r.press("Preview")
+	r.sees("changes nothing else")
+	r.must("DELETE /past", "")
+	r.press("Undelete")
+	r.sees("past has been deleted")
+	r.isAbsent("/past")
+	r.press("See the deleted buckets")
+	r.sees("kept until")
+}

@@ -47,8 +47,8 @@ export async function versionsOf(bucket, key, markers, options) {
   return { items, next: items.length === page.items.length && page.next };
 }
 
-/** Whether S3's versioning is on, or has been. */
-export const hasVersions = async bucket => Boolean(textOf((await request('GET', `/${bucket}`, { query: { versioning: '' } })).xml, 'Status'));
+/** Returns Enabled or Suspended, or nothing if S3's versioning has never been on. */
+export const versioningOf = async bucket => textOf((await request('GET', `/${bucket}`, { query: { versioning: '' } })).xml, 'Status');
 
 /** Lists the chosen files and all that is in the chosen folders. isCut says that there are more than maxEntries. */
 export async function allOf(bucket, chosen, { everyVersion, signal, onCount }) {

@@ -1,7 +1,11 @@
 // Names as people type them: as a path, or as something to search for.
 
-/** Reads a typed or pasted path, without the spaces and slashes around it. */
-export const pathOf = text => text.replace(/^[\s/]+|[\s/]+$/g, '');
+/** Reads a typed or pasted path, without the spaces and slashes around it. Those that the former path began with are meant. */
+export function pathOf(text, former = '') {
+  const [start] = former.match(/^[\s/]*/);
+  const path = text.replace(/^[\s/]+|[\s/]+$/g, '');
+  return path && text.startsWith(start) ? start + path : path;
+}
 
 /** A glob for just this character, or with anyCase, for it in either case. */
 function globOf(character, anyCase) {

@@ -28,15 +28,16 @@ function usage() {
 }
 
 function retention(buckets) {
-  const read = ({ name: bucket }) => groveSetting(bucket, 'retention').then(setting => ({ bucket, setting, policy: setting.value }), error => ({ bucket, error }));
+  const read = ({ name: bucket, budget }) => groveSetting(bucket, 'retention')
+    .then(setting => ({ bucket, setting, policy: setting.value, isCache: budget?.evict }), error => ({ bucket, error }));
   const load = async (from = 0) => ({
     items: await Promise.all(buckets.slice(from, from + pageSize).map(read)), next: from + pageSize < buckets.length && from + pageSize,
   });
   const show = rows => table([
     ['Bucket', ({ bucket }) => h('a', { href: link('history', { bucket }) }, name(bucket))],
-    ['Policy', ({ policy }) => (policy ? badge(policy.name) : badge('unknown', 'bad'))],
+    ['Policy', ({ policy, isCache }) => (policy ? badge(isCache ? 'cache' : policy.name) : badge('unknown', 'bad'))],
     ['Keeps', ({ policy, error }) => (policy ? keeps(policy) : error.message), 'minor'],
-    ['', row => row.policy && mayManage() && button('Change', () => askRetention(row.bucket, row.setting), { tone: 'quiet', about: row.bucket }), 'controls'],
+    ['', row => row.policy && !row.isCache && mayManage() && button('Change', () => askRetention(row.bucket, row.setting), { tone: 'quiet', about: row.bucket }), 'controls'],
   ], rows);
   return card('Retention', null, paged(load, show, empty('No buckets', 'Each bucket that your key can list in full has its retention here.')));
 }
@@ -71,5 +72,5 @@ async function load() {
 }
 
 export function spacePage() {
-  return [heading('Space', 'Grove forgets only when it is pruned, and only what retention lets go.'), lazy(load)];
+  return [heading('Space', 'Outside a cache, Grove forgets only when it is pruned, and only what retention lets go.'), lazy(load)];
 }

@@ -3,12 +3,13 @@ import { session } from '../lib/client.js';
 import { h } from '../lib/dom.js';
 import { bytes, count, number } from '../lib/format.js';
 import * as grove from '../lib/grove.js';
-import { allOf, hasVersions } from '../lib/listing.js';
+import { allOf, versioningOf } from '../lib/listing.js';
 import { removeAll } from '../lib/removal.js';
 import { has } from '../lib/rights.js';
 import { folderOf, redraw } from '../lib/route.js';
 import { request } from '../lib/s3.js';
 import { ask, messageField, reporting, tell, toast } from './dialog.js';
+import { fateIn } from './fate.js';
 import { asJob, firstOf, refresh, reportLeft } from './job.js';
 import { badge, button, field, name } from './widgets.js';
 
@@ -70,11 +71,15 @@ async function deleteAndTell(bucket, doomed, message) {
   refresh(bucket);
 }
 
-const inHistory = 'They stay in the history until that is pruned.';
+/** versioning is the bucket's, unless the versions themselves are deleted. */
+function fateOf(bucket, versioning) {
+  if (versioning === 'Enabled') return 'Each gets a delete marker, and keeps its versions.';
+  return [versioning && 'Each gets a delete marker, which replaces any version that was written without versioning. ', fateIn(bucket)];
+}
 
 /** Asks to delete entries of a listing, with all that is in the folders among them. */
 export const askDeleteAll = reporting(async (bucket, chosen, everyVersion = false) => {
-  const isVersioned = await hasVersions(bucket).catch(() => false); // Then the page only offers less.
+  const versioning = everyVersion ? null : await versioningOf(bucket).catch(() => null); // Then the page only offers less.
   const doomed = await survey(bucket, chosen, everyVersion);
   if (!doomed) return;
   if (doomed.entries.length === 0) {
@@ -82,7 +87,6 @@ export const askDeleteAll = reporting(async (bucket, chosen, everyVersion = fals
     refresh(bucket);
     return;
   }
-  const keepsVersions = isVersioned && !everyVersion;
   const withVersions = event => {
     event.target.closest('dialog').close();
     askDeleteAll(bucket, chosen, true);
@@ -90,9 +94,9 @@ export const askDeleteAll = reporting(async (bucket, chosen, everyVersion = fals
   ask({
     title: `Delete ${count(doomed.entries.length, doomed.noun)}?`, confirm: 'Delete', danger: true,
     body: [
-      described(doomed, keepsVersions ? 'Each gets a delete marker, and keeps its versions.' : inHistory),
+      described(doomed, fateOf(bucket, versioning)),
       messageField(),
-      keepsVersions && has('history') && h('div', null, button('Delete their versions too', withVersions)),
+      versioning && has('history') && h('div', null, button('Delete their versions too', withVersions)),
     ],
     run({ message }) {
       deleteAndTell(bucket, doomed, message);
@@ -113,7 +117,7 @@ function askByName(bucket, { title, confirm, body, run }) {
 
 export const mayEmpty = () => !session.key.prefix && has('list', 'delete');
 
-const surveyBucket = async bucket => survey(bucket, everything, has('history') && await hasVersions(bucket));
+const surveyBucket = async bucket => survey(bucket, everything, has('history') && await versioningOf(bucket));
 
 export const askEmpty = reporting(async bucket => {
   const doomed = await surveyBucket(bucket);
@@ -122,7 +126,7 @@ export const askEmpty = reporting(async bucket => {
     tell('Nothing to delete', h('p', null, `${bucket} has no files.`));
     return;
   }
-  askByName(bucket, { title: `Empty ${bucket}?`, confirm: 'Empty', body: described(doomed, inHistory), run: () => deleteAndTell(bucket, doomed) });
+  askByName(bucket, { title: `Empty ${bucket}?`, confirm: 'Empty', body: described(doomed, fateIn(bucket)), run: () => deleteAndTell(bucket, doomed) });
 });
 
 async function deleteBucket(bucket) {
@@ -135,7 +139,7 @@ async function obstacleTo(bucket, { entries, isCut }) {
   if (has('list') && (await grove.lines(`/buckets/${bucket}/releases`, {}, 1)).length > 0) return 'It has releases. Remove them first.';
   if (entries.length === 0) return null;
   if (!has('delete')) return 'It is not empty, and emptying it needs the “delete” right.';
-  if (!has('history') && await hasVersions(bucket)) return 'It has versions, and deleting those needs the “history” right.';
+  if (!has('history') && await versioningOf(bucket)) return 'It has versions, and deleting those needs the “history” right.';
   return isCut && 'It holds more than can be deleted in one go. Empty it first.';
 }
 

@@ -7,6 +7,7 @@ import { removeOne } from '../lib/removal.js';
 import { folderOf, go } from '../lib/route.js';
 import * as s3 from '../lib/s3.js';
 import { ask, copyable, messageField, reporting, tell, toast } from './dialog.js';
+import { fateIn } from './fate.js';
 import { choice, name } from './widgets.js';
 
 export const download = reporting(async object => {
@@ -47,7 +48,7 @@ export function askDelete(bucket, entry, consequence) {
   const which = version && [isMarker ? 'The delete marker of ' : 'The version of ', moment(entry.modified), ' of '];
   ask({
     title: `Delete this ${version ? 'version' : 'object'}?`, confirm: 'Delete', danger: true,
-    body: [h('p', null, which, h('strong', null, name(key)), ' stays in the history until that is pruned. ', consequence), messageField()],
+    body: [h('p', null, which, h('strong', null, name(key)), ' will be deleted. ', consequence && [consequence, ' '], fateIn(bucket)), messageField()],
     async run({ message }) {
       await removeOne(bucket, entry, { message }).catch(error => {
         throw error.status === 412 ? new Error('Another client has replaced this file, so it was not deleted. Open it again, and look at it first.') : error;

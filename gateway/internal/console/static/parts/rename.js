@@ -47,7 +47,7 @@ export function askRename(bucket, { key, isFolder }) {
     title: isFolder ? 'Rename this folder' : 'Rename this file', confirm: isFolder ? 'Next' : 'Rename',
     body: [field('New name', { name: 'to', value: key, required: true }, 'The whole path within the bucket. No file is replaced.'), messageField()],
     async run({ to: typed, message }) {
-      const path = pathOf(typed);
+      const path = pathOf(typed, key);
       if (!path) throw new Error('The name is empty.');
       // A file that is given a folder moves into it.
       const to = isFolder ? `${path}/` : path + (typed.trim().endsWith('/') ? `/${key.slice(folderOf(key).length)}` : '');

@@ -2,9 +2,10 @@
 import { h } from '../lib/dom.js';
 import { count, point, refOf } from '../lib/format.js';
 import { mayUndelete, withinScope } from '../lib/rights.js';
-import { go } from '../lib/route.js';
+import { go, link } from '../lib/route.js';
 import { changeList } from './changes.js';
-import { ask, reporting, toast } from './dialog.js';
+import { ask, reporting, tell, toast } from './dialog.js';
+import { fateIn } from './fate.js';
 import { pointField } from './point.js';
 import { askPreviewed, group, totalOf } from './previewed.js';
 import { actions, button, name } from './widgets.js';
@@ -27,9 +28,15 @@ function job(action, bucket, selection, json, deed) {
   };
 }
 
+/** The same call would bring back a deleted bucket, with its policy and its rules. Returns whether that is the case. */
+function tellIfDeleted({ bucket: deleted }) {
+  if (deleted) tell(`${deleted.name} has been deleted`, h('p', null, 'Nothing was changed. ', h('a', { href: link('buckets') }, 'See the deleted buckets'), ' to bring it back.'));
+  return Boolean(deleted);
+}
+
 const previewUndelete = (bucket, since, selection) => askPreviewed({
   ...job('undelete', bucket, selection, { since: String(since) }, 'Brought back'),
-  title: 'Undelete?', confirm: 'Undelete',
+  title: 'Undelete?', confirm: 'Undelete', divert: tellIfDeleted,
   lead: preview => ['One new commit brings back ', count(preview.added, 'deleted key'), ' of ', subject(bucket, selection), ', and changes nothing else.'],
   nothing: () => ['Nothing to undelete', 'No key of ', subject(bucket, selection), ' that was deleted in that time is still missing.'],
   remarks: ({ pruned_points: pruned }) => pruned > 0 && h('p', { class: 'muted' }, `A key that lived only in the ${count(pruned, 'pruned point')} of that time cannot come back.`),
@@ -56,7 +63,7 @@ function undeleteOffer(bucket, since, selection, preview) {
 export const askRollback = reporting((bucket, at, selection = {}) => askPreviewed({
   ...job('rollback', bucket, selection, { to: String(at) }, 'Rolled back'),
   title: `Roll back to ${point(at)}?`, confirm: 'Roll back',
-  lead: preview => ['One new commit changes ', count(totalOf(preview), 'key'), ' of ', subject(bucket, selection), '. What is there now stays in the history until that is pruned.'],
+  lead: preview => ['One new commit changes ', count(totalOf(preview), 'key'), ' of ', subject(bucket, selection), '. ', fateIn(bucket)],
   nothing: () => ['Nothing to roll back', subject(bucket, selection), ` is just as it was at ${point(at)}.`],
   remarks: preview => undeleteOffer(bucket, at, selection, preview),
 }));

@@ -1,7 +1,7 @@
 // The versions of a key that S3 shows in a bucket with versioning.
 import { h } from '../lib/dom.js';
 import { bytes, moment } from '../lib/format.js';
-import { hasVersions, versionsOf } from '../lib/listing.js';
+import { versioningOf, versionsOf } from '../lib/listing.js';
 import { has } from '../lib/rights.js';
 import { link } from '../lib/route.js';
 import { askDeleteAll } from './delete.js';
@@ -16,7 +16,7 @@ function consequence({ isLatest }, beneath) {
 }
 
 export async function s3Versions({ bucket, key }) {
-  if (!has('list', 'history') || !await hasVersions(bucket).catch(() => false)) return null;
+  if (!has('list', 'history') || !await versioningOf(bucket).catch(() => false)) return null;
   const title = entry => h('div', { class: 'entry wrapping' },
     entry.isMarker ? moment(entry.modified) : h('a', { href: link('object', { bucket, key, version: !entry.isLatest && entry.version }) }, moment(entry.modified)),
     entry.isMarker && badge('delete marker', 'bad'), entry.isLatest && badge('latest', 'good'));

@@ -7,6 +7,7 @@ import { pathOf } from '../lib/names.js';
 import { describe } from '../lib/s3.js';
 import { inParallel, sendFile } from '../lib/transfer.js';
 import { ask, messageField, reporting, toast } from './dialog.js';
+import { fateIn } from './fate.js';
 import { asJob, firstOf, refresh, reportLeft } from './job.js';
 import { badge, check, field, name } from './widgets.js';
 
@@ -85,14 +86,14 @@ function askAbout(bucket, prefix, items, message) {
     title: `Upload ${count(items.length, 'file')}?`, confirm: `Upload ${bytes(sizeOf(items))}`, danger: replacing.length > 0,
     body: [
       replacing.length > 0 && h('div', { class: 'notice past', role: 'alert' },
-        h('p', null, `This replaces ${count(replacing.length, 'file')} of the same name. What is there now stays in the history until that is pruned.`)),
+        h('p', null, h('span', null, `This replaces ${count(replacing.length, 'file')} of the same name. `, fateIn(bucket)))),
       firstOf([...replacing, ...fresh], ({ path, file, replaces }) => [replaces && badge('replaces', 'past'), name(path), h('small', null, bytes(file.size))]),
       replacing.length > 0 && fresh.length > 0 && check('Skip the files that exist', { name: 'skip' }),
       field('Folder', { name: 'folder', value: prefix, placeholder: 'The top of the bucket' }),
       why,
     ],
     async run(values) {
-      const folder = values.folder === prefix ? prefix : pathOf(values.folder).replace(/.$/s, '$&/');
+      const folder = values.folder === prefix ? prefix : pathOf(values.folder, prefix).replace(/.$/s, '$&/');
       const going = folder === prefix ? items : await lookUp(bucket, folder, items.map(({ path, file }) => ({ path, file })));
       if (folder !== prefix && going.some(item => item.replaces)) askAbout(bucket, folder, going, values.message);
       else upload(bucket, folder, going.filter(item => !(values.skip && item.replaces)), values.message);
