@@ -2,6 +2,8 @@ package volumes
 
 import (
 	"bytes"
+	"context"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -246,4 +248,35 @@ func TestAForkFromBeforeAPurgeDoesNotCountTheKey(t *testing.T) {
 	n.prune()
 	n.expect("unswept", "other", absent)
 	expectTotals("unswept", 0, 0)
+}
+
+func TestARollbackDoesNotBringBackAKeyWhosePurgeIsYetToBeSwept(t *testing.T) {
+	shared := memremote.New()
+	a := newNode(t, shared, durableRemotely)
+	a.create("main", "")
+	a.put("main", "other", "old")
+	a.put("main", "k", "secret")
+	anchored := a.anchor("main", model.NewAnchor{Name: "point"}).LSN
+	before := a.put("main", "later", "later").ID.LSN()
+	a.put("main", "other", "new")
+	b := newNode(t, shared, durableRemotely)
+	b.expect("main", "k", "secret")
+	a.link.Set(memremote.Faults{Before: func(context.Context, memremote.Op, string) error {
+		// The other gateway takes in the purge's commit before an image stands for it.
+		_, err := b.Bucket(t.Context(), "main")
+		return err
+	}})
+	a.purge("main", "k")
+	a.link.Set(memremote.Faults{})
+
+	rollBack := func(to uint64) {
+		t.Helper()
+		_, err := b.bucket("main").History().Rollback(t.Context(), tester, model.Rollback{To: fmt.Sprint(to)})
+		b.check(err)
+	}
+	rollBack(before)
+	b.expect("main", "other", "old")
+	b.expect("main", "k", absent)
+	rollBack(anchored) // The purge has spared this point.
+	b.expect("main", "k", "secret")
 }

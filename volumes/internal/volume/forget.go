@@ -125,6 +125,13 @@ func (w *View) PurgedBelow(key string) (uint64, error) {
 	return p.LSN, err
 }
 
+// PurgedAt reports whether a purge has taken a key from an earlier point, which shows it all the same until it is swept.
+// The view must be of the tip.
+func (w *View) PurgedAt(key string, lsn uint64) (bool, error) {
+	p, err := w.purge(key)
+	return lsn < p.LSN && !slices.Contains(p.Spared, lsn), err
+}
+
 // Erased reports whether a key was ever purged from the volume.
 func (w *View) Erased(key string) (bool, error) {
 	value, err := w.Get(purgeKey(key))

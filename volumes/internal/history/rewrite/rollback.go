@@ -35,10 +35,14 @@ func (e *Editor) Rollback(r model.Rollback, to changes.Mark, until *changes.Mark
 		return err
 	}
 	for _, key := range keys {
-		want, current, err := changes.Both(past, e.Tip, key)
+		current, err := e.Tip.Live(key)
+		if err != nil {
+			return err
+		}
+		want, err := e.unlessPurged(past, key)
 		left := current // by the commits that are undone
 		if err == nil && until != nil {
-			left, err = last.Live(key)
+			left, err = e.unlessPurged(last, key)
 		}
 		if err == nil {
 			err = e.rollBackKey(r, key, want, left, current)
@@ -48,6 +52,14 @@ func (e *Editor) Rollback(r model.Rollback, to changes.Mark, until *changes.Mark
 		}
 	}
 	return nil
+}
+
+// unlessPurged returns a key's content at an earlier point, or nil if it was purged, whether or not that is swept yet.
+func (e *Editor) unlessPurged(past changes.Tree, key string) (*model.Object, error) {
+	if purged, err := e.Tip.View.PurgedAt(key, past.View.Point().LSN); purged || err != nil {
+		return nil, err
+	}
+	return past.Live(key)
 }
 
 func (e *Editor) treeAt(commit changes.Mark) (changes.Tree, error) {
