@@ -52,10 +52,25 @@ type Scope struct {
 	Bucket *Bucket
 	Prefix string
 	// Judge says what the searcher may read. A version is left out if its name, metadata
-	// or tags are refused, and wherever its content would decide if that is.
+	// or tags are refused. If only its content is, it is left out wherever the content would decide.
+	// Nil allows all.
 	Judge model.Judge
+	// Shows and Reads narrow that further: which versions may be matches, and whose content may be searched. Nil allows all.
+	Shows, Reads func(*model.Object) bool
 	// Release is the name of the release's view, in a scope that TypedScopes made.
 	Release string
+}
+
+func (s Scope) judge() model.Judge {
+	if s.Judge == nil {
+		return model.Upkeep
+	}
+	return s.Judge
+}
+
+// allows reports whether both the judge and a filter, which may be nil, allow some aspects of a version.
+func (s Scope) allows(o *model.Object, aspects model.Aspects, filter func(*model.Object) bool) bool {
+	return (filter == nil || filter(o)) && s.Bucket.Sight(s.judge()).Allow(o, aspects) == nil
 }
 
 // asksForDigest reports whether the query has a hash: term whose raw bytes pass the test.
@@ -72,7 +87,7 @@ func (q *Query) TypedScopes(live Scope) (scopes []Scope, _ error) {
 	if live.Bucket.IsView() || !q.asksForDigest(func(digest string) bool { return len(digest) == sha256.Size }) {
 		return nil, nil
 	}
-	list, err := live.Bucket.Releases(live.Judge).List()
+	list, err := live.Bucket.Releases(live.judge()).List()
 	for _, r := range list {
 		prefix, isWithin := strings.CutPrefix(live.Prefix, r.Prefix)
 		if r.Typed == 0 || r.Name == "" || !isWithin && !strings.HasPrefix(r.Prefix, live.Prefix) {
@@ -86,7 +101,9 @@ func (q *Query) TypedScopes(live Scope) (scopes []Scope, _ error) {
 		} else if err != nil {
 			return nil, err
 		}
-		scopes = append(scopes, Scope{view, prefix, live.Judge, model.View(view.settings.Name, r.Name)})
+		scope := live
+		scope.Bucket, scope.Prefix, scope.Release = view, prefix, model.View(view.settings.Name, r.Name)
+		scopes = append(scopes, scope)
 	}
 	return scopes, err
 }
@@ -97,14 +114,13 @@ func (q *Query) Find(ctx context.Context, s model.Search, scopes ...Scope) (mode
 	targets := make([]search.Target, len(scopes))
 	for i, scope := range scopes {
 		b := scope.Bucket
-		sight := b.Sight(scope.Judge)
 		targets[i] = search.Target{
 			Bucket: cmp.Or(scope.Release, b.settings.Name), Open: b.view, Set: b.point.set, Prefix: scope.Prefix,
 			Shows: func(o *model.Object) bool {
 				return (scope.Release == "" || q.asksForDigest(func(digest string) bool { return digest == o.TypedHash })) &&
-					sight.Allow(o, model.ItsName|model.ItsMetadata|model.ItsTags) == nil
+					scope.allows(o, model.ItsName|model.ItsMetadata|model.ItsTags, scope.Shows)
 			},
-			Reads: func(o *model.Object) bool { return sight.Allow(o, model.ItsContent) == nil },
+			Reads: func(o *model.Object) bool { return scope.allows(o, model.ItsContent, scope.Reads) },
 		}
 	}
 	slices.SortFunc(targets, func(a, b search.Target) int { return strings.Compare(a.Bucket, b.Bucket) })

@@ -235,3 +235,30 @@ func TestBadSearchesAreRefused(t *testing.T) {
 	_, err := Open(context.Background(), Options{FS: n.disk, Dir: "/other", Detectors: []byte("name 0")})
 	expectKind(t, err, fault.Invalid)
 }
+
+func TestAScopeWithoutAJudgeGoesByItsFilters(t *testing.T) {
+	n := newNode(t, nil)
+	n.create("bkt", "")
+	for _, key := range []string{"hidden", "open", "unread"} {
+		n.put("bkt", key, "a needle")
+	}
+	q, err := n.ParseQuery("contains:needle")
+	n.check(err)
+	allBut := func(key string) func(*model.Object) bool {
+		return func(o *model.Object) bool { return o.Key != key }
+	}
+	for want, scope := range map[string]Scope{
+		"hidden open unread": {Bucket: n.bucket("bkt")},
+		"open":               {Bucket: n.bucket("bkt"), Shows: allBut("hidden"), Reads: allBut("unread")},
+	} {
+		page, err := q.Find(t.Context(), model.Search{Limit: 9}, scope)
+		n.check(err)
+		var keys []string
+		for _, match := range page.Items {
+			keys = append(keys, match.Object.Key)
+		}
+		if got := strings.Join(keys, " "); got != want {
+			t.Errorf("found %q, want %q", got, want)
+		}
+	}
+}
