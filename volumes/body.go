@@ -13,6 +13,8 @@ import (
 	"github.com/grove/grove/segments"
 	"github.com/grove/grove/volumes/internal/objects/md5lanes"
 	"github.com/grove/grove/volumes/internal/objects/objectkey"
+	"github.com/grove/grove/volumes/internal/repair"
+	"github.com/grove/grove/volumes/internal/volume"
 )
 
 // Staging says how to store a body.
@@ -79,7 +81,7 @@ func (s *Store) stageInto(ctx context.Context, hold *segments.Hold, r io.Reader,
 	if err != nil {
 		return nil, err
 	}
-	if r, err = s.space.reserve.Guard(r, st.Size); err != nil {
+	if r, err = s.reserve.Guard(r, st.Size); err != nil {
 		return nil, err
 	}
 	digest, plain := st.digest()
@@ -141,7 +143,7 @@ func (s *Store) StageCopy(ctx context.Context, src *model.Object, srcKey []byte,
 		st.Size = length
 		return s.Stage(ctx, r, st)
 	}
-	if err := cmp.Or(s.ledger.CheckWritable(), s.space.reserve.Admit()); err != nil {
+	if err := cmp.Or(s.ledger.CheckWritable(), s.reserve.Admit()); err != nil {
 		return nil, err
 	}
 	body := &Body{Size: length, MD5: src.ETag.MD5, hold: s.ledger.Segments.NewHold(), encryption: encryption}
@@ -180,7 +182,7 @@ func (s *Store) Read(ctx context.Context, o *model.Object, offset, length int64,
 	if err != nil {
 		return nil, err
 	}
-	r := &watchedReader{findings: s.space.upkeep.patrol.Findings, ref: o.Content}
+	r := &watchedReader{findings: s.upkeep.patrol.Findings, ref: o.Content}
 	if r.contentReader, err = s.ledger.Segments.Open(ctx, o.Content, offset, length); err != nil {
 		return nil, r.note(err)
 	}
@@ -193,5 +195,34 @@ func (s *Store) Read(ctx context.Context, o *model.Object, offset, length int64,
 // CheckCustomerKey refuses a key that is not the one that an object or upload is encrypted with.
 func (s *Store) CheckCustomerKey(e model.Encryption, customerKey []byte) error {
 	_, err := s.keys.Key(e, customerKey)
+	return err
+}
+
+// A watchedReader notes among the findings of damage any content that a read finds lost.
+type watchedReader struct {
+	contentReader
+	findings *repair.Findings
+	ref      content.Ref
+}
+
+type contentReader interface {
+	io.ReadCloser
+	io.WriterTo
+}
+
+func (r *watchedReader) Read(p []byte) (int, error) {
+	n, err := r.contentReader.Read(p)
+	return n, r.note(err)
+}
+
+func (r *watchedReader) WriteTo(w io.Writer) (int64, error) {
+	n, err := r.contentReader.WriteTo(w)
+	return n, r.note(err)
+}
+
+func (r *watchedReader) note(err error) error {
+	if err != nil && volume.IsLoss(err) {
+		r.findings.NoteFailedRead(r.ref)
+	}
 	return err
 }

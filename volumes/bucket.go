@@ -189,7 +189,7 @@ func (b *Bucket) commit(ctx context.Context, r volume.Request) error {
 	if r.Hold != nil {
 		return attempt()
 	}
-	return b.store.space.reserve.Spend(attempt) // It brings no content, and may be the way to free some.
+	return b.store.reserve.Spend(attempt) // It brings no content, and may be the way to free some.
 }
 
 func (b *Bucket) checkWritable() error {

@@ -76,7 +76,7 @@ func (b Budgets) Set(ctx context.Context, by model.Author, account string, bytes
 			return err
 		}
 	}
-	return b.store.space.reserve.Spend(func() error {
+	return b.store.reserve.Spend(func() error {
 		return b.store.Records().Update(ctx, by, func(records model.RecordTx) error {
 			return budget.Store(records, account, model.Budget{Bytes: bytes})
 		})

@@ -2,7 +2,6 @@ package volumes
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"time"
 
@@ -15,19 +14,16 @@ import (
 	"github.com/grove/grove/volumes/internal/reclaim/reserve"
 )
 
-// Caches looks after the buckets whose budgets evict.
-type Caches struct {
+// caches looks after the buckets whose budgets evict.
+type caches struct {
 	uses      *lastuse.Book
 	evictor   *evict.Evictor
 	forgetter *prune.Forgetter
 }
 
-// Caches returns the care of the store's caches.
-func (s *Store) Caches() *Caches { return s.caches }
-
-func startCaches(l *ledger.Ledger, runner *reclaim.Runner, room *reserve.Reserve) *Caches {
+func startCaches(l *ledger.Ledger, runner *reclaim.Runner, room *reserve.Reserve) *caches {
 	uses := lastuse.NewBook(l.Folder)
-	c := &Caches{uses: uses, evictor: evict.New(l, uses, room), forgetter: prune.NewForgetter(l, runner)}
+	c := &caches{uses: uses, evictor: evict.New(l, uses, room), forgetter: prune.NewForgetter(l, runner)}
 	if interval := l.Options.Interval; interval >= 0 && !l.Options.ReadOnly {
 		l.Background.Repeat("uses", 5*interval, c.keepUses)
 		l.Background.Repeat("evict", interval, c.evictor.Tend)
@@ -36,15 +32,10 @@ func startCaches(l *ledger.Ledger, runner *reclaim.Runner, room *reserve.Reserve
 	return c
 }
 
-func (c *Caches) keepUses(ctx context.Context) error { return c.uses.Keep(ctx, false) }
-
-// Tend does what is due: it stores the times of last use, evicts, and frees the space. The background does so too.
-func (c *Caches) Tend(ctx context.Context) error {
-	return errors.Join(c.keepUses(ctx), c.evictor.Tend(ctx), c.forgetter.Tend(ctx))
-}
+func (c *caches) keepUses(ctx context.Context) error { return c.uses.Keep(ctx, false) }
 
 // stop stores the last reads, and leaves most of the time for publishing.
-func (c *Caches) stop(ctx context.Context, logger *slog.Logger) {
+func (c *caches) stop(ctx context.Context, logger *slog.Logger) {
 	brief, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
 	if err := c.uses.Keep(brief, true); err != nil {

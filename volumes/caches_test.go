@@ -61,7 +61,7 @@ func (n *node) expectCached(want string) {
 func (n *node) tendCaches(after time.Duration) {
 	n.t.Helper()
 	n.clock.advance(after)
-	n.check(n.Caches().Tend(n.t.Context()))
+	n.check(n.Upkeep().TendCaches(n.t.Context()))
 }
 
 func TestACacheKeepsWhatIsReadAndGivesItsDiskBack(t *testing.T) {

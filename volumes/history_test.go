@@ -47,7 +47,7 @@ func (n *node) forgetPast(bucket string, listed ...uint64) {
 		return tx.Forget(commit.Points{Horizon: b.LSN(), Listed: listed})
 	}}))
 	n.check(n.ledger.SyncAndCheck(n.t.Context()))
-	n.check(n.space.sweeper.CarryOut(n.t.Context(), false))
+	n.check(n.followUp.sweeper.CarryOut(n.t.Context(), false))
 }
 
 func (n *node) publishFiles(bucket string, first, count int) {

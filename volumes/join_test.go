@@ -28,7 +28,7 @@ func (n *node) putSingly(bucket string, first, count int) {
 
 func (n *node) join() {
 	n.t.Helper()
-	n.check(n.JoinSegments(n.t.Context()))
+	n.check(n.Upkeep().JoinSegments(n.t.Context()))
 }
 
 func TestSegmentsLevelOffWithoutAPrune(t *testing.T) {

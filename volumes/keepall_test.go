@@ -72,7 +72,7 @@ func TestKeepAllGivesUpNoCopyBeforeItHasTheNext(t *testing.T) {
 	writer.remove("cache", "goes")
 	writer.pruneRemote(n)
 	n.check(n.ledger.Sync(t.Context()))
-	n.check(n.space.rescuer.Rescue(t.Context()))
+	n.check(n.followUp.rescuer.Rescue(t.Context()))
 	n.link.SetDown(true)
 	n.expect("cache", "stays", noise(1, 20<<10))
 }
@@ -142,7 +142,7 @@ func TestACopyThatLacksWhatTheRemoteLostIsNotWhole(t *testing.T) {
 			t.Fatalf("the copy is %+v", c)
 		}
 		shared.ResetCounts()
-		if _ = n.space.keeper.Fill(t.Context()); shared.Count(memremote.List, "segments/") > 0 || n.Status().Copy.Whole {
+		if _ = n.followUp.keeper.Fill(t.Context()); shared.Count(memremote.List, "segments/") > 0 || n.Status().Copy.Whole {
 			t.Fatal("the background looks for what is lost in each round, or forgets it")
 		}
 	}

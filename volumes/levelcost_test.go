@@ -22,7 +22,7 @@ func requestsOf(shared *memremote.Store, work func()) int {
 func (n *node) maintain() {
 	n.t.Helper()
 	n.check(n.ledger.Publisher.Publish(n.t.Context()))
-	n.check(n.space.sweeper.Maintain(n.t.Context(), false))
+	n.check(n.followUp.sweeper.Maintain(n.t.Context(), false))
 }
 
 func TestLogObjectsAndANewGatewaysRequestsLevelOff(t *testing.T) {

@@ -18,11 +18,9 @@ import (
 
 const opPromote commit.Op = "promote"
 
-// A Visibility reports whether the caller may know of an input or an output of a run.
-type Visibility = derive.Visibility
-
 // Curate returns the receipts that leave the store with a release, or would if it were published.
-func (r Releases) Curate(ctx context.Context, selector string, visible Visibility) (release.Receipts, error) {
+// visible reports whether the caller may know of an input or an output of a run.
+func (r Releases) Curate(ctx context.Context, selector string, visible derive.Visibility) (release.Receipts, error) {
 	_, record, err := r.find(selector, model.ItsMetadata)
 	if err != nil {
 		return nil, err
@@ -31,7 +29,7 @@ func (r Releases) Curate(ctx context.Context, selector string, visible Visibilit
 }
 
 // curate asks for visibility only of an internal release. Whoever published one has given its hashes away.
-func (r Releases) curate(ctx context.Context, record *releases.Record, visible Visibility) (release.Receipts, error) {
+func (r Releases) curate(ctx context.Context, record *releases.Record, visible derive.Visibility) (release.Receipts, error) {
 	isPromoted := record.Domain > release.Internal
 	if isPromoted {
 		visible = func(*model.Receipt, model.ReceiptItem) bool { return true }
@@ -60,7 +58,7 @@ func (r Releases) curate(ctx context.Context, record *releases.Record, visible V
 // Promote moves a release forward in one commit, or adds to its certification. A new signature has the programs of its files run again.
 // It needs the remote, if the store has one: only there can it be ordered against another gateway's removal of the release,
 // and a conflict bucket would get the release without its files.
-func (r Releases) Promote(ctx context.Context, by model.Author, selector string, p model.Promotion, visible Visibility, progress model.ByteProgress) (promoted *model.Release, err error) {
+func (r Releases) Promote(ctx context.Context, by model.Author, selector string, p model.Promotion, visible derive.Visibility, progress model.ByteProgress) (promoted *model.Release, err error) {
 	if err := r.from.checkWritable(); err != nil {
 		return nil, err
 	}

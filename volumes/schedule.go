@@ -47,7 +47,7 @@ func (c Schedule) upkeep(steps Upkeep) (on []jobs.Job) {
 	const first = 5 * time.Minute // A start has work enough of its own.
 	const day, week = 24 * time.Hour, 7 * 24 * time.Hour
 	round := cmp.Or(c.Verify, week)
-	steps.closed = slices.Contains(c.NoUpkeep, "open")
+	steps.keepsArchivesClosed = slices.Contains(c.NoUpkeep, "open")
 	for _, job := range []jobs.Job{
 		{Name: "verify", First: min(first, round), Every: min(look, round), Run: func(ctx context.Context) error { return steps.Verify(ctx, round) }},
 		{Name: "repack", First: first, Every: look, Run: func(ctx context.Context) error { return steps.Repack(ctx, day, week) }},

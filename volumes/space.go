@@ -1,7 +1,6 @@
 package volumes
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,17 +12,13 @@ import (
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/volumes/internal/ledger"
 	"github.com/grove/grove/volumes/internal/reclaim"
-	"github.com/grove/grove/volumes/internal/reclaim/chores"
-	"github.com/grove/grove/volumes/internal/reclaim/collector"
 	"github.com/grove/grove/volumes/internal/reclaim/gauge"
 	"github.com/grove/grove/volumes/internal/reclaim/prune"
 	"github.com/grove/grove/volumes/internal/reclaim/purge"
 	"github.com/grove/grove/volumes/internal/reclaim/repack"
 	"github.com/grove/grove/volumes/internal/reclaim/reserve"
 	"github.com/grove/grove/volumes/internal/reclaim/usage"
-	"github.com/grove/grove/volumes/internal/registry"
 	"github.com/grove/grove/volumes/internal/repair"
-	"github.com/grove/grove/volumes/internal/repair/wholecopy"
 	"github.com/grove/grove/volumes/internal/search"
 )
 
@@ -32,57 +27,17 @@ import (
 // A progress function may be nil.
 type Space struct {
 	ledger      *ledger.Ledger
-	sweeper     *reclaim.Sweeper
 	reserve     *reserve.Reserve
 	cleanups    *reclaim.Runner
 	gauge       *gauge.Gauge[int64] // of what a prune would gain
 	meter       *usage.Meter
-	rescuer     *collector.Rescuer
-	scrubber    *collector.Scrubber
-	keeper      *wholecopy.Keeper // nil unless all content is to be fetched
-	upkeep      Upkeep
+	patrol      *repair.Patrol
 	checkpoints *Checkpoints
 	search      *search.Index
 }
 
 // Space returns the store's pruning, purging and repacking.
 func (s *Store) Space() *Space { return s.space }
-
-// defaultSegmentSize is that of package segments.
-const defaultSegmentSize = 32 << 20
-
-// openLedger opens a ledger, on a full disk too, and starts to keep the disk's reserve.
-func openLedger(ctx context.Context, o registry.Options) (l *ledger.Ledger, _ *Space, err error) {
-	room := reserve.New(o.FS, o.Dir, cmp.Or(o.SegmentSize, defaultSegmentSize), o.Logger)
-	if err := room.Spend(func() (err error) {
-		l, err = ledger.Open(ctx, o)
-		return err
-	}); err != nil {
-		return nil, nil, err
-	}
-	sweeper := reclaim.NewSweeper(l)
-	s := &Space{ledger: l, sweeper: sweeper, reserve: room, cleanups: reclaim.NewRunner(l, sweeper, room, &Records{l}), gauge: prune.NewGauge(l), meter: usage.NewMeter(l), rescuer: &collector.Rescuer{Ledger: l}}
-	if o.KeepAll && l.IsConnected() {
-		s.keeper = wholecopy.NewKeeper(l)
-	}
-	s.upkeep = Upkeep{patrol: repair.NewPatrol(l, sweeper), chores: chores.New(l, s.cleanups, &Records{l})}
-	s.scrubber = collector.NewScrubber(l, s.cleanups)
-	if room.Tend(); o.Interval >= 0 {
-		l.Background.Repeat("parcels", 10*o.Interval, func(ctx context.Context) error { return s.scrubber.Scrub(ctx, false) })
-		if s.keeper != nil {
-			l.Background.Repeat("keep-all", o.Interval, s.keeper.Fill)
-		}
-		l.Background.Go(room.Keep)
-		l.Background.Repeat("logs", 2*o.Interval, func(ctx context.Context) error { return sweeper.Maintain(ctx, false) })
-		l.Background.Repeat("orphans", 10*o.Interval, func(ctx context.Context) error {
-			if s.keeper != nil {
-				_ = s.keeper.Fill(ctx) // Their successors spare an upload. Its own job reports a failure.
-			}
-			return room.Spend(func() error { return s.rescuer.RescueIfDue(ctx) })
-		})
-	}
-	return l, s, nil
-}
 
 // Plan says what Prune would do now, and removes nothing.
 func (s *Space) Plan(ctx context.Context, o model.PruneOptions, progress func(model.CleanupProgress)) (plan model.PrunePlan, err error) {
@@ -101,7 +56,7 @@ func (s *Space) Plan(ctx context.Context, o model.PruneOptions, progress func(mo
 
 // Prune forgets the points that retention no longer keeps, and frees the space.
 func (s *Space) Prune(ctx context.Context, by model.Author, o model.PruneOptions, progress func(model.CleanupProgress)) (model.Cleanup, error) {
-	defer s.reconsider(ctx)
+	defer s.afterRemoval(ctx)
 	return s.cleanups.Run(ctx, by, model.Cleanup{Kind: model.Pruning, Bucket: o.Bucket}, progress, func(job *reclaim.Job) error {
 		return prune.Run(ctx, job, o)
 	})
@@ -142,7 +97,7 @@ func (s *Space) Purge(ctx context.Context, by model.Author, bucket, key string, 
 	if _, _, isView := model.SplitView(bucket); isView {
 		return purged, fault.ReadOnly.Errorf("%s is a view; a purge erases a key from all of a bucket's points", bucket)
 	}
-	defer s.reconsider(ctx)
+	defer s.afterRemoval(ctx)
 	var traces purge.Traces
 	purged.Cleanup, err = s.cleanups.Run(ctx, by, model.Cleanup{Kind: model.Purging, Bucket: bucket, Key: key}, progress, func(job *reclaim.Job) (err error) {
 		if err := purge.Run(ctx, job, &traces); err != nil {
@@ -204,16 +159,16 @@ func (s *Space) Repack(ctx context.Context, by model.Author, age time.Duration, 
 	if age < 0 {
 		return model.Cleanup{}, fault.Invalid.Errorf("the age %s is negative", age)
 	}
-	defer s.reconsider(ctx)
+	defer s.afterRemoval(ctx)
 	return s.cleanups.Run(ctx, by, model.Cleanup{Kind: model.Repacking}, progress, func(job *reclaim.Job) error {
 		return repack.Run(ctx, job, age)
 	})
 }
 
-// reconsider follows a removal, which may have taken damaged content along.
-func (s *Space) reconsider(ctx context.Context) {
+// afterRemoval drops the estimate of what a prune would gain, and looks again at known damage, which may have been removed.
+func (s *Space) afterRemoval(ctx context.Context) {
 	s.gauge.Reset()
-	_ = s.upkeep.patrol.Recheck(ctx, false) // If it fails, the findings stand.
+	_ = s.patrol.Recheck(ctx, false) // If it fails, the findings stand.
 }
 
 // History returns the audit trail of all gateways, oldest first.
@@ -234,6 +189,6 @@ func (s *Space) Usage(ctx context.Context, withFrees bool) (model.Usage, error) 
 func (s *Space) Counters() model.SpaceCounters {
 	counters := s.cleanups.Counters()
 	counters.Reclaimable, _ = s.gauge.Last()
-	counters.VerifiedBytes, counters.Mended = s.upkeep.patrol.Bytes.Load(), s.upkeep.patrol.Mended.Load()
+	counters.VerifiedBytes, counters.Mended = s.patrol.Bytes.Load(), s.patrol.Mended.Load()
 	return counters
 }

@@ -28,9 +28,15 @@ import (
 	"github.com/grove/grove/volumes/internal/ledger"
 	"github.com/grove/grove/volumes/internal/objects/lifecycle"
 	"github.com/grove/grove/volumes/internal/objects/objectkey"
+	"github.com/grove/grove/volumes/internal/reclaim"
+	"github.com/grove/grove/volumes/internal/reclaim/chores"
 	"github.com/grove/grove/volumes/internal/reclaim/collector"
+	"github.com/grove/grove/volumes/internal/reclaim/prune"
+	"github.com/grove/grove/volumes/internal/reclaim/reserve"
+	"github.com/grove/grove/volumes/internal/reclaim/usage"
 	"github.com/grove/grove/volumes/internal/registry"
 	"github.com/grove/grove/volumes/internal/registry/identity"
+	"github.com/grove/grove/volumes/internal/repair"
 	"github.com/grove/grove/volumes/internal/repair/republish"
 	"github.com/grove/grove/volumes/internal/search"
 	"github.com/grove/grove/volumes/internal/search/filetype"
@@ -80,7 +86,7 @@ type Options struct {
 	// Detectors is the text of a file of content types, as docs/reference/search.md describes it.
 	Detectors []byte
 
-	// Clock, if set, takes the place of Now, which is taken at its word.
+	// Clock, if set, is used in place of Now. Unlike Now, it is checked against other sources of the time.
 	Clock  *clock.Clock
 	Now    func() time.Time
 	Logger *slog.Logger
@@ -88,21 +94,28 @@ type Options struct {
 	OnSync func(time.Duration)
 }
 
-// Republish says how a store gets to a new remote.
+// Republish says how a store gets to a new remote. Name tells that remote from others, as its URL does. OpenOld, if set,
+// opens the remote that is to be left. SkipLost gives up what is neither here nor there.
 type Republish = republish.Options
 
 // A Store is a set of buckets in one data folder. It is safe for concurrent use.
 type Store struct {
 	ledger       *ledger.Ledger
-	space        *Space
+	reserve      *reserve.Reserve
 	keys         objectkey.Keys
 	maxStaleness time.Duration
-	checkpoints  *Checkpoints
-	search       *search.Index
-	joins        *collector.Joins
-	caches       *Caches
-	webhooks     *Webhooks
+
+	space       *Space
+	upkeep      Upkeep
+	followUp    *followUp
+	caches      *caches
+	checkpoints *Checkpoints
+	search      *search.Index
+	webhooks    *Webhooks
 }
+
+// defaultSegmentSize is that of package segments.
+const defaultSegmentSize = 32 << 20
 
 // Open opens the store in a folder, making it if need be. It publishes to the
 // remote and follows it in the background.
@@ -114,6 +127,55 @@ func Open(ctx context.Context, o Options) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
+	options := o.ofFolder()
+	if o.Republish != nil {
+		if err := republish.Run(ctx, options, *o.Republish); err != nil {
+			return nil, err
+		}
+	}
+	s := &Store{reserve: reserve.New(options.FS, o.Dir, cmp.Or(o.SegmentSize, defaultSegmentSize), options.Logger), maxStaleness: o.MaxStaleness}
+	err = s.reserve.Spend(func() (err error) { // So a store opens on a full disk too.
+		s.ledger, err = ledger.Open(ctx, options)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	s.reserve.Tend()
+	s.start(o, detector)
+	return s, nil
+}
+
+// start puts the store's parts together over its open ledger, and starts their work in the background.
+func (s *Store) start(o Options, detector *filetype.Detector) {
+	l := s.ledger
+	sweeper := reclaim.NewSweeper(l)
+	runner, patrol, joins := reclaim.NewRunner(l, sweeper, s.reserve, s.Records()), repair.NewPatrol(l, sweeper), collector.NewJoins(l)
+	joins.Off = o.NoJoining
+	s.keys = objectkey.Keys{DataKey: l.Identity.DataKey, EncryptedDisks: o.EncryptedDisks}
+	s.checkpoints = &Checkpoints{ledger: l, keep: cmp.Or(o.KeepCheckpoints, 24)}
+	s.webhooks = &Webhooks{webhookRegistry: delivery.NewRegistry(l), ledger: l}
+	s.followUp = startFollowUp(l, s.reserve, sweeper, runner)
+	if interval := l.Options.Interval; interval >= 0 {
+		l.Background.Go(s.reserve.Keep)
+		if l.Options.RemoteDurable {
+			l.Background.Repeat("remote", interval, l.Identity.RetryWriting)
+		}
+		if l.IsConnected() {
+			l.Background.Repeat("join", 5*interval, joins.Tend)
+		}
+	}
+	s.caches = startCaches(l, runner, s.reserve)
+	s.upkeep = Upkeep{patrol: patrol, chores: chores.New(l, runner, s.Records()), joins: joins, caches: s.caches}
+	s.search = search.New(l, detector, s.readHead) // Its background reads content, which needs the keys and the patrol.
+	s.space = &Space{
+		ledger: l, reserve: s.reserve, cleanups: runner, gauge: prune.NewGauge(l), meter: usage.NewMeter(l),
+		patrol: patrol, checkpoints: s.checkpoints, search: s.search,
+	}
+}
+
+// ofFolder returns the options of the data folder, with the defaults filled in.
+func (o Options) ofFolder() registry.Options {
 	if o.Now == nil {
 		o.Now = time.Now
 	}
@@ -121,36 +183,13 @@ func Open(ctx context.Context, o Options) (*Store, error) {
 	if o.ReadOnly {
 		admit = func(*volume.Tx) error { return identity.ErrReadOnly }
 	}
-	options := registry.Options{
+	return registry.Options{
 		FS: cmp.Or(o.FS, vfs.Default), Dir: o.Dir, Remote: o.Remote, RemoteDurable: o.Durability == model.DurableRemotely,
 		CacheSize: o.CacheSize, SegmentSize: o.SegmentSize, Key: o.EncryptionKey, OldKey: o.OldEncryptionKey,
 		Grace: cmp.Or(o.Grace, 24*time.Hour), Interval: cmp.Or(o.SyncInterval, time.Second), PublishEvery: o.PublishEvery,
 		Clock: cmp.Or(o.Clock, clock.New(o.Now, nil)), Logger: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), OnSync: o.OnSync,
 		Memory: o.Memory, Admit: admit, ReadOnly: o.ReadOnly, KeepAll: o.KeepAll,
 	}
-	if o.Republish != nil {
-		if err := republish.Run(ctx, options, *o.Republish); err != nil {
-			return nil, err
-		}
-	}
-	l, space, err := openLedger(ctx, options)
-	if err != nil {
-		return nil, err
-	}
-	if l.Options.RemoteDurable && l.Options.Interval >= 0 {
-		l.Background.Repeat("remote", l.Options.Interval, l.Identity.RetryWriting)
-	}
-	s := &Store{ledger: l, space: space, keys: objectkey.Keys{DataKey: l.Identity.DataKey, EncryptedDisks: o.EncryptedDisks}, maxStaleness: o.MaxStaleness,
-		checkpoints: &Checkpoints{ledger: l, keep: cmp.Or(o.KeepCheckpoints, 24)}}
-	s.joins = collector.NewJoins(l)
-	if s.joins.Off = o.NoJoining; l.IsConnected() && l.Options.Interval >= 0 {
-		l.Background.Repeat("join", 5*l.Options.Interval, s.JoinSegments)
-	}
-	s.caches = startCaches(l, space.cleanups, space.reserve)
-	s.webhooks = &Webhooks{Registry: delivery.NewRegistry(l), ledger: l}
-	s.search = search.New(l, detector, s.readHead)
-	space.checkpoints, space.search = s.checkpoints, s.search
-	return s, nil
 }
 
 func (o Options) check() error {
@@ -191,38 +230,25 @@ func (s *Store) Sync(ctx context.Context) error {
 	if err := s.ledger.Sync(ctx); err != nil {
 		return err
 	}
-	if s.ledger.IsConnected() {
-		if err := errors.Join(s.space.sweeper.Maintain(ctx, true), s.ledger.Publisher.Publish(ctx), s.caches.uses.Keep(ctx, true)); err != nil {
-			return err
-		}
-		// What was purged elsewhere must not be uploaded with the rest of what has ridden.
-		if err := errors.Join(s.space.scrubber.Scrub(ctx, true), s.ledger.Publisher.Unload(ctx), s.ledger.Replicas.Shed(ctx)); err != nil {
-			return err
-		}
-	}
-	var incomplete error
-	if s.space.keeper != nil {
-		incomplete = s.space.keeper.Complete(ctx)
-	}
-	return cmp.Or(s.space.reserve.Spend(func() error { return s.space.rescuer.Rescue(ctx) }), incomplete)
+	return s.followUp.finish(ctx, s.caches.uses)
 }
 
 // Status describes the store without asking the remote.
 func (s *Store) Status() model.Status {
 	status := s.ledger.Status()
-	if s.space.keeper != nil {
-		s.space.keeper.Describe(&status)
+	if s.followUp.keeper != nil {
+		s.followUp.keeper.Describe(&status)
 	}
-	s.space.upkeep.patrol.Findings.Describe(&status)
+	s.upkeep.patrol.Findings.Describe(&status)
 	s.caches.evictor.Describe(&status)
-	status.Disk = s.space.reserve.Describe()
+	status.Disk = s.reserve.Describe()
 	status.Accounts = budget.Statuses(s.ledger.Env)
 	status.Webhooks = s.webhooks.Status()
 	status.Problems = health.Problems(status)
 	return status
 }
 
-// Jobs returns the record of background jobs, which also runs those of the caller.
+// Jobs returns the record of the background jobs. It can also run the caller's, such as those of a Schedule.
 func (s *Store) Jobs() *jobs.Record { return s.ledger.Background.Record }
 
 // Encrypted reports whether the store is encrypted at rest.
@@ -231,7 +257,7 @@ func (s *Store) Encrypted() bool { return s.keys.DataKey != nil }
 // Offers reports whether new objects can have a mode of encryption.
 func (s *Store) Offers(mode model.EncryptionMode) bool { return s.keys.Offers(mode) }
 
-// Memory returns what the store shares with its requests, or nil if there is no limit.
+// Memory returns the memory that the store and its requests share, or nil if there is no limit.
 func (s *Store) Memory() *host.Memory { return s.ledger.Memory }
 
 // Now returns the time by the store's clock.
@@ -251,12 +277,8 @@ func (s *Store) RunLifecycle(ctx context.Context) error {
 	return err
 }
 
-// JoinSegments joins the remote's small segments if there are many, and deletes those that were
-// joined more than the grace period ago. The background does so too.
-func (s *Store) JoinSegments(ctx context.Context) error { return s.joins.Tend(ctx) }
-
 // Verify checks every chunk, commit and reference of one tier. It tells report
 // of its progress and of each damage, which is no error.
 func (s *Store) Verify(ctx context.Context, options model.VerifyOptions, report func(model.VerifyEvent)) (model.Verified, error) {
-	return s.space.upkeep.patrol.Verify(ctx, options, report)
+	return s.upkeep.patrol.Verify(ctx, options, report)
 }

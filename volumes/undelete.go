@@ -110,7 +110,7 @@ func (s *Store) Undelete(ctx context.Context, by model.Author, name model.Delete
 		done.Outcome, err = rehearse(tip, by, run)
 		return done, err
 	}
-	err = s.space.reserve.Spend(func() (err error) {
+	err = s.reserve.Spend(func() (err error) {
 		lsn, err := l.Revive(ctx, v, as, volume.Request{By: by, Large: true, Reuses: true, Run: editing(run, &done.Outcome)})
 		done.LSN = lsn
 		return err

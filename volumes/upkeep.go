@@ -2,25 +2,28 @@ package volumes
 
 import (
 	"context"
-	"io"
+	"errors"
 	"time"
 
-	"github.com/grove/grove/internal/content"
 	"github.com/grove/grove/volumes/internal/reclaim/chores"
+	"github.com/grove/grove/volumes/internal/reclaim/collector"
 	"github.com/grove/grove/volumes/internal/repair"
-	"github.com/grove/grove/volumes/internal/volume"
 )
 
-// Upkeep has the steps that a gateway takes unasked. None forgets anything. Each goes by the store's clock,
-// returns at once if nothing is due, and runs at the pace that its context carries: see package pace.
+// Upkeep has the steps that a gateway takes unasked, for a Schedule to run, or a caller that opened the store with a negative
+// SyncInterval. Each goes by the store's clock, and returns at once if nothing is due. Verify, Repack and Free forget
+// nothing, and run at the pace that their context carries: see package pace.
 type Upkeep struct {
 	patrol *repair.Patrol
 	chores *chores.Chores
-	closed bool // Repack opens no archive
+	joins  *collector.Joins
+	caches *caches
+
+	keepsArchivesClosed bool // in Repack
 }
 
-// Upkeep returns the store's.
-func (s *Store) Upkeep() Upkeep { return s.space.upkeep }
+// Upkeep returns the steps of the store's upkeep.
+func (s *Store) Upkeep() Upkeep { return s.upkeep }
 
 // Verify checks and mends the next part of this disk. A round over all of it begins once an interval.
 func (u Upkeep) Verify(ctx context.Context, every time.Duration) error {
@@ -29,7 +32,7 @@ func (u Upkeep) Verify(ctx context.Context, every time.Duration) error {
 
 // Repack repacks what has reached an age. One of the store's gateways does so, at most once an interval.
 func (u Upkeep) Repack(ctx context.Context, every, age time.Duration) error {
-	return u.chores.Repack(ctx, every, age, u.closed)
+	return u.chores.Repack(ctx, every, age, u.keepsArchivesClosed)
 }
 
 // Free frees what nothing refers to. One of the store's gateways does so, at most once an interval.
@@ -37,31 +40,11 @@ func (u Upkeep) Free(ctx context.Context, every time.Duration) error {
 	return u.chores.Free(ctx, every)
 }
 
-// A watchedReader tells the findings of content that turns out to be lost.
-type watchedReader struct {
-	contentReader
-	findings *repair.Findings
-	ref      content.Ref
-}
+// JoinSegments joins the remote's small segments if there are many, and deletes those that were joined more than the grace period ago.
+func (u Upkeep) JoinSegments(ctx context.Context) error { return u.joins.Tend(ctx) }
 
-type contentReader interface {
-	io.ReadCloser
-	io.WriterTo
-}
-
-func (r *watchedReader) Read(p []byte) (int, error) {
-	n, err := r.contentReader.Read(p)
-	return n, r.note(err)
-}
-
-func (r *watchedReader) WriteTo(w io.Writer) (int64, error) {
-	n, err := r.contentReader.WriteTo(w)
-	return n, r.note(err)
-}
-
-func (r *watchedReader) note(err error) error {
-	if err != nil && volume.IsLoss(err) {
-		r.findings.NoteFailedRead(r.ref)
-	}
-	return err
+// TendCaches stores the times of last use of the buckets whose budgets evict, evicts from them, and frees the space.
+func (u Upkeep) TendCaches(ctx context.Context) error {
+	c := u.caches
+	return errors.Join(c.keepUses(ctx), c.evictor.Tend(ctx), c.forgetter.Tend(ctx))
 }

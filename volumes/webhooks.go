@@ -9,16 +9,19 @@ import (
 	"github.com/grove/grove/volumes/internal/ledger"
 )
 
-// Webhooks are the receivers of the store's events. They are safe for concurrent use.
+type webhookRegistry = delivery.Registry
+
+// Webhooks are the receivers of the store's events. List, Find, Add, Retarget and Remove manage them.
+// They are safe for concurrent use.
 type Webhooks struct {
-	delivery.Registry
+	webhookRegistry
 	ledger *ledger.Ledger
 
 	mu         sync.Mutex
 	dispatcher *delivery.Dispatcher // nil until there is a way to send
 }
 
-// Webhooks returns the store's.
+// Webhooks returns the store's webhooks.
 func (s *Store) Webhooks() *Webhooks { return s.webhooks }
 
 // DeliverBy has events sent in the background until the store closes. Only the first call counts.
@@ -37,7 +40,7 @@ func (w *Webhooks) running() *delivery.Dispatcher {
 	return w.dispatcher
 }
 
-// Status says how far each is behind.
+// Status says how far each webhook is behind.
 func (w *Webhooks) Status() []model.WebhookStatus {
 	if d := w.running(); d != nil {
 		return d.Status()

@@ -325,7 +325,7 @@ func (w *world) join(m *machine) action {
 		w.note("the grace period passes")
 		w.millis.Add(2 * grace.Milliseconds())
 	}
-	return single(40, false, m, &effect{what: "join"}, func() error { return m.JoinSegments(w.ctx) })
+	return single(40, false, m, &effect{what: "join"}, func() error { return m.Upkeep().JoinSegments(w.ctx) })
 }
 
 func (w *world) repack(m *machine) action {

@@ -62,5 +62,5 @@ func (f *fleet) use(m *machine) request {
 
 // tendCaches does at once what the background does now and then, so that a crash can fall within it.
 func (f *fleet) tendCaches(m *machine) request {
-	return cleanup("tend the caches", 100, m.Caches().Tend)
+	return cleanup("tend the caches", 100, m.Upkeep().TendCaches)
 }

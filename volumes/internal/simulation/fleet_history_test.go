@@ -168,11 +168,11 @@ func prune(ctx context.Context, m *machine) error {
 func (f *fleet) joinSegments(m *machine) request {
 	pastGrace := f.chance(35)
 	return cleanup("join segments", 40, func(ctx context.Context) error {
-		if err := m.JoinSegments(ctx); err != nil || !pastGrace {
+		if err := m.Upkeep().JoinSegments(ctx); err != nil || !pastGrace {
 			return err
 		}
 		time.Sleep(fleetGrace + time.Second)
-		return m.JoinSegments(ctx)
+		return m.Upkeep().JoinSegments(ctx)
 	})
 }
 
