@@ -7,6 +7,7 @@ import (
 
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/segments"
 	"github.com/grove/grove/volumes/internal/registry"
 	"github.com/grove/grove/volumes/internal/rows/commit"
 	"github.com/grove/grove/volumes/internal/volume"
@@ -160,9 +161,7 @@ func provided(condition, change func(*model.Settings) error) func(*model.Setting
 // Delete deletes an empty bucket, which Undelete can bring back while it is kept. Its forks live on.
 func (b *Bucket) Delete(ctx context.Context, by model.Author) error {
 	// Only the remote can show that a fork is stranded, and so has just its own objects.
-	r := volume.Request{Op: commit.OpDestroy, RemoteFirst: b.volume.Stranded() != nil, Run: (*volume.Tx).Destroy}
-	r.By = by
-	return b.commit(ctx, r)
+	return b.commit(ctx, volume.Request{By: by, Op: commit.OpDestroy, RemoteFirst: b.volume.Stranded() != nil, Run: (*volume.Tx).Destroy})
 }
 
 // The operations of S3's own writes.
@@ -190,6 +189,16 @@ func (b *Bucket) commit(ctx context.Context, r volume.Request) error {
 		return attempt()
 	}
 	return b.store.reserve.Spend(attempt) // It brings no content, and may be the way to free some.
+}
+
+// commitHeld syncs a large hold before it joins the queue, where it would delay the bucket's other writers.
+func (b *Bucket) commitHeld(ctx context.Context, by model.Author, op commit.Op, hold *segments.Hold, run func(*volume.Tx) error) error {
+	if l := b.store.ledger; !l.Options.RemoteDurable {
+		if err := l.Segments.Sync(hold); err != nil {
+			return err
+		}
+	}
+	return b.commit(ctx, volume.Request{By: by, Op: op, Hold: hold, Run: run})
 }
 
 func (b *Bucket) checkWritable() error {

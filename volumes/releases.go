@@ -10,7 +10,6 @@ import (
 	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/release"
-	"github.com/grove/grove/segments"
 	"github.com/grove/grove/volumes/internal/artifacts/filehash"
 	"github.com/grove/grove/volumes/internal/artifacts/releases"
 	"github.com/grove/grove/volumes/internal/rows/commit"
@@ -88,16 +87,6 @@ func (r Releases) Create(ctx context.Context, by model.Author, prefix string, sp
 		return err
 	})
 	return made, err
-}
-
-// commitHeld syncs a large hold before it joins the queue, where it would delay the bucket's other writers.
-func (b *Bucket) commitHeld(ctx context.Context, by model.Author, op commit.Op, hold *segments.Hold, run func(*volume.Tx) error) error {
-	if l := b.store.ledger; !l.Options.RemoteDurable {
-		if err := l.Segments.Sync(hold); err != nil {
-			return err
-		}
-	}
-	return b.commit(ctx, volume.Request{By: by, Op: op, Hold: hold, Run: run})
 }
 
 // List returns the releases that the judge allows, by name.

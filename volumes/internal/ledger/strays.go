@@ -245,9 +245,7 @@ func (s *Strays) Check(ctx context.Context) error {
 		if err != nil || refusal == nil || attempt == attempts {
 			return cmp.Or(err, refusal)
 		}
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
+		if concurrent.Sleep(ctx, pause) != nil {
 			return refusal
 		}
 	}

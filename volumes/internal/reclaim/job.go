@@ -163,12 +163,12 @@ func (r *Runner) Run(ctx context.Context, by model.Author, c model.Cleanup, prog
 	return job.Cleanup, err
 }
 
-// unasked is the author of what the store does by itself.
-var unasked = model.Author{Judge: model.Upkeep}
+// Unasked is the author of what the store does by itself.
+var Unasked = model.Author{Judge: model.Upkeep}
 
 // RunUnrecorded does a job of the store's own, which must not Begin.
 func (r *Runner) RunUnrecorded(ctx context.Context, do func(*Job) error) (model.Cleanup, error) {
-	return r.Run(ctx, unasked, model.Cleanup{}, nil, do)
+	return r.Run(ctx, Unasked, model.Cleanup{}, nil, do)
 }
 
 // DiskIsFull reports whether new content is being refused.

@@ -17,8 +17,8 @@ func (s *Sweeper) commitPublic(ctx context.Context, v *volume.Volume, r volume.R
 	return err
 }
 
-// BindPurges has every conflict bucket repeat the purges of its origins, and those repeat the ones that they had lost.
-func (s *Sweeper) BindPurges(ctx context.Context) (err error) {
+// bindPurges has every conflict bucket repeat the purges of its origins, and those repeat the ones that they had lost.
+func (s *Sweeper) bindPurges(ctx context.Context) (err error) {
 	for _, v := range s.ledger.Volumes() {
 		if v.Head().State.Divergence != nil && s.ledger.Replicas.Of(v).Problem() == nil {
 			err = errors.Join(err, s.repeatPurgesInOrigin(ctx, v), divergence.ObeyOrigins(ctx, s.ledger.Registry, v, s.expungePublic))

@@ -39,7 +39,7 @@ func (s *Sweeper) InTurn(ctx context.Context, v *volume.Volume, do func() error)
 // volume the cost of an image for as long as it can.
 func (s *Sweeper) Maintain(ctx context.Context, eager bool) (err error) {
 	if s.ledger.CheckRemote() == nil && !s.ledger.Options.ReadOnly {
-		err = s.BindPurges(ctx)
+		err = s.bindPurges(ctx)
 	}
 	var unfolded []*volume.Volume
 	owed := map[*volume.Volume]uint64{}
@@ -136,7 +136,7 @@ func MayForget(v *volume.Volume) bool {
 // synced since the last order, so that every fork is known. On a tight disk, each volume
 // gives back its room before the next takes any.
 func (s *Sweeper) CarryOut(ctx context.Context, tight bool) error {
-	if err := s.BindPurges(ctx); err != nil {
+	if err := s.bindPurges(ctx); err != nil {
 		return err
 	}
 	for volumes := s.ledger.ForksFirst(); len(volumes) > 0; {

@@ -103,7 +103,7 @@ func (j *Job) beginWatch(ctx context.Context) (w watch, _ error) {
 	if err := disk.WriteFile(r.ledger.Options.FS, r.ledger.Path(watchFile), w.encode()); err != nil {
 		return w, err
 	}
-	return w, r.trail.records.UpdatePublished(ctx, unasked, w.put)
+	return w, r.trail.records.UpdatePublished(ctx, Unasked, w.put)
 }
 
 func (r *Runner) renewWatch(ctx context.Context, w watch) {
@@ -111,7 +111,7 @@ func (r *Runner) renewWatch(ctx context.Context, w watch) {
 		select {
 		case <-due:
 			w.Renewed = r.ledger.Now()
-			_ = r.trail.records.Update(ctx, unasked, w.put) // The next try comes in time.
+			_ = r.trail.records.Update(ctx, Unasked, w.put) // The next try comes in time.
 		case <-ctx.Done():
 			return
 		}
@@ -148,7 +148,7 @@ func (r *Runner) endWatch(ctx context.Context, w watch, stored bool) error {
 			return err
 		}
 	}
-	err := r.trail.records.Update(ctx, unasked, func(tx model.RecordTx) error {
+	err := r.trail.records.Update(ctx, Unasked, func(tx model.RecordTx) error {
 		tx.Delete(watchPrefix + w.Name)
 		return nil
 	})

@@ -210,6 +210,11 @@ func (f *Folder) TellMended(v *volume.Volume, kind model.DamageKind, format stri
 	f.Mendings.Add(model.Mending{Bucket: v.Name(), Time: f.Now(), Kind: kind, What: what})
 }
 
+// DamagedPath returns a new place in which to put aside a log's damaged files.
+func (f *Folder) DamagedPath(id logs.ID) string {
+	return f.Path("damaged", f.Now().Format("20060102t150405.000z")+"-"+id.String())
+}
+
 // KeptDamaged returns the places, here and on the remote, in which damaged parts of the volume's log were put aside.
 func (f *Folder) KeptDamaged(ctx context.Context, v *volume.Volume) (places []string, err error) {
 	folders, err := f.Options.FS.List(f.Path("damaged"))

@@ -67,7 +67,7 @@ func (lg localLog) cutLogs(ctx context.Context, loss *Loss) error {
 		return err
 	}
 	defer rows.Close()
-	keep := lg.damagedFolder()
+	keep := lg.ledger.DamagedPath(v.ID)
 	defer func() {
 		if _, err := files.Stat(keep); err == nil {
 			loss.kept = keep
@@ -110,11 +110,6 @@ func (lg localLog) cutLogs(ctx context.Context, loss *Loss) error {
 		return err
 	}
 	return lg.acceptLoss(log.Tip(), log.Tip(), known, loss)
-}
-
-// damagedFolder returns a new place for the volume's damaged files.
-func (lg localLog) damagedFolder() string {
-	return lg.ledger.Path("damaged", lg.ledger.Now().Format("20060102t150405.000z")+"-"+lg.volume.ID.String())
 }
 
 // cutImages returns the newest sound image.

@@ -61,15 +61,12 @@ type Findings struct {
 	failed  map[content.Hash]bool // among the FailedReads
 }
 
-// LoadFindings starts anew if the file cannot be read, since the round that is then due finds all again.
-func LoadFindings(l *ledger.Ledger) *Findings {
+// loadFindings starts anew if the file cannot be read, since the round that is then due finds all again.
+func loadFindings(l *ledger.Ledger) *Findings {
 	f := &Findings{ledger: l, failed: map[content.Hash]bool{}}
 	stored, err := disk.ReadFile(l.Options.FS, l.Path(findingsFile))
 	if err == nil {
-		stored, err = findingsFormat.Unwrap(stored)
-	}
-	if err == nil {
-		err = json.Unmarshal(stored, &f.notes)
+		err = findingsFormat.UnwrapJSON(stored, &f.notes)
 	}
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		f.notes = notes{}

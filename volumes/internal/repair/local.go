@@ -76,7 +76,7 @@ func (lg localLog) mend(ctx context.Context) error {
 	if !lg.ledger.HasRemote {
 		_, err = lg.ledger.Logs.Repair(ctx, volume.WithRole(v.ID, volume.ImageRole))
 	} else { // The remote has every image that is needed.
-		_, err = lg.cutImages(ctx, lg.ledger.Options.FS.PathJoin(lg.damagedFolder(), "images"))
+		_, err = lg.cutImages(ctx, lg.ledger.Options.FS.PathJoin(lg.ledger.DamagedPath(v.ID), "images"))
 	}
 	if err == nil && lg.ledger.IsMissingSystemLog(v) {
 		err = lg.ledger.Resolver.Pull(ctx, v, 0)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -42,7 +41,7 @@ type Patrol struct {
 
 // NewPatrol returns a store's one patrol.
 func NewPatrol(l *ledger.Ledger, sweeper *reclaim.Sweeper) *Patrol {
-	return &Patrol{Findings: LoadFindings(l), ledger: l, sweeper: sweeper, turn: concurrent.NewLock()}
+	return &Patrol{Findings: loadFindings(l), ledger: l, sweeper: sweeper, turn: concurrent.NewLock()}
 }
 
 // Step goes on with the round, or begins one if the last began that long ago.
@@ -77,11 +76,9 @@ func (p *Patrol) advance(ctx context.Context, at *round) error {
 	if r.segments(ctx, checked); err != nil || !at.Segments {
 		return err
 	}
-	volumes := p.ledger.Volumes()
-	slices.SortFunc(volumes, func(a, b *volume.Volume) int { return slices.Compare(a.ID[:], b.ID[:]) })
 	var failures error // One volume's must not keep the others from their turn.
-	for _, v := range volumes {
-		if slices.Compare(v.ID[:], at.Log[:]) <= 0 {
+	for _, v := range p.ledger.Volumes() {
+		if volume.CompareIDs(v.ID, at.Log) <= 0 {
 			continue
 		}
 		if failures = errors.Join(failures, p.checkLog(ctx, r, v), p.checkContent(ctx, r, v, checked)); ctx.Err() != nil {

@@ -39,7 +39,7 @@ func (r *run) references(ctx context.Context, v *volume.Volume, checked *segment
 			_, err = checked.Check(ctx, ref)
 			repaired = err == nil
 		}
-		lost := errors.Is(err, fault.Corrupt) || errors.Is(err, fault.Absent)
+		lost := volume.IsLoss(err)
 		switch {
 		case !lost && !repaired:
 			return errors.Join(err, ctx.Err())
@@ -78,7 +78,7 @@ func (r *run) references(ctx context.Context, v *volume.Volume, checked *segment
 		return err
 	}
 	const name = "the newest image"
-	if _, lost := checked.Check(ctx, image); r.options.Repair && (errors.Is(lost, fault.Corrupt) || errors.Is(lost, fault.Absent)) && (remoteLog{r.ledger, v}).mendImage(ctx) == nil {
+	if _, lost := checked.Check(ctx, image); r.options.Repair && volume.IsLoss(lost) && (remoteLog{r.ledger, v}).mendImage(ctx) == nil {
 		if renewed, err := v.Images.Local(); err == nil && renewed.Rows != image {
 			r.found(model.Damage{Kind: model.DamagedContent, Bucket: v.Name(), Name: name, Problem: lost.Error(), Repaired: true})
 			return nil

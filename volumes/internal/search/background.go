@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/grove/grove/internal/concurrent"
 	"github.com/grove/grove/volumes/internal/ledger"
 	"github.com/grove/grove/volumes/internal/search/postings"
 )
@@ -15,7 +16,7 @@ const typesAllowance, typesPerObject = 64 << 20, 256
 func (x *Index) keepUp(ctx context.Context, interval time.Duration) {
 	var lastReport time.Time
 	p := &pacer{ledger: x.ledger}
-	for sleep(ctx, interval) {
+	for concurrent.Sleep(ctx, interval) == nil {
 		err := x.Tend(ctx, func(worked time.Duration) { p.rest(ctx, worked) })
 		if err != nil && ctx.Err() == nil && time.Since(lastReport) > 10*time.Minute {
 			lastReport = time.Now()
@@ -159,17 +160,8 @@ func (p *pacer) look() bool {
 
 func (p *pacer) rest(ctx context.Context, worked time.Duration) {
 	for owed := restFactor * worked; owed > 0 && p.look(); owed -= lookEvery {
-		if !sleep(ctx, min(owed, lookEvery)) {
+		if concurrent.Sleep(ctx, min(owed, lookEvery)) != nil {
 			return
 		}
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
 	}
 }

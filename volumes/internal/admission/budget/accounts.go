@@ -1,7 +1,6 @@
 package budget
 
 import (
-	"encoding/json"
 	"maps"
 	"slices"
 	"strings"
@@ -9,7 +8,6 @@ import (
 
 	"github.com/grove/grove/internal/codec"
 	"github.com/grove/grove/internal/model"
-	"github.com/grove/grove/volumes/internal/rows/commit"
 	"github.com/grove/grove/volumes/internal/volume"
 )
 
@@ -24,9 +22,8 @@ func Store(records model.RecordTx, account string, b model.Budget) error {
 		records.Delete(model.BudgetRecords + account)
 		return nil
 	}
-	value, err := json.Marshal(b)
-	records.Put(model.BudgetRecords+account, recordFormat.Wrap(value))
-	return err
+	records.Put(model.BudgetRecords+account, recordFormat.WrapJSON(b))
+	return nil
 }
 
 // accountBudgets are those at one head of the system volume.
@@ -66,13 +63,10 @@ func readBudgets(system *volume.Volume) (*accountBudgets, error) {
 	}
 	defer tip.Close()
 	all := &accountBudgets{serial: tip.Head.Serial, byName: map[string]model.Budget{}}
-	return all, tip.Each(commit.Records, model.BudgetRecords, func(key commit.Key, row []byte) error {
+	return all, tip.EachRecord(model.BudgetRecords, func(name string, stored []byte) error {
 		var b model.Budget
-		value, err := recordFormat.Unwrap(row[1:])
-		if err == nil {
-			err = json.Unmarshal(value, &b)
-		}
-		all.byName[strings.TrimPrefix(key.Name, model.BudgetRecords)] = b
+		err := recordFormat.UnwrapJSON(stored, &b)
+		all.byName[strings.TrimPrefix(name, model.BudgetRecords)] = b
 		return err
 	})
 }

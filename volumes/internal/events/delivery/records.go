@@ -3,7 +3,6 @@
 package delivery
 
 import (
-	"bytes"
 	"context"
 	"time"
 
@@ -12,7 +11,6 @@ import (
 	"github.com/grove/grove/logs"
 	"github.com/grove/grove/volumes/internal/events"
 	"github.com/grove/grove/volumes/internal/ledger"
-	"github.com/grove/grove/volumes/internal/rows/commit"
 	"github.com/grove/grove/volumes/internal/volume"
 )
 
@@ -57,30 +55,25 @@ type loss struct {
 	Told    bool      `json:"told,omitempty"`
 }
 
-func (r record[T]) key(webhook string) commit.Key {
-	return commit.Key{Table: commit.Records, Name: r.prefix + webhook}
-}
-
 // get returns the zero T if there is none.
 func (r record[T]) get(system *volume.View, webhook string) (value T, _ error) {
-	if !r.key(webhook).Valid() {
-		return value, nil
-	}
-	row, err := system.Get(r.key(webhook))
-	if row == nil {
+	stored, err := system.Record(r.prefix + webhook)
+	if stored == nil {
 		return value, err
 	}
-	return r.decode(row)
+	return r.decode(stored)
 }
 
-func (r record[T]) decode(row []byte) (value T, err error) {
-	err = r.format.UnwrapJSON(bytes.Clone(row[1:]), &value) // Every record's row starts with a zero byte.
+func (r record[T]) decode(stored []byte) (value T, err error) {
+	err = r.format.UnwrapJSON(stored, &value)
 	return value, err
 }
 
 func (r record[T]) put(tx *volume.Tx, webhook string, value T) {
-	tx.Put(r.key(webhook), append([]byte{0}, r.format.WrapJSON(value)...))
+	tx.PutRecord(r.prefix+webhook, r.format.WrapJSON(value))
 }
+
+func (r record[T]) remove(tx *volume.Tx, webhook string) { tx.DeleteRecord(r.prefix + webhook) }
 
 // read returns both records of a webhook. Its ID is empty if there is none.
 func read(l *ledger.Ledger, webhook string) (hook model.Webhook, p progress, _ error) {

@@ -12,7 +12,6 @@ import (
 	"github.com/grove/grove/logs"
 	"github.com/grove/grove/volumes/internal/events"
 	"github.com/grove/grove/volumes/internal/ledger"
-	"github.com/grove/grove/volumes/internal/rows/commit"
 	"github.com/grove/grove/volumes/internal/volume"
 )
 
@@ -35,8 +34,8 @@ func (r Registry) List() (all []model.Webhook, _ error) {
 		return nil, err
 	}
 	defer system.Close()
-	err = system.Each(commit.Records, webhookRecord.prefix, func(_ commit.Key, row []byte) error {
-		hook, err := webhookRecord.decode(row)
+	err = system.EachRecord(webhookRecord.prefix, func(_ string, stored []byte) error {
+		hook, err := webhookRecord.decode(stored)
 		all = append(all, hook)
 		return err
 	})
@@ -118,8 +117,8 @@ func (r Registry) Remove(ctx context.Context, by model.Author, name string) (hoo
 		} else if hook.ID == "" {
 			return errNoWebhook(name)
 		}
-		tx.Delete(webhookRecord.key(name))
-		tx.Delete(progressRecord.key(name))
+		webhookRecord.remove(tx, name)
+		progressRecord.remove(tx, name)
 		return nil
 	})
 	return hook, err

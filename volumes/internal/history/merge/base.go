@@ -207,7 +207,7 @@ func (a ancestry) sameOthers(b ancestry, own logs.ID) bool {
 }
 
 func (a ancestry) logs() []logs.ID {
-	return slices.SortedFunc(maps.Keys(a), func(x, y logs.ID) int { return slices.Compare(x[:], y[:]) })
+	return slices.SortedFunc(maps.Keys(a), volume.CompareIDs)
 }
 
 // A row of Merges is named by a log's id in hex, and holds the mark of the last

@@ -174,10 +174,14 @@ func remove(ctx context.Context, job *reclaim.Job, collection *segments.Collecti
 	return errors.Join(err, announce(ctx, job, opBury, replica.Bury, deleted))
 }
 
-// announce publishes what has become of some segments, and has this gateway act on it.
+// announce records what a job has made of some segments.
 func announce(ctx context.Context, job *reclaim.Job, op commit.Op, write func(*volume.Tx, []segments.Name) error, names []segments.Name) error {
-	l, run := job.Ledger, func(tx *volume.Tx) error { return write(tx, names) }
-	if _, err := l.Commit(ctx, l.System, volume.Request{By: job.By, Op: op, RemoteFirst: true, Run: run}); err != nil {
+	return record(ctx, job.Ledger, job.By, op, func(tx *volume.Tx) error { return write(tx, names) })
+}
+
+// record publishes a change of the condemnations, and has this gateway act on it.
+func record(ctx context.Context, l *ledger.Ledger, by model.Author, op commit.Op, write func(*volume.Tx) error) error {
+	if _, err := l.Commit(ctx, l.System, volume.Request{By: by, Op: op, RemoteFirst: true, Run: write}); err != nil {
 		return err
 	}
 	_, err := l.Replicas.Condemned.Learn(ctx, 0)

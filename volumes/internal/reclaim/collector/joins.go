@@ -8,9 +8,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/segments"
 	"github.com/grove/grove/volumes/internal/ledger"
+	"github.com/grove/grove/volumes/internal/reclaim"
 	"github.com/grove/grove/volumes/internal/replica"
 	"github.com/grove/grove/volumes/internal/rows/commit"
 	"github.com/grove/grove/volumes/internal/volume"
@@ -66,7 +66,7 @@ func (j *Joins) join(ctx context.Context) error {
 			for _, join := range joins {
 				l.Replicas.Feed.Outbox.Add(replica.News{Segments: []segments.Name{join.Into}})
 			}
-			return j.record(ctx, opJoin, func(tx *volume.Tx) (err error) {
+			return record(ctx, l, reclaim.Unasked, opJoin, func(tx *volume.Tx) (err error) {
 				more, err = replica.CondemnJoined(tx, joins) // If another gateway is at the same work, it is left to that one.
 				return err
 			})
@@ -127,19 +127,9 @@ func (j *Joins) deleteDue(ctx context.Context) error {
 		deleted = append(deleted, wave...)
 	}
 	for some := range slices.Chunk(deleted, namesInACommit) {
-		if failure := j.record(ctx, opBury, func(tx *volume.Tx) error { return replica.Bury(tx, some) }); failure != nil {
+		if failure := record(ctx, l, reclaim.Unasked, opBury, func(tx *volume.Tx) error { return replica.Bury(tx, some) }); failure != nil {
 			return errors.Join(err, failure)
 		}
 	}
-	return err
-}
-
-// record publishes what has become of some segments, and has this gateway act on it.
-func (j *Joins) record(ctx context.Context, op commit.Op, write func(*volume.Tx) error) error {
-	l := j.ledger
-	if _, err := l.Commit(ctx, l.System, volume.Request{By: model.Author{Judge: model.Upkeep}, Op: op, RemoteFirst: true, Run: write}); err != nil {
-		return err
-	}
-	_, err := l.Replicas.Condemned.Learn(ctx, 0)
 	return err
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/grove/grove/internal/content"
+	"github.com/grove/grove/internal/fault"
 	"github.com/grove/grove/segments"
 	"github.com/grove/grove/volumes/internal/index"
 	"github.com/grove/grove/volumes/internal/ledger"
@@ -47,6 +48,14 @@ func (m *marking) run(ctx context.Context, l *ledger.Ledger) error {
 		}
 	}
 	return nil
+}
+
+// runWhole is run for a collection that cannot go on past lost content.
+func (m *marking) runWhole(ctx context.Context, l *ledger.Ledger) error {
+	if err := m.run(ctx, l); err != nil || len(m.lost) == 0 {
+		return err
+	}
+	return fault.Corrupt.Errorf("part of %q is lost, so the rest of it could not be told from dead content", m.lost[0])
 }
 
 func (m *marking) markRows(ctx context.Context, rows *index.Reader, v reclaim.Counted) error {

@@ -72,11 +72,8 @@ func collectOrphans(ctx context.Context, l *ledger.Ledger) error {
 		return err
 	}
 	m := marking{collection: collection}
-	if err := m.run(ctx, l); err != nil {
+	if err := m.runWhole(ctx, l); err != nil {
 		return err
-	}
-	if len(m.lost) > 0 {
-		return fault.Corrupt.Errorf("part of %q is lost, so the rest of it could not be told from dead content", m.lost[0])
 	}
 	if _, err := collection.Sweep(ctx); err != nil {
 		return err

@@ -103,11 +103,8 @@ func RewriteCarried(ctx context.Context, l *ledger.Ledger, andSmall bool) (spare
 		return 0, err
 	}
 	m := marking{collection: collection}
-	if err := m.run(ctx, l); err != nil {
+	if err := m.runWhole(ctx, l); err != nil {
 		return 0, err
-	}
-	if len(m.lost) > 0 {
-		return 0, fault.Corrupt.Errorf("part of %q is lost, so the rest of it could not be told from dead content", m.lost[0])
 	}
 	return sweep(ctx, &reclaim.Job{Ledger: l}, collection)
 }

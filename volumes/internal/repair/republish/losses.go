@@ -135,7 +135,7 @@ func giveUp(ctx context.Context, l *ledger.Ledger) error {
 // abandon takes a volume out of the store. Its files go where other damaged ones do.
 func abandon(ctx context.Context, l *ledger.Ledger, v *volume.Volume) error {
 	files := l.Options.FS
-	keep := l.Path("damaged", l.Now().Format("20060102t150405.000z")+"-"+v.ID.String())
+	keep := l.DamagedPath(v.ID)
 	for folder, id := range map[string]logs.ID{"main": v.ID, "images": volume.WithRole(v.ID, volume.ImageRole)} {
 		path := l.Path("logs", id.String())
 		if _, err := files.Stat(path); errors.Is(err, fs.ErrNotExist) {
