@@ -28,7 +28,7 @@ type Staging struct {
 	PartNumber int
 	// Tee, if set, sees the plain bytes.
 	Tee io.Writer
-	// For, if set, is the bucket that is to get the body. What its budgets have no room for is refused before it is stored.
+	// For, if set, is the bucket that is to get the body. A body that its budgets have no room for is then refused before it is stored.
 	For *Bucket
 }
 

@@ -135,7 +135,8 @@ func (b *Bucket) Configure(ctx context.Context, by model.Author, change func(*mo
 	return err
 }
 
-// ExpectSetting makes Configure and SetBudget fail unless the setting that a policy action gets still has this fingerprint.
+// ExpectSetting makes this handle's Configure and SetBudget fail with fault.Precondition unless a setting still has
+// this fingerprint. The setting is named by the policy action that reads it, such as s3:GetBucketTagging.
 func (b *Bucket) ExpectSetting(action, fingerprint string) {
 	b.expected = func(s *model.Settings) error {
 		if s.Fingerprint(action) != fingerprint {

@@ -58,7 +58,7 @@ func checkNothingIsLost(tip *volume.View, next model.Budget) error {
 		tip.Head.State.Name, strings.Join(losses, ", and "))
 }
 
-// Budgets are those of a store's accounts.
+// Budgets bound the bytes that each of a store's accounts retains.
 type Budgets struct{ store *Store }
 
 // Budgets returns the accounts' budgets.
@@ -69,7 +69,7 @@ func (b Budgets) Get(account string) model.Budget {
 	return budget.OfAccounts(b.store.ledger.Env)[account]
 }
 
-// Set replaces it; 0 removes it.
+// Set replaces an account's budget; 0 removes it.
 func (b Budgets) Set(ctx context.Context, by model.Author, account string, bytes int64) error {
 	if bytes > 0 {
 		if err := b.countBuckets(ctx, account); err != nil {
@@ -105,7 +105,7 @@ func (b Budgets) countBuckets(ctx context.Context, account string) error {
 func (b *Bucket) roomFor(bytes int64) (budget.Room, error) {
 	room := budget.RoomFor(b.volume.Reader)
 	if room.Check(bytes) != nil && b.behind != nil {
-		if _, err := read(b, func(*volume.View) (any, error) { return nil, nil }); err != nil { // It catches up.
+		if _, err := read(b, func(*volume.View) (any, error) { return nil, nil }); err != nil { // Any read catches up with the remote.
 			return room, err
 		}
 		room = budget.RoomFor(b.volume.Reader)
@@ -113,7 +113,7 @@ func (b *Bucket) roomFor(bytes int64) (budget.Room, error) {
 	return room, room.Check(bytes)
 }
 
-// partSize is 0 if there is no such part, or no upload.
+// partSize returns the size of an upload's part. It is 0 if there is no such part, or no upload.
 func (b *Bucket) partSize(u *model.Upload, number int) (int64, error) {
 	if u == nil {
 		return 0, nil
@@ -125,7 +125,8 @@ func (b *Bucket) partSize(u *model.Upload, number int) (int64, error) {
 	return parts[0].Size, err
 }
 
-// bound is roomFor for a body, given what else its commit adds, or takes away. One whose size is -1 is cut off once it has outgrown the room.
+// bound refuses a body that the budgets have no room for, beside the bytes that its commit adds or, if negative, frees.
+// If its size is -1, the reader that it returns fails once the body has outgrown the room.
 func (b *Bucket) bound(body io.Reader, beside, size int64) (io.Reader, error) {
 	room, err := b.roomFor(beside + max(size, 0))
 	if size < 0 && room.Bounded() {

@@ -39,7 +39,7 @@ type ArrivingContent struct {
 	io.Reader
 	Size  int64
 	Parts []int64 // their sizes, if it was uploaded in parts
-	// Describe is called once all is read, with the ETag that the content gives. It returns what the version is to have.
+	// Describe is called once all is read, with the content's own ETag. It returns the ETag and checksum that the version is to have.
 	Describe func(model.ETag) (model.ETag, model.Checksum, error)
 }
 

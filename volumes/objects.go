@@ -104,7 +104,7 @@ func (b *Bucket) Update(ctx context.Context, by model.Author, key string, v mode
 	return b.UpdateIf(ctx, by, key, v, bypass, nil, change)
 }
 
-// UpdateIf is Update for a version of which a condition holds. It may be nil.
+// UpdateIf is Update, but changes nothing if the condition refuses the version. The condition may be nil.
 func (b *Bucket) UpdateIf(
 	ctx context.Context, by model.Author, key string, v model.Version, bypass bool, condition model.Precondition, change func(*model.Attributes) error,
 ) (o *model.Object, err error) {

@@ -23,7 +23,7 @@ type point struct {
 // IsView reports whether the handle is on a read-only view.
 func (b *Bucket) IsView() bool { return b.point.Ref != "" }
 
-// Through describes the handle's view.
+// Through describes the handle's view, for an access decision. It is zero for the live bucket.
 func (b *Bucket) Through() model.Through { return b.point.Through }
 
 // IsRelease reports whether the view shows a release rather than the past.

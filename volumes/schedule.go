@@ -18,15 +18,15 @@ type Schedule struct {
 	Verify      time.Duration // a week
 	// NoUpkeep names the jobs of Upkeep that do not run.
 	NoUpkeep []string
-	// Pacer sets the pace of the others. It is required.
+	// Pacer sets the pace of those that do. It is required.
 	Pacer *pace.Pacer
 }
 
-// look is how often a job asks whether it is due. The store remembers that, so
+// look is how often a job asks whether it is due. The store records when each last ran, so
 // that the runs before a restart, and those of other gateways, count.
 const look = time.Minute
 
-// Jobs returns those of a store, for its record of jobs to start. One with no interval is off.
+// Jobs returns a store's scheduled jobs, for Store.Jobs to start. A job with no interval is off.
 func (c Schedule) Jobs(s *Store) []jobs.Job {
 	lifecycle := cmp.Or(c.Lifecycle, time.Hour)
 	if s.ledger.Options.ReadOnly {

@@ -46,7 +46,8 @@ func (s Sight) Shows(run *model.Receipt, item model.ReceiptItem, aspects model.A
 	return allowed
 }
 
-// Showed is Shows for the bucket that the item lay in. What it no longer has is judged as part of its past, unless it was purged.
+// Showed is Shows for the bucket that the item lay in at the time of the run. An item that the bucket
+// no longer has is judged as a read of its past, unless it was purged.
 func (s Sight) Showed(run *model.Receipt, item model.ReceiptItem, aspects model.Aspects) bool {
 	live, everPurged := s.bucket.live(), false
 	past, err := read(live, func(tip *volume.View) (model.ReadsVersion, error) {

@@ -27,7 +27,7 @@ func (h History) Undelete(ctx context.Context, by model.Author, u model.Undeleti
 	return done, err
 }
 
-// undeleteKeys notes in done what it could not look at.
+// undeleteKeys brings keys back, and notes in done how many points it could not look at, as they were pruned.
 func undeleteKeys(e *rewrite.Editor, u model.Undeletion, now time.Time, done *model.Undeleted) error {
 	since, err := resolveSince(e.Tip.View, u, now)
 	if err != nil {
@@ -60,7 +60,8 @@ func resolveSince(tip *volume.View, u model.Undeletion, now time.Time) (uint64, 
 	return p.lsn, err
 }
 
-// Undelete brings back the last deleted of the selected buckets that the author may, under the name as. Its own account's come first.
+// Undelete brings back a kept deleted bucket under the name as. Of those that are selected and that the author may
+// bring back, it takes the last deleted one of the author's own account, or else of any.
 // One commit restores it and the selected keys that were deleted since a point.
 func (s *Store) Undelete(ctx context.Context, by model.Author, name model.DeletedName, as string, u model.Undeletion) (done model.Undeleted, err error) {
 	l := s.ledger

@@ -22,7 +22,7 @@ import (
 //	log 'c' table name 00 len(sub) sub        the row at the tip
 //	log 'h' table name 00 len(sub) sub ^lsn   the row as an LSN wrote it; empty if removed
 //	log 'l' lsn                               the commit's outline
-//	log 'n' name                              a note that the ledger keeps
+//	log 'n' name                              a note: see Index.SetNote
 //
 // The history space answers every read. The current space only spares a listing
 // the rows that are gone; in a fork it also holds removals, which mask the parent.

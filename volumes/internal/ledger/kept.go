@@ -20,7 +20,7 @@ type Kept struct {
 	Volume *volume.Volume
 }
 
-// Kept returns those that this gateway has loaded, the last deleted first.
+// Kept returns the kept deleted buckets that this gateway has loaded, the last deleted first.
 func (l *Ledger) Kept() (all []Kept) {
 	for _, v := range l.Volumes() {
 		if bucket, kept := v.Kept(); kept {
@@ -31,7 +31,7 @@ func (l *Ledger) Kept() (all []Kept) {
 	return all
 }
 
-// KeptFor returns the selected ones on which the judge allows an effect. Its author learns of no other.
+// KeptFor returns the selected kept buckets on which the judge allows an effect. Its author learns of no other.
 func (l *Ledger) KeptFor(judge model.Judge, effect model.Effect, name model.DeletedName) []Kept {
 	return slices.DeleteFunc(l.Kept(), func(k Kept) bool {
 		return !name.Has(k.DeletedBucket) || judge.Allow(k.Volume.Head().Settings, effect) != nil

@@ -42,7 +42,7 @@ func (l *Ledger) keepPublishing() {
 	l.Background.repeat(interval, func(ctx context.Context) error { return l.Publisher.publishIfDue(ctx, p, interval) })
 }
 
-// Unload puts into segments all that has ridden, from this gateway or another, and tells of them.
+// Unload puts into segments all content that the remote has in parcels alone, from whichever gateway, and announces them.
 func (pub *Publisher) Unload(ctx context.Context) error {
 	if !pub.reg.MayPublish() {
 		return nil
@@ -50,7 +50,7 @@ func (pub *Publisher) Unload(ctx context.Context) error {
 	return errors.Join(pub.replicas.UnloadAll(ctx), pub.uploadRest(ctx))
 }
 
-// uploadRest uploads what has ridden from this gateway, and tells of it.
+// uploadRest uploads and announces the segments whose content this gateway has published only in parcels.
 func (pub *Publisher) uploadRest(ctx context.Context) error {
 	return pub.turn.With(ctx, func() error {
 		if pub.reg.Segments.HasUnpublished() {

@@ -100,7 +100,7 @@ func (j *Job) OwesErasure() (owes bool, err error) {
 	return owes || !returned.IsZero(), err
 }
 
-// A Runner is safe for concurrent use.
+// A Runner runs one job at a time, and keeps the audit trail. It is safe for concurrent use.
 type Runner struct {
 	ledger   *ledger.Ledger
 	sweeper  *Sweeper

@@ -104,6 +104,7 @@ func (c *Names) NameOf(id logs.ID) (string, manifest.Manifest) {
 	return "", manifest.Manifest{}
 }
 
+// Bindings returns a copy of all manifests, by name.
 func (c *Names) Bindings() map[string]manifest.Manifest {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
@@ -141,6 +142,7 @@ func HasLeft(v *volume.Volume, name string) bool {
 	return !strings.HasSuffix(name, branchSuffix(v.ID)) || divergence != nil && (divergence.Bucket == name || head.State.Revivals > 0)
 }
 
+// BranchName returns the name of the conflict bucket that a log becomes.
 func BranchName(bucket string, id logs.ID) string {
 	return strings.TrimRight(bucket[:min(len(bucket), 45)], ".-") + branchSuffix(id)
 }

@@ -17,7 +17,7 @@ import (
 	"github.com/grove/grove/volumes/internal/ledger"
 )
 
-// The file is "GRVV", a version, a notes as JSON, and a CRC. It names no bucket or key, so it needs no encryption and no purge.
+// The file is "GRVV", a version, the notes as JSON, and a CRC. It names no bucket or key, so it needs no encryption and no purge.
 const findingsFile = "findings"
 
 var findingsFormat = codec.Format{Name: "file of findings", Magic: "GRVV", Version: 1}

@@ -137,6 +137,7 @@ type Newsroom struct {
 	news News
 }
 
+// Add merges more news into what waits.
 func (r *Newsroom) Add(more News) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -148,6 +149,7 @@ func (r *Newsroom) Add(more News) {
 	n.Urgent = n.Urgent || more.Urgent
 }
 
+// Take removes and returns what waits, if it is worth telling.
 func (r *Newsroom) Take() (n News, ok bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()

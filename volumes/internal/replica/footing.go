@@ -5,7 +5,7 @@ import (
 	"github.com/grove/grove/volumes/internal/volume"
 )
 
-// footingNote has the remote object in which the volume's published commits last ended. Without it a look costs more, and that is all.
+// footingNote has the remote object in which the volume's published commits last ended. If it is lost, the next look only costs more.
 const footingNote = "footing"
 
 func (r *Replica) keptFooting() (kept logs.Footing) {

@@ -32,14 +32,14 @@ func (s shipment) note() []byte {
 
 // send publishes the commits after one LSN up to another with a shipment. It returns a run that is in the way.
 func (u *Uploader) send(s shipment, after, through uint64, publish func(note []byte) (*logs.Run, error)) (*logs.Run, error) {
-	laden := s.parcel != nil && len(s.parcel.Frames) > 0
-	if laden {
-		if err := u.laden.add(after, through); err != nil {
+	hasParcel := s.parcel != nil && len(s.parcel.Frames) > 0
+	if hasParcel {
+		if err := u.parcelled.add(after, through); err != nil {
 			return nil, err
 		}
 	}
 	lost, err := publish(s.note())
-	if laden && lost == nil && err == nil {
+	if hasParcel && lost == nil && err == nil {
 		s.parcel.Landed()
 	}
 	return lost, err
@@ -137,7 +137,7 @@ func (u *Uploader) unpack(ctx context.Context, run *logs.Run) (done func(), err 
 	if len(note.Parcel) == 0 {
 		return func() {}, nil
 	}
-	if err := u.laden.add(run.First-1, run.Last); err != nil {
+	if err := u.parcelled.add(run.First-1, run.Last); err != nil {
 		return nil, err
 	}
 	hold, err := u.reg.Segments.Parcels().Unpack(ctx, note.Parcel)

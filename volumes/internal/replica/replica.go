@@ -33,7 +33,7 @@ func New(reg *registry.Registry, pullSystem func(context.Context) error) *Replic
 	condemned := &Condemnations{reg: reg, pullSystem: pullSystem, learning: concurrent.NewLock()}
 	all := &Replicas{Feed: feed, Condemned: condemned, volumes: &reg.Set}
 	all.New = func(v *volume.Volume) *Replica {
-		uploader := &Uploader{volume: v, reg: reg, feed: feed, condemned: condemned, laden: laden{volume: v}}
+		uploader := &Uploader{volume: v, reg: reg, feed: feed, condemned: condemned, parcelled: parcelled{volume: v}}
 		imager := &Imager{volume: v, reg: reg, condemned: condemned, uploader: uploader}
 		return &Replica{Uploader: uploader, Imager: imager, volume: v, reg: reg, feed: feed, condemned: condemned}
 	}

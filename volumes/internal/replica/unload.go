@@ -21,16 +21,16 @@ func (u *Uploader) Unload(ctx context.Context, through uint64) error {
 		return nil
 	}
 	through = min(through, v.Published())
-	laden, err := u.laden.current(u.reg.Segments.Losses())
+	pending, err := u.parcelled.current(u.reg.Segments.Losses())
 	if err != nil {
 		return err
 	}
-	if last := min(through, laden.through); laden.after < last {
-		if err := u.unload(ctx, laden.after, last); err != nil {
+	if last := min(through, pending.through); pending.after < last {
+		if err := u.unload(ctx, pending.after, last); err != nil {
 			return err
 		}
 	}
-	return u.laden.remove(laden, through)
+	return u.parcelled.remove(pending, through)
 }
 
 func (u *Uploader) unload(ctx context.Context, after, through uint64) error {
@@ -94,7 +94,7 @@ func (all *Replicas) UnloadAll(ctx context.Context) error {
 	store := all.Feed.reg.Segments
 	return registry.InParallel(all.volumes.Volumes(), func(v *volume.Volume) error {
 		r := all.Of(v)
-		if r.Problem() != nil || !store.Parcels().AnyHere() && !r.Uploader.laden.isStirred(store.Losses()) {
+		if r.Problem() != nil || !store.Parcels().AnyHere() && !r.Uploader.parcelled.hasChanged(store.Losses()) {
 			return nil
 		}
 		return UnlessDiscarded(v, r.Uploader.Unload(ctx, v.Head().LSN))

@@ -15,7 +15,7 @@ type Uploader struct {
 	reg       *registry.Registry
 	feed      *Feed
 	condemned *Condemnations
-	laden     laden
+	parcelled parcelled
 }
 
 // UploadAll uploads all that was written here.

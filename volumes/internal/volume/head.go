@@ -21,7 +21,7 @@ type State struct {
 	Deleted bool   `json:"deleted,omitempty"`
 	// Grave is set while a deleted bucket is kept, and so can come back.
 	Grave *Grave `json:"grave,omitempty"`
-	// Revivals counts how often it has.
+	// Revivals counts how often it has come back.
 	Revivals uint16 `json:"revivals,omitempty"`
 
 	Parent commit.Point `json:"parent,omitzero"`

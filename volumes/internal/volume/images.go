@@ -172,7 +172,7 @@ func (m *Images) withdrawUnreached() error {
 	}
 }
 
-// ErrNone says that a lost index could not be restored.
+// ErrNone returns the error for a lost index that no image can restore.
 func (m *Images) ErrNone() error {
 	return fault.Corrupt.Errorf("log %s starts at LSN %d, and no image covers the commits before it", m.volume.ID, m.volume.Log().First())
 }
@@ -274,7 +274,7 @@ func (m *Images) Make(ctx context.Context, hold *segments.Hold, lsn uint64) (Ima
 	return known, err
 }
 
-// ErrOnlyStub says that a new gateway could not get past an LSN.
+// ErrOnlyStub returns the error for an LSN that a new gateway could not get past, for want of an image.
 func (m *Images) ErrOnlyStub(lsn uint64) error {
 	return fault.Corrupt.Errorf("the remote has only a stub for LSN %d of log %s, and no whole image that covers it", lsn, m.volume.ID)
 }

@@ -212,6 +212,6 @@ const (
 	extentNote  = "extent"
 	CheckedNote = "secured"
 	copiedNote  = "copied"
-	// ScrubbedNote has the LSN up to which orders to forget have reached the content that rode.
+	// ScrubbedNote has the LSN up to which orders to forget have been carried out in this disk's parcels.
 	ScrubbedNote = "scrubbed"
 )

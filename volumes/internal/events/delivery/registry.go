@@ -18,7 +18,7 @@ import (
 // A Registry is a store's webhooks.
 type Registry struct{ ledger *ledger.Ledger }
 
-// NewRegistry returns that of a store.
+// NewRegistry returns a store's registry.
 func NewRegistry(l *ledger.Ledger) Registry { return Registry{l} }
 
 var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,79}$`)
@@ -27,7 +27,7 @@ func errNoWebhook(name string) error {
 	return fault.Absent.Errorf("there is no webhook %.100q; `grove webhook list` shows an operator those that there are", name)
 }
 
-// List returns them by name.
+// List returns the webhooks by name.
 func (r Registry) List() (all []model.Webhook, _ error) {
 	system, err := r.ledger.System.View(volume.Tip)
 	if err != nil {
@@ -42,7 +42,7 @@ func (r Registry) List() (all []model.Webhook, _ error) {
 	return all, err
 }
 
-// Find returns one, or fault.Absent. It asks the remote before it says so, as another gateway may just have added it.
+// Find returns a webhook, or fault.Absent. It asks the remote before it says so, as another gateway may just have added it.
 func (r Registry) Find(ctx context.Context, name string) (model.Webhook, error) {
 	hook, _, err := read(r.ledger, name)
 	if err == nil && hook.ID == "" && r.ledger.IsConnected() {
@@ -56,7 +56,7 @@ func (r Registry) Find(ctx context.Context, name string) (model.Webhook, error) 
 	return hook, err
 }
 
-// Add registers one. Rules that name it already, from the time of an earlier one, count from now on.
+// Add registers a webhook. Rules that were made for an earlier one of that name count from now on.
 func (r Registry) Add(ctx context.Context, by model.Author, name string, target model.Sealed) (model.Webhook, error) {
 	hook := model.Webhook{Name: name, ID: strings.ToLower(rand.Text()), Created: r.ledger.Now(), Target: target}
 	if !validName.MatchString(name) {

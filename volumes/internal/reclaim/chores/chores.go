@@ -69,7 +69,7 @@ type Records interface {
 	Get(name string) ([]byte, error)
 }
 
-// Chores are safe for concurrent use.
+// Chores are the freeing and the repacking that a store does unasked. They are safe for concurrent use.
 type Chores struct {
 	ledger  *ledger.Ledger
 	runner  *reclaim.Runner
@@ -85,7 +85,7 @@ type failure struct {
 	at  time.Time
 }
 
-// New returns those of a store.
+// New returns a store's chores.
 func New(l *ledger.Ledger, runner *reclaim.Runner, records Records) *Chores {
 	return &Chores{ledger: l, runner: runner, records: records, failures: map[string]failure{}}
 }
@@ -113,7 +113,8 @@ func (c *Chores) Free(ctx context.Context, every time.Duration) error {
 	})
 }
 
-// standing is the same on gateways that are in sync, but for the content that one has yet to upload.
+// standing sums the buckets' LSNs and the bytes that are to stay. Both are the same on gateways
+// that are in sync, but for the content that one has yet to upload.
 func (c *Chores) standing() (commits uint64, bytes int64) {
 	for _, v := range c.ledger.Volumes() {
 		if head := v.Head(); !v.IsSystem() && !head.State.Deleted && reclaim.MayForget(v) {

@@ -36,7 +36,7 @@ type Joins struct {
 	deletedAt time.Time
 }
 
-// NewJoins returns those of a store.
+// NewJoins returns a store's one Joins.
 func NewJoins(l *ledger.Ledger) *Joins {
 	return &Joins{ledger: l, slack: time.Duration((1 + rand.Float64()) * float64(l.Options.Grace/24))}
 }

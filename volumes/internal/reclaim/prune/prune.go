@@ -59,7 +59,7 @@ func subjects(ctx context.Context, l *ledger.Ledger, bucket string) ([]subject, 
 // name is the id for a branch that never became a bucket.
 func (s subject) name() string { return cmp.Or(s.volume.Name(), s.volume.ID.String()) }
 
-// heedEvents adds the undelivered ones to the question. A purge of a deleted bucket waits for none.
+// heedEvents adds the undelivered events to the question. A purge of a deleted bucket waits for none.
 func (s *subject) heedEvents(l *ledger.Ledger, tip *volume.View) (err error) {
 	patience := delivery.Patience(tip.Head)
 	if s.question.Early {

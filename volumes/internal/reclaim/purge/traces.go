@@ -26,7 +26,7 @@ type Traces struct {
 	ended    []*volume.Volume // deleted buckets that go whole
 }
 
-// Deleted returns the kept deleted buckets among them.
+// Deleted returns the kept deleted buckets that the key is purged from.
 func (t *Traces) Deleted() (all []model.DeletedBucket) {
 	for _, v := range t.purged {
 		if bucket, kept := v.Kept(); kept {

@@ -33,7 +33,7 @@ const (
 	margin = 256 << 10
 )
 
-// A Reserve is safe for concurrent use.
+// A Reserve is that file. It is safe for concurrent use.
 type Reserve struct {
 	files     vfs.FS
 	dir, path string

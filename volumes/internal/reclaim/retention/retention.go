@@ -29,7 +29,7 @@ type Question struct {
 	AssumesCommit bool
 	// Early lets a kept deleted bucket go before its time.
 	Early bool
-	// Events is what undelivered ones need.
+	// Events says which points undelivered events need.
 	Events delivery.Claim
 }
 

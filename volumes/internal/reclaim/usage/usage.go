@@ -17,7 +17,7 @@ import (
 	"github.com/grove/grove/volumes/internal/volume"
 )
 
-// A Meter is safe for concurrent use.
+// A Meter measures a store's usage. It is safe for concurrent use.
 type Meter struct {
 	ledger *ledger.Ledger
 	shares *gauge.Gauge[segments.Shares]

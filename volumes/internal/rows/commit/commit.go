@@ -19,7 +19,7 @@ type Point struct {
 // An Op names the request behind a commit, for people to read.
 type Op string
 
-// The operations that the ledger itself makes or acts on.
+// The operations that the store itself makes or acts on.
 const (
 	OpCreate   Op = "create"
 	OpFork     Op = "fork"

@@ -16,7 +16,7 @@ type Table byte
 
 // The tables, with the name and the subkey of their rows.
 const (
-	State      Table = 1  // "state": what the ledger knows of the volume
+	State      Table = 1  // "state": the volume's name, origin and kept points
 	Settings   Table = 2  // setting
 	Objects    Table = 3  // key: its current version, if that has content
 	Markers    Table = 4  // key: its current version, if that is a delete marker

@@ -9,8 +9,8 @@ import (
 // unloadedNote has the LSN up to which no content is in parcels alone. If it is lost, more is looked at.
 const unloadedNote = "unloaded"
 
-// laden is the stretch of a log whose content may be in parcels alone. It is safe for concurrent use.
-type laden struct {
+// parcelled is the stretch of a log whose content may be in parcels alone. It is safe for concurrent use.
+type parcelled struct {
 	volume *volume.Volume
 
 	mu sync.Mutex
@@ -27,7 +27,7 @@ type stretch struct {
 }
 
 // load begins with all that an earlier process may have left. The caller holds the lock.
-func (l *laden) load() error {
+func (l *parcelled) load() error {
 	if l.logs == l.volume.Logs() {
 		return nil
 	}
@@ -47,7 +47,7 @@ func (l *laden) load() error {
 }
 
 // add comes before a run with a parcel is sent or taken in.
-func (l *laden) add(after, through uint64) error {
+func (l *parcelled) add(after, through uint64) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if err := l.load(); err != nil {
@@ -57,7 +57,7 @@ func (l *laden) add(after, through uint64) error {
 	return l.include(after, through)
 }
 
-func (l *laden) include(after, through uint64) error {
+func (l *parcelled) include(after, through uint64) error {
 	if l.through <= l.after {
 		l.after = max(l.after, after)
 	}
@@ -69,7 +69,7 @@ func (l *laden) include(after, through uint64) error {
 }
 
 // current returns the stretch. After the remote has lost a segment, it reaches back to the last image.
-func (l *laden) current(losses uint64) (stretch, error) {
+func (l *parcelled) current(losses uint64) (stretch, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if err := l.load(); err != nil || losses <= l.losses {
@@ -84,7 +84,7 @@ func (l *laden) current(losses uint64) (stretch, error) {
 }
 
 // remove records that the start of a stretch, up to an LSN, was unloaded.
-func (l *laden) remove(s stretch, through uint64) error {
+func (l *parcelled) remove(s stretch, through uint64) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.widened != s.widened || l.logs != l.volume.Logs() || through <= l.after {
@@ -94,8 +94,8 @@ func (l *laden) remove(s stretch, through uint64) error {
 	return volume.WriteNote(l.volume.Reader, unloadedNote, through)
 }
 
-// isStirred reports whether a parcel, or the loss of a segment, has come to the stretch since the start.
-func (l *laden) isStirred(losses uint64) bool {
+// hasChanged reports whether a parcel, or the loss of a segment, has come to the stretch since the start.
+func (l *parcelled) hasChanged(losses uint64) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.used || losses > 0
