@@ -35,8 +35,9 @@ func (w *world) drawAction(m *machine) action {
 	for {
 		draw := pick(w,
 			w.puts, w.puts, w.puts, w.puts, w.deletes, w.deletes, w.multipart, w.copy, w.transaction, w.mirror,
-			w.fork, w.merge, w.deleteFork, w.publish, w.publish, w.prune, w.prune, w.repack, w.upkeep, w.join,
-			w.makeScratch, w.scrap, w.scrap, w.undeleteKeys, w.undeleteBucket, w.undeleteBucket)
+			w.fork, w.plainly(w.merging), w.deleteFork, w.publish, w.publish, w.prune, w.prune, w.repack, w.upkeep, w.join,
+			w.makeScratch, w.scrap, w.scrap, w.plainly(w.undeletion), w.undeleteBucket, w.undeleteBucket,
+			w.rehearse, w.rehearse, w.rehearse, w.rehearse, w.confirmEarlier, w.raiseCounter)
 		if a := draw(m); a.run != nil {
 			return a
 		}
@@ -245,36 +246,33 @@ func (w *world) fork(m *machine) action {
 	})
 }
 
-// merge brings a fork's folder into its parent. It is drawn only if the parent has none of that yet.
-func (w *world) merge(m *machine) action {
+// merging brings a fork's folder into its parent. It is drawn only if the parent has none of that yet.
+func (w *world) merging(m *machine) edit {
 	fork := w.drawBucket(m)
 	parent := w.buckets[fork.parent]
 	if parent == nil {
-		return action{}
+		return edit{}
 	}
-	e := &effect{what: "merge " + fork.name + " into " + parent.name, bucket: parent, writes: map[string]data{}}
+	e := &effect{what: "merge " + fork.name + " into " + parent.name, bucket: parent, writes: map[string]data{}, mayConflict: true}
 	for key, d := range fork.keys {
 		if strings.HasPrefix(key, m.name+"/fork") && !strings.HasPrefix(key, folder(m, fork)) {
-			return action{} // It has other forks' folders, which may or may not be news to the parent.
+			return edit{} // It has other forks' folders, which may or may not be news to the parent.
 		} else if strings.HasPrefix(key, folder(m, fork)) {
 			e.writes[key] = d
 		}
 	}
 	fork.parent = ""
-	return single(4, true, m, e, func() error {
+	return edit{e, func(b *volumes.Bucket, dryRun bool, ifFingerprint string) (model.Outcome, error) {
 		source, err := m.Bucket(w.ctx, fork.name)
 		if err != nil {
-			return err
+			return model.Outcome{}, err
 		}
-		b, err := m.Bucket(w.ctx, parent.name)
-		if err == nil {
-			_, err = b.History().Merge(w.ctx, author, source, model.Merge{})
-		}
+		outcome, err := b.History().Merge(w.ctx, author, source, model.Merge{DryRun: dryRun, IfFingerprint: ifFingerprint})
 		if errors.Is(err, fault.Conflict) {
-			return fmt.Errorf("%w: %w", errRefused, err) // Its base was pruned or set aside.
+			err = fmt.Errorf("%w: %w", errRefused, err) // Its base was pruned or set aside.
 		}
-		return err
-	})
+		return outcome, err
+	}}
 }
 
 // deleteFork empties an unversioned fork, and then deletes it. Its own forks must live on.

@@ -33,6 +33,8 @@ type machine struct {
 	isEmpty bool
 	// clockOff is how far its clock is ahead.
 	clockOff atomic.Int64
+	// rehearsed is an edit that its user has yet to confirm, or nil.
+	rehearsed *rehearsal
 }
 
 // power is one run of a machine. When it fails, the run goes on unknowing, but

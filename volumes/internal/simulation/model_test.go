@@ -80,6 +80,12 @@ type effect struct {
 	version *version
 	creates bool // the bucket
 	deletes bool // the bucket
+	// renamed is a key that it deletes by a renaming, and that so cannot be undeleted.
+	renamed string
+	// mayConflict says that it is a merge, whose base may be lost.
+	mayConflict bool
+	// then, if set, enters into the model what the other fields do not describe, whatever the reply was.
+	then func()
 
 	err    error
 	cutOff bool // the power failed before the reply
@@ -113,6 +119,9 @@ func (w *world) awaitsName(m *machine, err error) bool {
 func (w *world) resolve(m *machine, effects []*effect) {
 	m.setLink(m.soundLink())
 	for _, e := range effects {
+		if e.then != nil {
+			e.then()
+		}
 		if e.bucket == nil || e.err != nil && !w.tookPlace(m, e) {
 			continue
 		}
@@ -124,6 +133,7 @@ func (w *world) resolve(m *machine, effects []*effect) {
 				delete(e.bucket.keys, key)
 			}
 		}
+		delete(e.bucket.deleted, e.renamed)
 		switch {
 		case e.version != nil && e.err == nil:
 			e.bucket.versions = append(e.bucket.versions, *e.version)

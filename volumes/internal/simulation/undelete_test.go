@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/grove/grove/internal/model"
+	"github.com/grove/grove/volumes"
 )
 
 // makeScratch makes a gateway's own bucket, which keeps its history and so is kept once it is deleted.
@@ -42,19 +43,24 @@ func undeleting(m *machine, b *bucket, what string) (*effect, model.Undeletion) 
 	return e, model.Undeletion{Since: "0", Selection: model.Selection{Prefix: m.name + "/"}}
 }
 
-func (w *world) undeleteKeys(m *machine) action {
+// undeletion brings back all of a gateway's keys, or exactly one.
+func (w *world) undeletion(m *machine) edit {
 	all := w.keeping(m)
 	if len(all) == 0 {
-		return action{}
+		return edit{}
 	}
 	e, u := undeleting(m, pick(w, all...), "undelete the keys of ")
-	return single(4, true, m, e, func() error {
-		b, err := m.Bucket(w.ctx, e.bucket.name)
-		if err == nil {
-			_, err = b.History().Undelete(w.ctx, author, u)
-		}
-		return err
-	})
+	if w.chance(30) {
+		// The folder itself is no key, so an exact selection of it must change nothing.
+		u.Selection = model.Selection{Prefix: pick(w, folder(m, e.bucket), w.drawKeys(m, e.bucket, 1)[0]), Exact: true}
+		e.what += " that are " + u.Prefix
+		maps.DeleteFunc(e.writes, func(key string, _ data) bool { return key != u.Prefix })
+	}
+	return edit{e, func(b *volumes.Bucket, dryRun bool, ifFingerprint string) (model.Outcome, error) {
+		u.DryRun, u.IfFingerprint = dryRun, ifFingerprint
+		done, err := b.History().Undelete(w.ctx, author, u)
+		return done.Outcome, err
+	}}
 }
 
 func (w *world) undeleteBucket(m *machine) action {

@@ -28,9 +28,10 @@ type world struct {
 	machines []*machine
 	millis   atomic.Int64
 
-	buckets map[string]*bucket
-	kept    []*bucket // deleted ones that must be able to come back
-	forks   int
+	buckets  map[string]*bucket
+	kept     []*bucket // deleted ones that must be able to come back
+	forks    int
+	counters []*counter
 	// keepsHistory says that some buckets do. No clock is then off by as much as their retention, since
 	// without a witness a prune may forget that much early.
 	keepsHistory bool
@@ -124,6 +125,7 @@ func (w *world) setUp() {
 		w.must(err, "making a bucket")
 		b.keys, w.buckets[b.name] = map[string]data{}, b
 	}
+	w.setUpCounters()
 	w.syncAll()
 }
 
