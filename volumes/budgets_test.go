@@ -318,7 +318,7 @@ func (n *node) scanRetained(bucket string) (r model.Retained) {
 
 // History may be too high only once some content has been written twice, and only until it is counted anew.
 func TestCountersAgainstAScan(t *testing.T) {
-	for seed := range uint64(12) {
+	for seed := range orFewer[uint64](12, 3) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			n, ctx, rng := newNode(t, nil), t.Context(), rand.New(rand.NewPCG(seed, 1))
 			n.forgetful("bkt", []model.Versioning{"", "", model.Enabled}[seed%3])

@@ -253,7 +253,7 @@ func (n *node) syncAndLosePower(shared *memremote.Store, step int64) *memremote.
 }
 
 func TestWritesAfterAJumpToAnImageThatWasCutOffAreReplayed(t *testing.T) {
-	for step := int64(0); ; step++ {
+	for step := int64(0); ; step += orFewer[int64](1, 5) {
 		shared, a, b := pair(t, "")
 		a.retain("shared", "none")
 		a.put("shared", "base", "theirs")

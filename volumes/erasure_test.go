@@ -64,7 +64,7 @@ func (n *node) pruneUntil(step int64, log string) (cut bool) {
 
 func TestAPruneOfADeletedBucketThatWasCutShortIsFinished(t *testing.T) {
 	for _, byAnother := range []bool{false, true} {
-		for step, cut := int64(1), true; cut; step++ {
+		for step, cut := int64(1), true; cut; step += orFewer[int64](1, 4) {
 			shared, n := withSecret(t)
 			log := path.Base(n.logOf("bkt"))
 			n.destroy("bkt", "secret")

@@ -7,6 +7,7 @@ import (
 	"io"
 	"strings"
 	"sync/atomic"
+	"testing"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
@@ -257,6 +258,14 @@ func expectKind(t tb, err error, want fault.Kind) {
 	if !errors.Is(err, want) {
 		t.Fatalf("got the error %v, want one of the kind %q", err, want)
 	}
+}
+
+// orFewer returns how often a test repeats itself: less under -short, with which the race detector runs.
+func orFewer[T any](usual, short T) T {
+	if testing.Short() {
+		return short
+	}
+	return usual
 }
 
 func noise(seed uint64, size int) string { return string(seeded.Noise(seed, size)) }

@@ -38,7 +38,8 @@ func TestSegmentsLevelOffWithoutAPrune(t *testing.T) {
 	a.create("bucket", "")
 	b := newNode(t, shared, fullSegments)
 	const day = 70
-	for days := range 3 {
+	allDays := orFewer(3, 1)
+	for days := range allDays {
 		a.putSingly("bucket", days*day, day)
 		before := shared.Objects("segments/")
 		a.join()
@@ -60,10 +61,10 @@ func TestSegmentsLevelOffWithoutAPrune(t *testing.T) {
 		b.sync()
 	}
 	for _, n := range []*node{a, b, newNode(t, shared)} {
-		for i := 0; i < 3*day; i += 7 {
+		for i := 0; i < allDays*day; i += 7 {
 			n.expect("bucket", fmt.Sprint(i), noise(uint64(i), tooLargeToRide))
 		}
-		if status := n.Status(); len(status.Mended) > 0 || status.StoredBytes > 3*day*tooLargeToRide*21/20 {
+		if status := n.Status(); len(status.Mended) > 0 || status.StoredBytes > int64(allDays)*day*tooLargeToRide*21/20 {
 			t.Errorf("the status is %+v", status)
 		}
 	}
@@ -120,7 +121,7 @@ func TestNewGatewayAsksLittleAboutSegments(t *testing.T) {
 	shared := memremote.New()
 	a := newNode(t, shared, durableRemotely, fullSegments)
 	a.create("bucket", "")
-	for _, count := range []int{100, 203} {
+	for _, count := range orFewer([]int{100, 203}, []int{100}) {
 		a.putSingly("bucket", count-100, 100)
 		a.join()
 		a.clock.advance(27 * time.Hour)

@@ -29,7 +29,7 @@ func TestLogObjectsAndANewGatewaysRequestsLevelOff(t *testing.T) {
 	shared := memremote.New()
 	a := newNode(t, shared, durableRemotely)
 	a.create("bkt", "")
-	for i := range 900 {
+	for i := range orFewer(900, 600) {
 		a.put("bkt", fmt.Sprint("k", i), fmt.Sprint(i))
 		if a.maintain(); i%300 != 299 {
 			continue

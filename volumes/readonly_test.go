@@ -41,7 +41,7 @@ func TestReadOnlyGatewayServesVerifiesAndFollows(t *testing.T) {
 			writer.sync()
 			writer.furnish()
 			late := newReplica(t, shared, configure)
-			for round := range 3 {
+			for round := range orFewer(3, 2) {
 				for _, n := range []*node{early, late} {
 					n.sync()
 					n.expectEverything(writer.everything())

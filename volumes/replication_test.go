@@ -144,7 +144,8 @@ func TestFollowerHearsOfChangesThroughOneFeed(t *testing.T) {
 }
 
 func TestCompareAndSwapIsExactOnAFaultyRemote(t *testing.T) {
-	const gateways, increments = 3, 15
+	const gateways = 3
+	increments := orFewer(15, 5)
 	shared := memremote.New()
 	var nodes []*node
 	for range gateways {

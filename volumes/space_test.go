@@ -15,7 +15,7 @@ import (
 )
 
 func TestPruneLeavesLittleMoreThanTheLiveData(t *testing.T) {
-	for _, remote := range []bool{false, true} {
+	for _, remote := range orFewer([]bool{false, true}, []bool{true}) {
 		const objects, size = 300, 64 << 10
 		shared := memremote.New()
 		n := prepareNode(t, shared)
