@@ -55,7 +55,7 @@ func (w *world) rehearse(m *machine) action {
 	}
 	m.setLink(m.soundLink())
 	e := pick(w, w.renaming, w.rollback, w.rollback, w.undeletion, w.merging)(m)
-	if e.run == nil {
+	if e.run == nil || len(e.writes) == 0 && w.chance(75) {
 		return action{}
 	}
 	shown, err := w.applying(m, e, true, "")
