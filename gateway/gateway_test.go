@@ -107,7 +107,7 @@ func TestLifecycleFollowsTheClock(t *testing.T) {
 
 func TestChecksNeedNoKeyAndShadowNone(t *testing.T) {
 	t.Parallel()
-	g, client := start(t, gateway.Config{Domains: []string{"s3.test"}})
+	g, client := start(t, gateway.Config{Domains: []string{"test", "s3.test"}}) // One lies below the other, and is no bucket.
 	stranger := s3call.Client{Endpoint: g.Endpoint()}
 	for _, line := range []string{"GET /_grove/health", "GET /_grove/ready"} {
 		if reply := stranger.Must(t, line, nil, "Host: s3.test"); string(reply.Body) != "ok\n" {

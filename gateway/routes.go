@@ -47,9 +47,15 @@ func isMinIOProbe(r *http.Request) bool {
 
 // namesBucket reports whether the request is to a virtual host, where every path is a key.
 func (g *Gateway) namesBucket(r *http.Request) bool {
-	hosts := strings.ToLower(r.Host + ":" + r.Header.Get("X-Forwarded-Host") + ":")
-	return slices.ContainsFunc(g.config.Domains, func(domain string) bool {
-		return strings.Contains(hosts, "."+strings.ToLower(strings.Trim(domain, "."))+":")
+	return slices.ContainsFunc([]string{r.Host, r.Header.Get("X-Forwarded-Host")}, func(host string) (isBelowDomain bool) {
+		host, _, _ = strings.Cut(strings.ToLower(host), ":")
+		for _, domain := range g.config.Domains {
+			if domain = strings.ToLower(strings.Trim(domain, ".")); host == domain {
+				return false // It may lie below another domain.
+			}
+			isBelowDomain = isBelowDomain || strings.HasSuffix(host, "."+domain)
+		}
+		return isBelowDomain
 	})
 }
 

@@ -4,8 +4,6 @@
 // returns a sequence makes its request when that is ranged over, and an error is the last item. No request is repeated
 // by itself. The types are those of the API's JSON, which docs/reference/openapi.yaml describes; later releases may add fields.
 // Kinds and actions are strings with the values that it lists, so compare them with literals, as in change.Kind == "added".
-// Those types are shared with the gateway. Later releases keep their fields and how they are written as JSON and text, but of their
-// other methods only those that are named here.
 package client
 
 import (

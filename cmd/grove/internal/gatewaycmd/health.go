@@ -24,7 +24,9 @@ With --probe it only asks whether the gateway serves (live), or can also take wr
 (ready), as a container's health check should. That needs no key, and uses no proxy.`,
 		Example: "  grove health\n  grove health --json | jq -r .remedy\n  grove health --probe ready",
 		Args:    cobra.NoArgs,
-	}, func(ctx context.Context, client *grove.Client, _ []string) error { return listProblems(ctx, app, client) })
+	}, func(ctx context.Context, client *grove.Client, _ []string) error {
+		return listProblems(ctx, app, client)
+	})
 	question, list := cmd.Flags().String("probe", "", "only ask whether the gateway is `live|ready`"), cmd.RunE
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if *question != "" {

@@ -36,7 +36,9 @@ Every flag is also a variable: --cache-size is GROVE_CACHE_SIZE. Secrets are var
   GROVE_REMOTE_ACCESS_KEY, GROVE_REMOTE_SECRET_KEY  the remote's key; by default from the AWS variables and files
   GROVE_ENCRYPTION_KEY                              64 hex digits; turns on encryption at rest
   GROVE_OLD_SECRET_KEY, GROVE_OLD_ENCRYPTION_KEY    the secret or key that is being replaced
-  GROVE_OLD_REMOTE_ACCESS_KEY, …_SECRET_KEY         the key of --old-remote; by default the remote's`,
+  GROVE_OLD_REMOTE_ACCESS_KEY,
+  GROVE_OLD_REMOTE_SECRET_KEY                       the key of --old-remote; by default the remote's
+  GROVE_CONSOLE_CLIENT_SECRET                       the console's secret at the issuer of --console-role`,
 		Example: `  grove serve
   grove serve --data /var/lib/grove --listen :9000 --tls-cert cert.pem --tls-key key.pem
   grove serve --remote 's3://backups/grove?region=eu-west-1' --cache-size 50GiB

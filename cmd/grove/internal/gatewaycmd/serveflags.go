@@ -49,7 +49,7 @@ func (s *ServeSettings) AddFlags(flags *pflag.FlagSet) {
 	flags.BoolVar(&s.SkipLost, "skip-lost", false, "with --republish, give up what is neither here nor on --old-remote")
 	flags.StringVar(&s.Durability, "durability", "local", "acknowledge a write once it is on this disk or on the remote: `local|remote`")
 	duration(&s.PublishEvery, "publish-every", time.Second, "publish at most this often; longer means fewer requests and more lag")
-	duration(&s.MaxStaleness, "max-staleness", 0, "how old a read may be under remote durability")
+	duration(&s.MaxStaleness, "max-staleness", 0, "under remote durability, answer reads from a state up to this old without asking the remote")
 	flags.Var(human.SizeFlag(&s.CacheSize), "cache-size", "keep at most this much content here, and the rest on the remote only")
 	flags.BoolVar(&s.KeepAll, "keep-all", false, "keep a whole copy of every bucket and its history here, also of what other gateways write")
 	flags.BoolVar(&s.ReadOnly, "read-only", false, "refuse every change, and write nothing to the remote")
@@ -61,7 +61,7 @@ func (s *ServeSettings) AddFlags(flags *pflag.FlagSet) {
 	duration(&s.CheckpointEvery, "checkpoint-every", 0, "take a checkpoint this often, or with 0 never (default 1h if the data folder is a ZFS dataset, else never)")
 	flags.IntVar(&s.CheckpointKeep, "checkpoint-keep", 24, "keep this `number` of checkpoints beside those that are held")
 	flags.StringSliceVar(&s.Buckets, "buckets", nil, "make these `buckets` at the start, unless they exist")
-	flags.BoolVar(&s.EncryptedDisks, "encrypted-disks", false, "grant SSE-S3 (AES256) without a key, on your word that the disk and the remote encrypt at rest")
+	flags.BoolVar(&s.EncryptedDisks, "encrypted-disks", false, "accept requests for SSE-S3 (AES256) and encrypt nothing, because the disk and the remote encrypt by themselves")
 	flags.StringVar(&s.Detectors, "detectors", "", "recognise the content types in this `file` too")
 
 	flags.StringVar(&s.TLSCert, "tls-cert", "", "serve TLS with the certificate in this PEM `file`, read again when it changes")
