@@ -9,13 +9,13 @@ import (
 
 // fields are bytes that are yet to be decoded.
 type fields struct {
-	s    *store
+	s    *scan
 	rest []byte
 
 	version int // of the header that was read
 }
 
-func (s *store) fields(b []byte) *fields { return &fields{s: s, rest: b} }
+func (s *scan) fields(b []byte) *fields { return &fields{s: s, rest: b} }
 
 func (f *fields) more() bool { return len(f.rest) > 0 }
 
@@ -79,9 +79,9 @@ func crc(parts ...[]byte) []byte {
 
 func eightBytes(n int) []byte { return binary.LittleEndian.AppendUint64(nil, uint64(n)) }
 
-func (s *store) unwrap(magic string, b []byte) []byte { return s.wrapped(magic, b).all() }
+func (s *scan) unwrap(magic string, b []byte) []byte { return s.wrapped(magic, b).all() }
 
-func (s *store) wrapped(magic string, b []byte) *fields {
+func (s *scan) wrapped(magic string, b []byte) *fields {
 	f := s.fields(b).header(magic)
 	body := f.take(len(f.rest) - crc32.Size)
 	f.expect(crc(b[:len(b)-crc32.Size]))

@@ -17,27 +17,34 @@ type place struct {
 	lsn       int
 }
 
-func (s *store) hashOf(log []byte, lsn int, commit []byte) []byte {
-	digestKey := append(s.dataKey.derive("logs", "log digest"), make([]byte, 32)...)[:32]
+// A hashScan checks that all files agree on the hashes of commits.
+type hashScan struct {
+	*scan
+	keys  *keyScan
+	known map[place]hash
+}
+
+func (s *hashScan) hashOf(log []byte, lsn int, commit []byte) []byte {
+	digestKey := append(s.keys.dataKey.derive("logs", "log digest"), make([]byte, 32)...)[:32]
 	inner := blake3.Sum256(commit)
 	outer := blake3.Sum256(slices.Concat(digestKey, log, inner[:], eightBytes(lsn)))
 	return outer[:16]
 }
 
 // agree checks that all who tell the hash of a commit tell the same.
-func (s *store) agree(teller string, log []byte, lsn int, told []byte) {
+func (s *hashScan) agree(teller string, log []byte, lsn int, told []byte) {
 	if told == nil || hash(told) == (hash{}) {
 		return
 	}
 	folder, _, _ := strings.Cut(s.path, "/logs/")
 	at := place{folder, string(log), lsn}
-	known, ok := s.hashes[at]
+	known, ok := s.known[at]
 	s.want(!ok || known == hash(told), "the %s has another hash for LSN %d of %x", teller, lsn, log)
-	s.hashes[at] = hash(told)
+	s.known[at] = hash(told)
 	s.note("hash in %s", teller)
 }
 
-func (s *store) hashFile(b []byte) {
+func (s *hashScan) hashFile(b []byte) {
 	log := s.unhex(path.Base(path.Dir(s.path)))
 	for f := s.wrapped("GRVH", b); f.more(); {
 		s.agree("file", log, f.fixed(8), f.take(16))

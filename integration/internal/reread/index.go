@@ -5,10 +5,10 @@ import (
 	"path"
 )
 
-func (s *store) indexKey() key { return s.dataKey.derive("segments", "chunk index") }
+func (s *contentScan) indexKey() key { return s.keys.dataKey.derive("segments", "chunk index") }
 
-func (s *store) indexHead(b []byte) {
-	f := s.fields(s.open(s.indexKey(), s.unwrap("GIDX", b), nil))
+func (s *contentScan) indexHead(b []byte) {
+	f := s.fields(s.keys.open(s.indexKey(), s.unwrap("GIDX", b), nil))
 	f.take(16)
 	f.number()
 	f.number()
@@ -21,12 +21,12 @@ func (s *store) indexHead(b []byte) {
 	s.footers("head", f)
 }
 
-func (s *store) indexPiece(b []byte) {
-	s.footers("piece", s.fields(s.open(s.indexKey(), s.unwrap("GPCE", b), s.unhex(path.Base(s.path)))))
+func (s *contentScan) indexPiece(b []byte) {
+	s.footers("piece", s.fields(s.keys.open(s.indexKey(), s.unwrap("GPCE", b), s.unhex(path.Base(s.path)))))
 }
 
 // footers holds each to its segment, unless that was deleted.
-func (s *store) footers(part string, f *fields) {
+func (s *contentScan) footers(part string, f *fields) {
 	for f.more() {
 		f.number()
 		segment := s.segments[[32]byte(f.take(32))]

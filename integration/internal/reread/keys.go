@@ -33,13 +33,34 @@ func (k key) derive(purposes ...string) key {
 
 func (k key) fingerprint() []byte { return append(slices.Clone(k), make([]byte, 8)...)[:8] }
 
-func (s *store) block(k key) cipher.Block {
+// A keyScan opens what is sealed, and reads the records that lead to keys.
+type keyScan struct {
+	*scan
+	secrets Secrets
+	dataKey key
+	rings   map[string]key
+	later   []func() // what needs every keyring
+}
+
+func (s *keyScan) marker(b []byte) {
+	var m struct {
+		StoreID    string `json:"store_id"`
+		WrappedKey []byte `json:"wrapped_key"`
+	}
+	if s.noteJSON("GRVM", s.unwrap("GRVM", b), &m); m.WrappedKey != nil {
+		dataKey := s.open(key(s.secrets.EncryptionKey).derive("key wrapping"), m.WrappedKey, s.unhex(m.StoreID))
+		s.want(s.dataKey == nil || bytes.Equal(s.dataKey, dataKey), "the markers have different keys")
+		s.dataKey = dataKey
+	}
+}
+
+func (s *keyScan) block(k key) cipher.Block {
 	block, err := aes.NewCipher(k)
 	s.check(err)
 	return block
 }
 
-func (s *store) tryOpen(k key, sealed, associated []byte) ([]byte, error) {
+func (s *keyScan) tryOpen(k key, sealed, associated []byte) ([]byte, error) {
 	if k == nil {
 		return sealed, nil
 	}
@@ -50,14 +71,14 @@ func (s *store) tryOpen(k key, sealed, associated []byte) ([]byte, error) {
 	return gcm.Open(nil, make([]byte, 12), f.all(), associated)
 }
 
-func (s *store) open(k key, sealed, associated []byte) []byte {
+func (s *keyScan) open(k key, sealed, associated []byte) []byte {
 	plain, err := s.tryOpen(k, sealed, associated)
 	s.check(err)
 	return plain
 }
 
 // objectKey returns nil unless the object has a key of its own.
-func (s *store) objectKey(mode, keyID string, check []byte) key {
+func (s *keyScan) objectKey(mode, keyID string, check []byte) key {
 	switch mode {
 	case "aws:kms":
 		return s.dataKey.derive("named key " + keyID)
@@ -69,13 +90,13 @@ func (s *store) objectKey(mode, keyID string, check []byte) key {
 	return nil
 }
 
-func (s *store) decrypt(k key, salt, sealed []byte) []byte {
+func (s *keyScan) decrypt(k key, salt, sealed []byte) []byte {
 	plain := make([]byte, len(sealed))
 	cipher.NewCTR(s.block(k.derive("object "+string(salt))), make([]byte, aes.BlockSize)).XORKeyStream(plain, sealed)
 	return plain
 }
 
-func (s *store) record(name string, f *fields) {
+func (s *keyScan) record(name string, f *fields) {
 	switch kind, _, _ := strings.Cut(name, "/"); kind {
 	case "chore":
 		s.note("chore %s", path.Base(name))
@@ -99,7 +120,7 @@ func (s *store) record(name string, f *fields) {
 	}
 }
 
-func (s *store) keyring(document []byte) {
+func (s *keyScan) keyring(document []byte) {
 	var r struct {
 		ID            string
 		Salt, Wrapped []byte
@@ -110,7 +131,7 @@ func (s *store) keyring(document []byte) {
 	}
 }
 
-func (s *store) accessKey(document []byte) {
+func (s *keyScan) accessKey(document []byte) {
 	var k struct {
 		AccessKey                        string `json:"access_key"`
 		Account, Bucket, Prefix, Keyring string
@@ -138,7 +159,7 @@ func (s *store) accessKey(document []byte) {
 	})
 }
 
-func (s *store) keyringCopy(b []byte) {
+func (s *keyScan) keyringCopy(b []byte) {
 	name := path.Base(s.path)
 	f := s.fields(s.unwrap("GRKR", s.open(s.dataKey.derive("local secrets"), s.unwrap("GRVK", b), []byte(name))))
 	ring := key(f.take(32))

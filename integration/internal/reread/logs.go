@@ -9,17 +9,26 @@ import (
 
 const commitsPerFile = 4096
 
-func (s *store) logID(f *fields) []byte {
+// A logScan reads log files and runs, and hands their commits on.
+type logScan struct {
+	*scan
+	keys     *keyScan
+	contents *contentScan
+	hashes   *hashScan
+	rows     *rowScan
+}
+
+func (s *logScan) logID(f *fields) []byte {
 	id := f.take(16)
-	f.expect(s.dataKey.derive("logs", "log fingerprint").fingerprint())
+	f.expect(s.keys.dataKey.derive("logs", "log fingerprint").fingerprint())
 	return id
 }
 
-func (s *store) openCommits(magic string, id []byte, first int, sealed []byte) *fields {
-	return s.fields(s.open(s.dataKey.derive("logs", "log"), sealed, slices.Concat([]byte(magic), id, eightBytes(first))))
+func (s *logScan) openCommits(magic string, id []byte, first int, sealed []byte) *fields {
+	return s.fields(s.keys.open(s.keys.dataKey.derive("logs", "log"), sealed, slices.Concat([]byte(magic), id, eightBytes(first))))
 }
 
-func (s *store) logFile(b []byte) {
+func (s *logScan) logFile(b []byte) {
 	file := s.fields(b)
 	header := s.fields(s.unwrap("GRVL", file.take(s.fields(b[5:]).fixed(4))))
 	header.take(4)
@@ -49,7 +58,7 @@ func (s *store) logFile(b []byte) {
 	s.want(len(bytes.Trim(file.rest, "\x00")) == 0, "%d bytes are no frames", len(file.rest))
 }
 
-func (s *store) run(b []byte) {
+func (s *logScan) run(b []byte) {
 	f := s.wrapped("GRVR", b)
 	version, id, first := f.version, s.logID(f), f.fixed(8)
 	s.noteIf(first > commitsPerFile, "second folder of runs")
@@ -60,7 +69,7 @@ func (s *store) run(b []byte) {
 	f.take(16 + 16)
 	form := f.fixed(1)
 	if version > 1 {
-		s.agree("run", id, first-1, f.take(16))
+		s.hashes.agree("run", id, first-1, f.take(16))
 	}
 	if s.note("run form %d", form); form == 2 {
 		f = s.fields(s.decompress(f.all(), nil))
@@ -79,12 +88,12 @@ func (s *store) run(b []byte) {
 	}
 	for lsn := last; version > 1 && f.more(); {
 		lsn -= f.number()
-		s.agree("stub", id, lsn, f.take(16))
+		s.hashes.agree("stub", id, lsn, f.take(16))
 	}
 	f.end()
 }
 
-func (s *store) fold(note *fields, commits int, isStub, isErased bool) {
+func (s *logScan) fold(note *fields, commits int, isStub, isErased bool) {
 	for note.more() {
 		commits -= note.number()
 	}
@@ -93,7 +102,7 @@ func (s *store) fold(note *fields, commits int, isStub, isErased bool) {
 	s.noteIf(!isStub, "fold of commits")
 }
 
-func (s *store) logBoundary(b []byte) {
+func (s *logScan) logBoundary(b []byte) {
 	f := s.wrapped("GRVF", b)
 	floor, through := f.fixed(8), f.fixed(8)
 	s.want(floor <= through, "its floor lies above it")
@@ -101,14 +110,14 @@ func (s *store) logBoundary(b []byte) {
 	s.note("log boundary")
 }
 
-func (s *store) commits(log []byte, first int, f *fields, count int) {
+func (s *logScan) commits(log []byte, first int, f *fields, count int) {
 	for lsn := first; lsn < first+count; lsn++ {
 		b := f.text()
-		switch s.agree("content", log, lsn, s.hashOf(log, lsn, b)); log[15] & 3 {
+		switch s.hashes.agree("content", log, lsn, s.hashes.hashOf(log, lsn, b)); log[15] & 3 {
 		case 0:
-			s.agree("commit", log, lsn-1, s.commit(b, s.row))
+			s.hashes.agree("commit", log, lsn-1, s.rows.commit(b, s.rows.row))
 		case 1:
-			s.image(b)
+			s.rows.image(b)
 		default:
 			s.feedNote(b)
 		}
@@ -117,10 +126,10 @@ func (s *store) commits(log []byte, first int, f *fields, count int) {
 }
 
 // parcel reads a run's note that has frames.
-func (s *store) parcel(note *fields) {
+func (s *logScan) parcel(note *fields) {
 	note.take(32 * note.number())
 	for frames := s.fields(note.text()); frames.more(); {
-		s.frame(frames.take(s.fields(frames.rest[5:]).fixed(3)))
+		s.contents.frame(frames.take(s.fields(frames.rest[5:]).fixed(3)))
 	}
 	if note.more() {
 		note.expect([]byte{0})
@@ -129,7 +138,7 @@ func (s *store) parcel(note *fields) {
 	s.note("run parcel")
 }
 
-func (s *store) feedNote(b []byte) {
+func (s *logScan) feedNote(b []byte) {
 	f := s.wrapped("GRVN", b)
 	s.noteIf(len(f.take(16*f.number())) > 0, "feed logs")
 	for range f.number() {

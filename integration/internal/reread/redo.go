@@ -8,7 +8,7 @@ import (
 )
 
 // redoFile reads what a killed gateway has left. Without a power cut, the files have every write that a sound record names.
-func (s *store) redoFile(b []byte) {
+func (s *scan) redoFile(b []byte) {
 	const header = 4 + 1 + 4
 	s.wrapped("GRVW", b[:header]).end()
 	salt, err := hex.DecodeString(path.Base(s.path))

@@ -5,10 +5,7 @@
 package reread
 
 import (
-	"bytes"
-	"encoding/hex"
 	"encoding/json"
-	"fmt"
 	"io/fs"
 	"maps"
 	"os"
@@ -26,25 +23,15 @@ type Secrets struct {
 	CustomerKey   []byte // of every object under SSE-C
 }
 
-type store struct {
-	t        testing.TB
-	secrets  Secrets
-	dir      string
-	path     string // of the file that is being read
-	dataKey  key
-	frames   map[[32]byte]frame
-	segments map[[32]byte][]byte
-	rings    map[string]key
-	hashes   map[place]hash
-	later    []func() // what needs every keyring
-	kinds    map[string]bool
-}
-
 // Kinds decodes every file of a data folder and its remote, which lie in dir as
 // data and remote, and returns the kinds of record that it met. A JSON field
 // counts only where it is not zero, and is named by its path after a dot.
 func Kinds(t testing.TB, dir string, secrets Secrets) []string {
-	s := &store{t: t, dir: dir, secrets: secrets, frames: map[[32]byte]frame{}, segments: map[[32]byte][]byte{}, rings: map[string]key{}, hashes: map[place]hash{}, kinds: map[string]bool{}}
+	s := &scan{t: t, dir: dir, kinds: map[string]bool{}}
+	keys := &keyScan{scan: s, secrets: secrets, rings: map[string]key{}}
+	contents := &contentScan{scan: s, keys: keys, frames: map[[32]byte]frame{}, segments: map[[32]byte][]byte{}}
+	hashes := &hashScan{scan: s, keys: keys, known: map[place]hash{}}
+	logs := &logScan{s, keys, contents, hashes, &rowScan{s, keys, contents, hashes}}
 	unread := map[string][]byte{}
 	s.check(fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() && strings.Contains(name, "/") {
@@ -58,21 +45,21 @@ func Kinds(t testing.TB, dir string, secrets Secrets) []string {
 		pattern string
 		read    func([]byte)
 	}{
-		{`(remote|` + folder + `)/grove`, s.marker},
-		{`(remote|` + folder + `)/segments/[0-9a-f]{2}/[0-9a-f]{62}`, s.segment},
-		{`remote/index/head`, s.indexHead},
-		{`remote/index/[0-9a-f]{32}`, s.indexPiece},
-		{`data/segments/open/[^/]+`, s.openSegment},
+		{`(remote|` + folder + `)/grove`, keys.marker},
+		{`(remote|` + folder + `)/segments/[0-9a-f]{2}/[0-9a-f]{62}`, contents.segment},
+		{`remote/index/head`, contents.indexHead},
+		{`remote/index/[0-9a-f]{32}`, contents.indexPiece},
+		{`data/segments/open/[^/]+`, contents.openSegment},
 		{`data/redo/` + number, s.redoFile},
 		{`(remote|` + folder + `)/volumes/[^/]+`, s.wrappedJSON("GRVB")},
-		{folder + `/logs/[0-9a-f]{32}/` + number, s.logFile},
-		{folder + `/logs/[0-9a-f]{32}/\.hashes`, s.hashFile},
-		{`remote/logs/[0-9a-f]{32}/` + number + `/` + number, s.run},
-		{`remote/logs/[0-9a-f]{32}/folds/` + number + `-` + number + `-` + number, s.run},
-		{`remote/logs/[0-9a-f]{32}/boundary`, s.logBoundary},
+		{folder + `/logs/[0-9a-f]{32}/` + number, logs.logFile},
+		{folder + `/logs/[0-9a-f]{32}/\.hashes`, hashes.hashFile},
+		{`remote/logs/[0-9a-f]{32}/` + number + `/` + number, logs.run},
+		{`remote/logs/[0-9a-f]{32}/folds/` + number + `-` + number + `-` + number, logs.run},
+		{`remote/logs/[0-9a-f]{32}/boundary`, logs.logBoundary},
 		{`remote/damaged/logs/[0-9a-f]{32}/` + number + `-[0-9a-f]{32}`, func([]byte) { s.note("damaged run") }},
-		{`(remote|data)/uses/[0-9a-f]{32}`, s.uses},
-		{folder + `/secrets/keyring-[a-z2-7]+`, s.keyringCopy},
+		{`(remote|data)/uses/[0-9a-f]{32}`, keys.uses},
+		{folder + `/secrets/keyring-[a-z2-7]+`, keys.keyringCopy},
 		{folder + `/root-key`, s.wrappedJSON("GRRK")},
 		{folder + `/endpoint`, s.wrappedJSON("GREP")},
 		{folder + `/findings`, s.wrappedJSON("GRVV")},
@@ -91,84 +78,13 @@ func Kinds(t testing.TB, dir string, secrets Secrets) []string {
 		}
 	}
 	s.want(len(unread) == 0, "the layout lacks %q", slices.Collect(maps.Keys(unread)))
-	for _, do := range s.later {
+	for _, do := range keys.later {
 		do()
 	}
 	return slices.Sorted(maps.Keys(s.kinds))
 }
 
-func (s *store) want(ok bool, format string, args ...any) {
-	s.t.Helper()
-	if !ok {
-		s.t.Fatalf("%s: %s", s.path, fmt.Sprintf(format, args...))
-	}
-}
-
-func (s *store) check(err error) {
-	s.t.Helper()
-	s.want(err == nil, "%v", err)
-}
-
-func (s *store) note(format string, args ...any) { s.kinds[fmt.Sprintf(format, args...)] = true }
-
-func (s *store) noteIf(met bool, kind string) {
-	if met {
-		s.kinds[kind] = true
-	}
-}
-
-// noteJSON notes the fields of a document, and also decodes it into any given values.
-func (s *store) noteJSON(kind string, document []byte, into ...any) {
-	var value any
-	for _, target := range append(into, &value) {
-		err := json.Unmarshal(document, target)
-		s.want(err == nil, "%s is %q: %v", kind, document, err)
-	}
-	s.noteValue(kind, value)
-}
-
-func (s *store) noteValue(kind string, value any) {
-	switch value := value.(type) {
-	case map[string]any:
-		for name, field := range value {
-			if kind == "image.purged" || kind == "delivery.buckets" || kind == "delivery.losses" || kind == "key.role.claims" { // Their names are keys, logs or claims.
-				s.noteValue(kind, field)
-			} else {
-				s.noteValue(kind+"."+name, field)
-			}
-		}
-	case []any:
-		for _, item := range value {
-			s.noteValue(kind, item)
-		}
-	default:
-		s.noteIf(value != nil && value != "" && value != false && value != 0.0, kind)
-	}
-}
-
-func (s *store) wrappedJSON(magic string) func([]byte) {
-	return func(b []byte) { s.noteJSON(magic, s.unwrap(magic, b)) }
-}
-
-func (s *store) unhex(text string) []byte {
-	b, err := hex.DecodeString(text)
-	s.check(err)
-	return b
-}
-
-func (s *store) marker(b []byte) {
-	var m struct {
-		StoreID    string `json:"store_id"`
-		WrappedKey []byte `json:"wrapped_key"`
-	}
-	if s.noteJSON("GRVM", s.unwrap("GRVM", b), &m); m.WrappedKey != nil {
-		dataKey := s.open(key(s.secrets.EncryptionKey).derive("key wrapping"), m.WrappedKey, s.unhex(m.StoreID))
-		s.want(s.dataKey == nil || bytes.Equal(s.dataKey, dataKey), "the markers have different keys")
-		s.dataKey = dataKey
-	}
-}
-
-func (s *store) label(b []byte) {
+func (s *scan) label(b []byte) {
 	var positions map[string]uint64
 	s.check(json.Unmarshal(s.unwrap("GRVC", b), &positions))
 	s.noteIf(len(positions) > 0, "GRVC")

@@ -18,18 +18,26 @@ type frame struct {
 	payload    []byte     // no longer sealed; of a tar frame, its blocks
 }
 
-func (s *store) frameKey() key { return s.dataKey.derive("segments", "segment frames") }
+// A contentScan reads segments and the chunk index, and then gives content by its hash.
+type contentScan struct {
+	*scan
+	keys     *keyScan
+	frames   map[[32]byte]frame
+	segments map[[32]byte][]byte
+}
+
+func (s *contentScan) frameKey() key { return s.keys.dataKey.derive("segments", "segment frames") }
 
 // class reads the start of a header's or a trailer's body.
-func (s *store) class(f *fields) int {
+func (s *contentScan) class(f *fields) int {
 	class := f.fixed(1)
 	f.expect(s.frameKey().derive("fingerprint").fingerprint())
 	return class
 }
 
-func (s *store) hash(f *fields) (hash [32]byte) {
-	if copy(hash[:], f.take(32)); s.dataKey != nil {
-		mask := s.block(s.dataKey.derive("segments", "segment hashes"))
+func (s *contentScan) hash(f *fields) (hash [32]byte) {
+	if copy(hash[:], f.take(32)); s.keys.dataKey != nil {
+		mask := s.keys.block(s.keys.dataKey.derive("segments", "segment hashes"))
 		mask.Decrypt(hash[:16], hash[:16])
 		mask.Decrypt(hash[16:], hash[16:])
 	}
@@ -44,7 +52,7 @@ func bases(count int, next func() [32]byte) (bases [][32]byte) {
 }
 
 // entryBases reads the end of a footer's entry. Full gives the next hash that is written in full, and adds it to written.
-func (s *store) entryBases(f *fields, kind int, full func() [32]byte, written *[][32]byte) [][32]byte {
+func (s *contentScan) entryBases(f *fields, kind int, full func() [32]byte, written *[][32]byte) [][32]byte {
 	first := f.fixed(1)
 	s.want((first == 64) == (kind == 5), "an entry is of another kind than its frame")
 	switch first {
@@ -64,7 +72,7 @@ func (s *store) entryBases(f *fields, kind int, full func() [32]byte, written *[
 	return bases(first, full)
 }
 
-func (s *store) segment(b []byte) {
+func (s *contentScan) segment(b []byte) {
 	sum := blake3.Sum256(b)
 	name := hex.EncodeToString(sum[:])
 	s.want(strings.HasSuffix(s.path, name[:2]+"/"+name[2:]), "its hash is %s", name)
@@ -94,7 +102,7 @@ func (s *store) segment(b []byte) {
 }
 
 // openSegment reads up to the first bytes that are no frame.
-func (s *store) openSegment(b []byte) {
+func (s *contentScan) openSegment(b []byte) {
 	f := s.fields(b)
 	s.note("segment class %d", s.class(s.fields(s.unwrap("GSEG", f.take(segmentHeader)))))
 	for len(f.rest) > 8 {
@@ -107,7 +115,7 @@ func (s *store) openSegment(b []byte) {
 	}
 }
 
-func (s *store) frame(b []byte) ([32]byte, frame) {
+func (s *contentScan) frame(b []byte) ([32]byte, frame) {
 	f := s.fields(b)
 	f.expect(crc(b[4:]))
 	read := frame{kind: f.fixed(1)}
@@ -121,7 +129,7 @@ func (s *store) frame(b []byte) ([32]byte, frame) {
 		read.bases = bases(f.fixed(1), func() [32]byte { return s.hash(f) })
 	}
 	associated := b[4 : len(b)-len(f.rest)]
-	read.payload = s.open(s.frameKey(), f.all(), associated)
+	read.payload = s.keys.open(s.frameKey(), f.all(), associated)
 	if s.note("frame kind %d", read.kind); read.kind == 5 {
 		read.payload = s.tarBlocks(s.fields(read.payload), read.size)
 		hash = digest("grove v1 chunk", read.payload)
@@ -132,7 +140,7 @@ func (s *store) frame(b []byte) ([32]byte, frame) {
 	return hash, read
 }
 
-func (s *store) decompress(packed, dictionary []byte) []byte {
+func (s *scan) decompress(packed, dictionary []byte) []byte {
 	options := []zstd.DOption{zstd.WithDecoderConcurrency(1)}
 	if dictionary != nil {
 		options = append(options, zstd.WithDecoderDictRaw(0, dictionary))
@@ -146,7 +154,7 @@ func (s *store) decompress(packed, dictionary []byte) []byte {
 }
 
 // chunk returns the plain bytes of a chunk or list, or nil if it was collected or is a recipe.
-func (s *store) chunk(hash [32]byte) []byte {
+func (s *contentScan) chunk(hash [32]byte) []byte {
 	f, stored := s.frames[hash]
 	if !stored {
 		return nil
@@ -180,7 +188,7 @@ func digest(domain string, plain []byte) [32]byte {
 }
 
 // recipe checks that the text is there. The golden tests of package opened hold what is made of it.
-func (s *store) recipe(f frame) {
+func (s *contentScan) recipe(f frame) {
 	text := 0
 	for _, base := range f.bases[:len(f.bases)-1] {
 		below, stored := s.frames[base]
@@ -194,7 +202,7 @@ func (s *store) recipe(f frame) {
 }
 
 // content reads a reference, and returns the bytes unless some were collected.
-func (s *store) content(f *fields) (plain []byte, whole bool) {
+func (s *contentScan) content(f *fields) (plain []byte, whole bool) {
 	size := f.number()
 	if size == 0 {
 		return nil, true
@@ -204,7 +212,7 @@ func (s *store) content(f *fields) (plain []byte, whole bool) {
 	return plain, len(plain) == size
 }
 
-func (s *store) tree(height, size int, hash []byte) (plain []byte) {
+func (s *contentScan) tree(height, size int, hash []byte) (plain []byte) {
 	node := s.chunk([32]byte(hash))
 	if height == 0 {
 		s.want(node == nil || len(node) == size, "a chunk has another size")

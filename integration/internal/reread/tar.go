@@ -6,7 +6,7 @@ import (
 )
 
 // tarBlocks reads the payload of a tar frame.
-func (s *store) tarBlocks(f *fields, size int) (plain []byte) {
+func (s *contentScan) tarBlocks(f *fields, size int) (plain []byte) {
 	starts := []int{0, 100, 108, 116, 124, 136, 156, 157, 257, 265, 297, 329, 337, 345, 148}
 	widths := []int{100, 8, 8, 8, 12, 12, 1, 100, 8, 32, 32, 8, 8, 167, 8}
 	for len(plain) < size {

@@ -29,7 +29,7 @@ const statement = `{"_type":"https://in-toto.io/Statement/v1","subject":[{"name"
 	`"predicateType":"https://github.com/grove/grove/certification/v1","predicate":{"domain":"certified","receipts":%q}}`
 
 // standing checks the signatures of the release with this id. It knows only Ed25519 keys.
-func (s *store) standing(r standing, id string) {
+func (s *rowScan) standing(r standing, id string) {
 	s.noteIf(r.Domain != "", "domain "+r.Domain)
 	s.want((r.Domain == "certified") == (len(r.Signatures) > 0), "a release that is %q has %d signatures", r.Domain, len(r.Signatures))
 	for _, signature := range r.Signatures {
@@ -46,7 +46,7 @@ func (s *store) standing(r standing, id string) {
 }
 
 // layouts reads what a curated receipt has in place of a program.
-func (s *store) layouts(document []byte) {
+func (s *rowScan) layouts(document []byte) {
 	var byOutput map[int]any
 	s.check(json.Unmarshal(document, &byOutput))
 	for _, stretches := range byOutput {

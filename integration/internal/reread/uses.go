@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-func (s *store) uses(b []byte) {
+func (s *keyScan) uses(b []byte) {
 	f := s.fields(s.open(s.dataKey.derive("uses"), s.unwrap("GRVU", b), s.unhex(path.Base(s.path))))
 	flags := f.fixed(1)
 	s.want(flags < 4 && (flags == 0 || !strings.HasPrefix(s.path, "remote/")), "the flags are %d", flags)

@@ -14,8 +14,8 @@ type attributes struct {
 }
 
 // version returns the version's id.
-func (s *store) version(f *fields) []byte {
-	content, whole := s.content(f)
+func (s *rowScan) version(f *fields) []byte {
+	content, whole := s.contents.content(f)
 	flags := s.flags("version", f)
 	if flags&128 != 0 {
 		s.receipt(f)
@@ -30,7 +30,7 @@ func (s *store) version(f *fields) []byte {
 	}
 	sum := md5.Sum(content)
 	if a.key != nil {
-		sum = md5.Sum(s.decrypt(a.key, a.salt, content))
+		sum = md5.Sum(s.keys.decrypt(a.key, a.salt, content))
 		copy(sum[:], a.key.derive("etag "+string(a.salt)+string(sum[:])))
 	}
 	s.want(bytes.Equal(sum[:], etag), "the content of version %x does not give its ETag", id)
@@ -38,20 +38,20 @@ func (s *store) version(f *fields) []byte {
 	return id
 }
 
-func (s *store) upload(f *fields) {
+func (s *rowScan) upload(f *fields) {
 	f.number()
 	s.attributes(f)
 }
 
-func (s *store) part(r row, f *fields) {
-	s.content(f)
+func (s *rowScan) part(r row, f *fields) {
+	s.contents.content(f)
 	f.number()
 	f.take(16)
 	number := s.boundary(f)
 	s.want(len(s.unhex(string(r.name))) == 13 && bytes.Equal(r.subkey, []byte{byte(number >> 8), byte(number)}), "part %d has another row", number)
 }
 
-func (s *store) boundary(f *fields) (number int) {
+func (s *rowScan) boundary(f *fields) (number int) {
 	number = f.number()
 	f.number()
 	s.checksum(f)
@@ -59,7 +59,7 @@ func (s *store) boundary(f *fields) (number int) {
 	return number
 }
 
-func (s *store) checksum(f *fields) {
+func (s *rowScan) checksum(f *fields) {
 	if len(f.text()) > 0 {
 		s.note("checksum composite %d", f.fixed(1))
 		f.text()
@@ -67,7 +67,7 @@ func (s *store) checksum(f *fields) {
 }
 
 // attributes reads from the owner to the end.
-func (s *store) attributes(f *fields) (a attributes) {
+func (s *rowScan) attributes(f *fields) (a attributes) {
 	f.text()
 	s.noteIf(len(f.text()) > 0, "storage class")
 	for s.checksum(f); f.more(); {
@@ -86,7 +86,7 @@ func (s *store) attributes(f *fields) (a attributes) {
 			s.noteIf(f.fixed(1) == 1, "encryption bucket key")
 			s.noteIf(len(f.text()) > 0, "encryption context")
 			a.salt = f.text()
-			a.key = s.objectKey(mode, keyID, f.text())
+			a.key = s.keys.objectKey(mode, keyID, f.text())
 		case 18:
 			f.number()
 			a.mirrored = true

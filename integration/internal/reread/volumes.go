@@ -12,7 +12,15 @@ type row struct {
 	name, subkey, value []byte
 }
 
-func (s *store) flags(kind string, f *fields) int {
+// A rowScan reads a volume's commits, images and rows.
+type rowScan struct {
+	*scan
+	keys     *keyScan
+	contents *contentScan
+	hashes   *hashScan
+}
+
+func (s *rowScan) flags(kind string, f *fields) int {
 	flags := f.fixed(1)
 	for bit := 1; bit <= flags; bit <<= 1 {
 		if flags&bit != 0 {
@@ -23,7 +31,7 @@ func (s *store) flags(kind string, f *fields) int {
 }
 
 // commit returns the hash of the commit before, which version 1 lacks.
-func (s *store) commit(b []byte, visit func(row)) (before []byte) {
+func (s *rowScan) commit(b []byte, visit func(row)) (before []byte) {
 	f := s.fields(b).versionOf("commit")
 	flags := s.flags("commit", f)
 	f.number()
@@ -63,7 +71,7 @@ func (s *store) commit(b []byte, visit func(row)) (before []byte) {
 	return before
 }
 
-func (s *store) row(r row) {
+func (s *rowScan) row(r row) {
 	if len(r.value) == 0 {
 		s.note("row removed")
 		return
@@ -88,7 +96,7 @@ func (s *store) row(r row) {
 		s.part(r, f)
 	case 9:
 		f.expect([]byte{0})
-		s.record(string(r.name), f)
+		s.keys.record(string(r.name), f)
 	case 10:
 		s.note("condemned %s", r.name)
 		if f.number(); string(r.name) == "segment" && f.more() {
@@ -111,7 +119,7 @@ func (s *store) row(r row) {
 	f.end()
 }
 
-func (s *store) purge(f *fields) {
+func (s *rowScan) purge(f *fields) {
 	if f.number() == 0 {
 		s.note("purge with a time")
 		f.number()
@@ -123,7 +131,7 @@ func (s *store) purge(f *fields) {
 	}
 }
 
-func (s *store) image(b []byte) {
+func (s *rowScan) image(b []byte) {
 	var descriptor struct {
 		Of struct {
 			Log string
@@ -133,9 +141,9 @@ func (s *store) image(b []byte) {
 		Rows []byte
 	}
 	if s.noteJSON("image", s.unwrap("GRVD", b), &descriptor); descriptor.Hash != "" {
-		s.agree("image", s.unhex(descriptor.Of.Log), descriptor.Of.LSN, s.unhex(descriptor.Hash))
+		s.hashes.agree("image", s.unhex(descriptor.Of.Log), descriptor.Of.LSN, s.unhex(descriptor.Hash))
 	}
-	rows, whole := s.content(s.fields(descriptor.Rows))
+	rows, whole := s.contents.content(s.fields(descriptor.Rows))
 	if !whole || rows == nil {
 		return
 	}
@@ -164,8 +172,8 @@ func identify(domain string, canonical []byte) string {
 	return hex.EncodeToString(sum[:])
 }
 
-func (s *store) release(set string, row *fields) {
-	manifest, whole := s.content(row)
+func (s *rowScan) release(set string, row *fields) {
+	manifest, whole := s.contents.content(row)
 	s.want(whole && strings.HasSuffix(set, "@"+identify("grove release v1", manifest)[:16]), "%s has another manifest", set)
 	var standing standing
 	s.noteJSON("release", row.all(), &standing)
@@ -197,8 +205,8 @@ func (s *store) release(set string, row *fields) {
 	f.end()
 }
 
-func (s *store) receipt(row *fields) {
-	content, whole := s.content(row)
+func (s *rowScan) receipt(row *fields) {
+	content, whole := s.contents.content(row)
 	s.want(whole, "a receipt is gone")
 	row.number()
 	s.noteIf(row.number() > 0, "second output")
