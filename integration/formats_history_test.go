@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/grove/grove/integration/internal/harness"
+	"github.com/grove/grove/internal/discovery"
 	"github.com/grove/grove/internal/model"
 	"github.com/grove/grove/internal/testbed/seeded"
 )
@@ -104,6 +105,11 @@ func (w *storeWriter) writeRemovals() {
 	w.do("PUT /busy", "")
 	w.g.Grove("retention", "set", "s3://busy", "none")
 	w.commit("/busy/k", 4080) // Prune drops these, and a few more then reach a second log file.
+	w.do("PUT /pinning", "")  // A cache, whose prune records what the anchor keeps.
+	w.g.Grove("budget", "set", "s3://pinning", "1MiB", "--evict")
+	w.do("PUT /pinning/k", "anchored")
+	w.g.Grove("anchor", "add", "s3://pinning", "pinned")
+	w.do("DELETE /pinning/k", "")
 	w.do("PUT /gone", "")
 	w.g.Grove("retention", "set", "s3://gone", "none")
 	w.do("PUT /gone/secret", "purged before its bucket went")
@@ -118,7 +124,7 @@ func (w *storeWriter) writeRemovals() {
 	w.commit("/busy/k", 20)
 	w.g.Grove("sync")
 	w.commit("/busy/k", 1)
-	for _, target := range []string{"/busy/k", "/cache/secret", "/cache--at-spared/secret", "/heir/secret", "/heir/build-0/app", "/cache--at-3", "/gone"} {
+	for _, target := range []string{"/busy/k", "/cache/secret", "/cache--at-spared/secret", "/heir/secret", "/heir/build-0/app", "/cache--at-3", "/gone", "/pinning--at-pinned/k"} {
 		w.ask(target)
 	}
 }
@@ -150,6 +156,9 @@ func (w *storeWriter) writeKeys() (delegate [2]string) {
 	create(w.g.Shell(), "--rights", "write", "--prefix", "app/", "--alias", "stable")
 	w.g.Grove("role", "add", "ci", "--issuer", "https://id.example.com", "--audience", "grove", "--subject", "job:a", "--claim", "ref=main",
 		"--key", parent[0], "--rights", "write", "--prefix", "app/", "--alias", "stable")
+	const issuerKeys = `{"keys":[{"kty":"OKP","crv":"Ed25519","x":"11qYAYKxCrfVS_7TyWQHOg7hcvPapiMlrwIaaPcHURo"}]}` // From RFC 8037.
+	w.g.Grove("role", "add", "cluster", "--issuer", "https://cluster.example.com", "--audience", "grove", "--subject", "pod:a",
+		"--issuer-keys", w.g.Shell().Write("jwks.json", []byte(issuerKeys)), "--rights", "read")
 
 	// Another root secret, and then the first again, retire the keyring.
 	usual := w.g.Env
@@ -164,25 +173,32 @@ func (w *storeWriter) writeKeys() (delegate [2]string) {
 }
 
 // writeDivergence has the gateway write without its remote, while another writes
-// the same key, and forgets the point that is forked meanwhile.
+// the same key, forgets the point that is forked meanwhile, and removes the account that is given a bucket.
 func (w *storeWriter) writeDivergence(remote string) {
 	w.do("PUT /shared", "")
 	w.do("PUT /parent", "")
 	w.do("PUT /parent/k", "inherited")
 	w.g.Grove("retention", "set", "s3://parent", "none")
+	var leaver discovery.Key
+	harness.Check(w.t, json.Unmarshal([]byte(w.g.Grove("account", "add", "leaver", "--json")), &leaver))
 	w.g.Grove("sync")
 	w.restart()
 	w.do("PUT /shared/k", "set aside")
 	w.g.Grove("fork", "s3://parent", "s3://detached")
+	client := w.g.Client()
+	client.AccessKey, client.SecretKey = leaver.AccessKey, leaver.SecretKey
+	client.Must(w.t, "PUT /left-behind", nil)
 
 	other := harness.New(w.t, "--remote", remote).With(w.g.Env...).Start()
 	other.Client().Must(w.t, "PUT /shared/k", []byte("published"))
 	other.Client().Must(w.t, "PUT /parent/k", []byte("later"))
 	other.Grove("prune", "s3://parent", "--confirm")
+	other.Grove("account", "remove", "leaver")
 	other.Stop()
 
 	w.restart(w.g.Flags...)
 	w.g.Grove("sync")
+	w.g.Grove("key", "create", "--account", "leaver", "--rights", "read")
 	for _, bucket := range []string{"shared", "parent", "detached", w.g.Status().Conflicts[0].Branch} {
 		w.ask("/" + bucket + "/k")
 	}
@@ -232,11 +248,12 @@ func (w *storeWriter) writeCheckpoint() {
 	w.ask("/early/k")
 }
 
-// writeUnpublished leaves a write that only the data folder has, in an open segment.
+// writeUnpublished leaves writes that only the data folder has, in an open segment and in the redo file.
 func (w *storeWriter) writeUnpublished() {
 	w.restart("--region", "us-east-1")
 	w.do("PUT /unpublished", "")
 	w.put("/unpublished/k", []byte("acknowledged just before a crash"))
+	w.put("/unpublished/redone", []byte("the first write to a segment syncs it, and later ones only the redo file"))
 }
 
 // twoFiles returns a tar whose headers are chunks of their own.

@@ -153,7 +153,13 @@ func TestANewStoreIsAsTheDocsSay(t *testing.T) {
 	}
 	dir := t.TempDir()
 	writeKeptStore(t, dir, true)
-	for _, kind := range kindsIn(t, dir) {
+	kinds := kindsIn(t, dir)
+	for _, kind := range []string{"redo record", "removed.at", "key.late", "key.role.issuer_keys", "state.pinned", "delivery.serial", "delivery.buckets.lsn"} {
+		if !slices.Contains(kinds, kind) {
+			t.Errorf("the store lacks %s", kind)
+		}
+	}
+	for _, kind := range kinds {
 		for _, field := range strings.Split(kind, ".")[1:] {
 			if !bytes.Contains(docs, []byte("`"+field+"`")) {
 				t.Errorf("the docs lack the stored field %s", kind)

@@ -5,12 +5,17 @@ import (
 	"encoding/json"
 	"encoding/xml"
 	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/grove/grove/integration/internal/harness"
+	"github.com/grove/grove/internal/testbed/await"
 )
 
 const (
@@ -198,6 +203,7 @@ func writeKeptStore(t *testing.T, dir string, encrypted bool) {
 	w.writeSpellings()
 	w.writeMirror()
 	w.writeWebhook()
+	w.writeDelivery()
 	w.writeHistory(filepath.Join(dir, keptBundle))
 	w.writeDomains(filepath.Join(dir, certifiedBundle))
 	w.writeDivergence(remote)
@@ -230,6 +236,23 @@ func (w *storeWriter) writeWebhook() {
 	w.configure("/telling?notification", "<NotificationConfiguration><TopicConfiguration><Id>restored</Id><Topic>arn:aws:sns:::kept</Topic>"+
 		"<Event>s3:ObjectRestore:*</Event><Filter><S3Key><FilterRule><Name>prefix</Name><Value>app/</Value></FilterRule></S3Key></Filter>"+
 		"</TopicConfiguration></NotificationConfiguration>")
+}
+
+// writeDelivery has a webhook take one event. The gateway's next stop records that, so no later opening of the store sends it again.
+func (w *storeWriter) writeDelivery() {
+	var taken atomic.Bool
+	receiver := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		if event, _ := io.ReadAll(r.Body); bytes.Contains(event, []byte("ObjectCreated")) {
+			taken.Store(true)
+		}
+	}))
+	w.t.Cleanup(receiver.Close)
+	w.g.Grove("webhook", "add", "told", receiver.URL)
+	w.do("PUT /told", "")
+	w.configure("/told?notification", "<NotificationConfiguration><QueueConfiguration><Id>created</Id><Queue>arn:aws:sqs:::told</Queue>"+
+		"<Event>s3:ObjectCreated:*</Event></QueueConfiguration></NotificationConfiguration>")
+	w.do("PUT /told/k", "an event")
+	await.Until(w.t, "the webhook has the event", taken.Load)
 }
 
 // answered hands over the questions so far, with their answers.

@@ -137,6 +137,7 @@ func (s *keyScan) accessKey(document []byte) {
 		Account, Bucket, Prefix, Keyring string
 		Aliases                          string
 		Ancestors                        []string
+		Late                             bool
 		Rights                           byte
 		Expires                          time.Time
 		Secret                           []byte
@@ -146,6 +147,9 @@ func (s *keyScan) accessKey(document []byte) {
 	terms := binary.AppendVarint([]byte{k.Rights}, k.Expires.UnixMilli())
 	for _, text := range append([]string{k.AccessKey, k.Account, k.Bucket, k.Prefix}, k.Ancestors...) {
 		terms = append(binary.AppendUvarint(terms, uint64(len(text))), text...)
+	}
+	if k.Late {
+		terms = append(terms, 0)
 	}
 	if k.Role != nil {
 		terms = append(binary.AppendUvarint(terms, uint64(len(k.Role))), k.Role...)

@@ -46,16 +46,20 @@ func (s *scan) noteJSON(kind string, document []byte, into ...any) {
 	s.noteValue(kind, value)
 }
 
+func (s *scan) wrappedJSON(magic string) func([]byte) {
+	return func(b []byte) { s.noteJSON(magic, s.unwrap(magic, b)) }
+}
+
+func (s *scan) unhex(text string) []byte {
+	b, err := hex.DecodeString(text)
+	s.check(err)
+	return b
+}
+
 func (s *scan) noteValue(kind string, value any) {
 	switch value := value.(type) {
 	case map[string]any:
-		for name, field := range value {
-			if kind == "image.purged" || kind == "delivery.buckets" || kind == "delivery.losses" || kind == "key.role.claims" { // Their names are keys, logs or claims.
-				s.noteValue(kind, field)
-			} else {
-				s.noteValue(kind+"."+name, field)
-			}
-		}
+		s.noteObject(kind, value)
 	case []any:
 		for _, item := range value {
 			s.noteValue(kind, item)
@@ -65,12 +69,20 @@ func (s *scan) noteValue(kind string, value any) {
 	}
 }
 
-func (s *scan) wrappedJSON(magic string) func([]byte) {
-	return func(b []byte) { s.noteJSON(magic, s.unwrap(magic, b)) }
-}
-
-func (s *scan) unhex(text string) []byte {
-	b, err := hex.DecodeString(text)
-	s.check(err)
-	return b
+func (s *scan) noteObject(kind string, object map[string]any) {
+	for name, value := range object {
+		switch kind {
+		case "key.role.issuer_keys": // Its fields are not Grove's.
+			s.note("%s", kind)
+		case "image.purged", "key.role.claims": // Their names are keys or claims.
+			s.noteValue(kind, value)
+		case "delivery.buckets", "delivery.losses": // They have an object for each log.
+			ofLog, _ := value.(map[string]any)
+			for field, value := range ofLog {
+				s.noteValue(kind+"."+field, value)
+			}
+		default:
+			s.noteValue(kind+"."+name, value)
+		}
+	}
 }
