@@ -77,6 +77,24 @@ func TestPastedValuesLoseStraySpacesAndSlashes(t *testing.T) {
 	}
 }
 
+func TestANameCannotBeReadBackwardsOrChangeItsCase(t *testing.T) {
+	b := openBrowser(t, harness.New(t).Start().Console())
+	b.signIn(harness.AccessKey, harness.SecretKey)
+	b.sees("Sign out")
+	const shown = `import('./parts/widgets.js').then(({ name }) => name(%s).textContent)`
+	const told = `import('./lib/client.js').then(({ Refusal }) => new Refusal({ message: %s }).message)`
+	for _, c := range []struct{ how, text, want string }{
+		{shown, "photo\u202egpj.exe", `photo\u202egpj.exe`},
+		{shown, "שלום.txt", "שלום.txt"},
+		{told, "v1 names a release", "v1 names a release"},
+		{told, "the bucket is gone", "The bucket is gone"},
+	} {
+		if got := evaluate[string](b, script(c.how, c.text)); got != c.want {
+			t.Errorf("%+q appears as %+q", c.text, got)
+		}
+	}
+}
+
 func TestFocusReturnsWhenADialogCloses(t *testing.T) {
 	r := newRig(t, harness.New(t).Start())
 	r.must("PUT /first", "")

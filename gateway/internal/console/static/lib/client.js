@@ -39,7 +39,7 @@ tabs.onmessage = ({ data }) => {
 
 export class Refusal extends Error {
   constructor({ code, message, status }) {
-    super(message[0].toUpperCase() + message.slice(1));
+    super(message.replace(/^[a-z](?=[a-z']*[ ,:])/, letter => letter.toUpperCase())); // Only a plain word: v1.4 is a name.
     Object.assign(this, { code, status });
   }
 }

@@ -3,8 +3,12 @@ import { h, icon, put } from '../lib/dom.js';
 
 export const brand = () => h('div', { class: 'brand' }, h('img', { src: 'rings.svg', alt: '' }), 'Grove');
 
+// These would let a name pass for another, by turning its letters around.
+const directionControls = /[\u202a-\u202e\u2066-\u2069]/g;
+const spelledOut = character => `\\u${character.charCodeAt(0).toString(16)}`;
+
 /** Shows text that a user chose, with its spaces, and apart from the direction of what surrounds it. */
-export const name = text => h('bdi', { class: 'name' }, text);
+export const name = text => h('bdi', { class: 'name' }, typeof text === 'string' ? text.replace(directionControls, spelledOut) : text);
 
 export const badge = (text, tone = '') => h('span', { class: `badge ${tone}` }, text);
 
