@@ -416,7 +416,7 @@ paths:
       tags: [Files]
   /buckets/{bucket}/find:
     get:
-      description: 'Returns: A page of matches; [search.md](search.md#the-json-api) has the parameters and fields'
+      description: 'Returns: A page of matches; [the page on search](search.md#the-json-api) has the parameters and fields'
       operationId: Find
       parameters:
         - {$ref: '#/components/parameters/bucket'}
@@ -1346,7 +1346,7 @@ paths:
       tags: [Status]
   /usage:
     get:
-      description: 'Returns: `buckets`, `accounts` and `measured`; see [budgets.md](budgets.md#usage)'
+      description: 'Returns: `buckets`, `accounts` and `measured`; see [the page on budgets](budgets.md#usage)'
       operationId: Usage
       responses:
         "200": {content: {application/json: {schema: {$ref: '#/components/schemas/Usage'}}}, description: One value}
