@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net/http"
 	"strings"
 
 	"github.com/grove/grove/internal/api"
@@ -26,10 +27,19 @@ func explain(ctx context.Context, client *grove.Client, args []string, err error
 		return Advise(err, "Give an --endpoint whose host is in the certificate, and a private authority's certificate as GROVE_CA_BUNDLE.")
 	case isA[tls.RecordHeaderError](err):
 		return Advise(err, "That port does not speak TLS. Try an endpoint that starts with http://.")
+	case mayWantTLS(client, err):
+		return Advise(err, "If that port speaks TLS, give an endpoint that starts with https://.")
 	case isA[*api.UnreachableError](err):
 		return Advise(err, "Start one with `grove serve`, or name another with --endpoint or GROVE_ENDPOINT.")
 	}
 	return err
+}
+
+// mayWantTLS reports whether plain HTTP got the bare 400 with which a TLS port answers it.
+func mayWantTLS(client *grove.Client, err error) bool {
+	refusal, ok := errors.AsType[*api.Error](err)
+	return ok && refusal.Code == "UnexpectedReply" && refusal.Status == http.StatusBadRequest &&
+		strings.HasPrefix(api.ConfigOf(client).Endpoint, "http://")
 }
 
 func isA[E error](err error) bool {
