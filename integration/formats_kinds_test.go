@@ -57,6 +57,7 @@ var everyKind = map[string]string{
 	"second folder of ": "runs",
 	"fold of ":          "commits hashes",
 	"fold for ":         "good",
+	"redo ":             "record",
 	"log ":              "boundary",
 	"feed ":             "logs names segments tips",
 
@@ -80,7 +81,7 @@ var everyKind = map[string]string{
 	"image.":              "of.log of.lsn hash fork points.horizon points.listed swept rows remains.deleted purged",
 
 	"state.": "name deleted parent.log parent.lsn parent_hash depth detached kept.horizon kept.listed forgot origins " +
-		"grave.deleted grave.until revivals named setbacks.from setbacks.to",
+		"grave.deleted grave.until revivals named pinned setbacks.from setbacks.to",
 	"state.aside.":      "bucket onto.log onto.lsn last copied whole hash",
 	"state.divergence.": "bucket branch time cause count keys",
 	"name.":             "kind set time account access_key reason checkpoint key version target id prefix domain trust",
@@ -101,11 +102,13 @@ var everyKind = map[string]string{
 
 	"account.":   "name email created",
 	"email.":     "name",
-	"key.":       "access_key account ancestors bucket prefix rights expires created note aliases keyring secret",
-	"key.role.":  "name issuer audience subjects claims keys max_seconds",
+	"removed.":   "at by",
+	"key.":       "access_key account ancestors bucket prefix rights expires created note aliases keyring secret late",
+	"key.role.":  "name issuer audience subjects claims keys max_seconds issuer_keys",
 	"revoked.":   "at by",
 	"keyring.":   "id salt wrapped retired",
 	"webhook.":   "name id created target.keyring target.bytes",
+	"delivery.":  "serial buckets.lsn",
 	"budget.":    "bytes",
 	"repacking.": "name purges renewed",
 	"upkeep.":    "began commits bytes through",

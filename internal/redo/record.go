@@ -16,7 +16,7 @@ import (
 //	write   varint length | path | varint offset | varint length | bytes | varint length | mark
 //
 // The length is that of the writes, and the CRC covers all of the record before it.
-var fileFormat = codec.Format{Name: "redo file", Magic: "GRVW", Version: 1}
+var fileFormat = codec.Format{Name: "redo file", Magic: "GRRD", Version: 1}
 
 const (
 	headerSize = codec.HeaderSize + crc32.Size

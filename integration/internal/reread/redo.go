@@ -10,7 +10,7 @@ import (
 // redoFile reads what a killed gateway has left. Without a power cut, the files have every write that a sound record names.
 func (s *scan) redoFile(b []byte) {
 	const header = 4 + 1 + 4
-	s.wrapped("GRVW", b[:header]).end()
+	s.wrapped("GRRD", b[:header]).end()
 	salt, err := hex.DecodeString(path.Base(s.path))
 	s.check(err)
 	for file := s.fields(b[header:]); bytes.HasPrefix(file.rest, salt); {
