@@ -138,4 +138,6 @@ func TestMirrorExplainsItsArguments(t *testing.T) {
 	if buckets := g.Status().Buckets; len(buckets) > 0 {
 		t.Errorf("the refusals left %v", buckets)
 	}
+	g.Client().Must(t, "PUT /old", nil)
+	expectMentions(t, other.shell(g).Refused("grove", "mirror", "s3://old", other.url("absent")), "does not exist; make it")
 }

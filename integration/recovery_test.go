@@ -78,6 +78,18 @@ func TestReadOnlyGatewayNeedsNoRightToWrite(t *testing.T) {
 
 const expireAll = `<LifecycleConfiguration><Rule><Status>Enabled</Status><Filter><Prefix>old/</Prefix></Filter><Expiration><Days>1</Days></Expiration></Rule></LifecycleConfiguration>`
 
+func TestARecoveryFromAMistypedRemoteSaysThatItMadeAStore(t *testing.T) {
+	t.Parallel()
+	const notice = "the remote held no store"
+	cloud := testbed.StartServer(t).Endpoint
+	harness.New(t).On(cloud, "store").Start().Grove("sync")
+	for prefix, want := range map[string]bool{"store": false, "stoer": true} {
+		if log := harness.New(t).On(cloud, prefix).Start().Log(); strings.Contains(log, notice) != want {
+			t.Errorf("on %s the log is:\n%s", prefix, log)
+		}
+	}
+}
+
 func TestBucketThatIsStillLoadingIsNotShownEmpty(t *testing.T) {
 	t.Parallel()
 	server := testbed.StartServer(t)

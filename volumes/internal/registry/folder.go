@@ -131,6 +131,9 @@ func (f *Folder) establish(ctx context.Context) (err error) {
 		empty = empty && !slices.ContainsFunc(entries, func(name string) bool { return name != "open" })
 	}
 	f.Identity, err = identity.Establish(ctx, identity.Options{FS: o.FS, Dir: o.Dir, Remote: o.Remote, Key: o.Key, OldKey: o.OldKey, Empty: empty, ReadOnly: o.ReadOnly})
+	if err == nil && f.Identity.Founded {
+		o.Logger.Info("the remote held no store, so a new and empty one was made there; if you meant to recover one, correct --remote and use another empty data folder")
+	}
 	return err
 }
 

@@ -36,6 +36,8 @@ type Identity struct {
 	DataKey *crypt.Key // nil in a plain store
 	// New says that the folder has only now become this store.
 	New bool
+	// Founded says that the folder and the remote were both empty, so the store itself is new.
+	Founded bool
 
 	options   Options
 	witness   witness
@@ -97,6 +99,7 @@ func (id *Identity) begin(ctx context.Context) error {
 		} else if err != nil {
 			return err
 		}
+		id.Founded = theirs.StoreID == id.marker.StoreID
 		id.marker = theirs.forFolder()
 		id.standing.Store(theirs.standing)
 		id.systemLogThere.Store(theirs.SystemLog)

@@ -36,6 +36,8 @@ func loadState(ctx context.Context, target *s3client.Bucket, source string) (s s
 	switch _, code := s3client.Answer(err); {
 	case code == "NoSuchKey":
 		return s, nil
+	case code == "NoSuchBucket":
+		return s, fmt.Errorf("the bucket of %s does not exist; make it on that server first", target)
 	case err != nil:
 		return s, fmt.Errorf("cannot read %s/%s: %w", target, stateKey, err)
 	case json.Unmarshal(reply.Body, &s) != nil || s.Format == 0:
