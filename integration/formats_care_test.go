@@ -52,6 +52,9 @@ func (w *storeWriter) writeDeletedBuckets() string {
 func (w *storeWriter) writeSetbackAndUpkeep(remote string, encrypted bool) {
 	w.do("PUT /misdated", "")
 	w.put("/misdated/k", []byte("dated right"))
+	w.put("/misdated/spared", harness.Noise("behind an alias", 2*kib))
+	w.g.Grove("release", "create", "s3://misdated", "v1")
+	w.g.Grove("alias", "set", "s3://misdated", "stable", "v1")
 	w.g.Stop()
 	var behind atomic.Int64
 	behind.Store(int64(10 * 24 * time.Hour))
@@ -94,13 +97,8 @@ func (w *storeWriter) writeFindings() {
 	earlier := segments()
 	w.do("PUT /once-damaged", "")
 	w.put("/once-damaged/k", harness.Noise(3, 8*kib))
-	w.g.Grove("verify") // It seals the segment.
-	flip := func(path string) {
-		b, err := os.ReadFile(path)
-		harness.Check(w.t, err)
-		b[150] ^= 1 // It lies in the first chunk, or the first commit.
-		harness.Check(w.t, os.WriteFile(path, b, 0o600))
-	}
+	w.g.Grove("verify")                                   // It seals the segment.
+	flip := func(path string) { flipBit(w.t, path, 150) } // It lies in the first chunk, or the first commit.
 	segment := slices.DeleteFunc(segments(), func(path string) bool { return slices.Contains(earlier, path) })[0]
 	flip(segment)
 	if reply := w.g.Client().Try(w.t, "GET /once-damaged/k", nil); reply.Status != http.StatusInternalServerError {
@@ -111,6 +109,13 @@ func (w *storeWriter) writeFindings() {
 	w.g.Shell().Refused("grove", "verify")
 	flip(log)
 	flip(segment)
+}
+
+func flipBit(t *testing.T, path string, offset int) {
+	b, err := os.ReadFile(path)
+	harness.Check(t, err)
+	b[offset] ^= 1
+	harness.Check(t, os.WriteFile(path, b, 0o600))
 }
 
 // logOf reads a bucket's manifest in a data folder or a remote.

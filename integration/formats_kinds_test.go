@@ -22,11 +22,12 @@ func kindsIn(t *testing.T, dir string) []string {
 
 // everyKind lists what the docs name, in the words of package reread: each key, followed by each word of its value.
 var everyKind = map[string]string{
-	"GR":    "VC VK VU",
-	"GRVM.": "store_id wrapped_key rotations attached system_log moves move.to move.moves",
-	"GRVB.": "log deleted settled life",
-	"GRVV.": "damage.kind damage.log damage.count failed_reads round.began round.ended",
+	"GR":    "VC VK VU WN",
+	"GRVM.": "store_id wrapped_key rotations attached system_log moves move.to move.moves move.copy move.fetched unfinished left",
+	"GRVB.": "log deleted settled life lost loading",
+	"GRVV.": "damage.kind damage.log damage.count failed_reads round.began round.ended round.open",
 	"GRVJ.": "job since misses",
+	"GRRP.": "name renewed",
 	"GRRK.": "access_key secret_key",
 	"GREP.": "endpoint region given_key",
 
@@ -39,7 +40,7 @@ var everyKind = map[string]string{
 	"GRRL version ":   "1 2 3",
 	"commit version ": "1 2",
 	"hash in ":        "commit run stub file image",
-	"damaged ":        "run",
+	"damaged ":        "run log",
 
 	"segment class ":           "0 1 2 3",
 	"segment ":                 "joined",
@@ -59,15 +60,15 @@ var everyKind = map[string]string{
 	"fold for ":         "good",
 	"redo ":             "record",
 	"log ":              "boundary",
-	"feed ":             "logs names segments tips",
+	"feed ":             "logs names segments flaws tips",
 
 	"commit ":             "message",
-	"commit flag ":        "1 2 4 8 64",
-	"op ":                 "create fork detach set-aside delete-bucket prune purge join evict mirror",
+	"commit flag ":        "1 2 4 8 16 32 64",
+	"op ":                 "create fork detach set-aside delete-bucket prune purge join evict mirror format rejoin",
 	"table ":              "1 2 3 4 5 6 7 8 9 10 11 12 13 14 15",
 	"row ":                "removed",
 	"row at LSN ":         "0",
-	"condemned ":          "segment deletions joined",
+	"condemned ":          "segment deletions joined erasure",
 	"purge that ":         "spares",
 	"purge with a ":       "time",
 	"version flag ":       "1 2 128",
@@ -81,8 +82,8 @@ var everyKind = map[string]string{
 	"image.":              "of.log of.lsn hash fork points.horizon points.listed swept rows remains.deleted purged",
 
 	"state.": "name deleted parent.log parent.lsn parent_hash depth detached kept.horizon kept.listed forgot origins " +
-		"grave.deleted grave.until revivals named pinned setbacks.from setbacks.to",
-	"state.aside.":      "bucket onto.log onto.lsn last copied whole hash",
+		"grave.deleted grave.until revivals named pinned setbacks.from setbacks.to setbacks.hearsay lent",
+	"state.aside.":      "bucket onto.log onto.lsn last copied whole hash deleted",
 	"state.divergence.": "bucket branch time cause count keys",
 	"name.":             "kind set time account access_key reason checkpoint key version target id prefix domain trust",
 	"name of a ":        "point",
@@ -100,24 +101,26 @@ var everyKind = map[string]string{
 	"settings.lifecycle.rules.": "id enabled prefix tags.name larger_than smaller_than legacy_prefix no_filter empty_prefix needless_and " +
 		"expire_days expire_date expire_markers noncurrent_days keep_noncurrent abort_upload_days",
 
-	"account.":   "name email created",
-	"email.":     "name",
-	"removed.":   "at by",
-	"key.":       "access_key account ancestors bucket prefix rights expires created note aliases keyring secret late",
-	"key.role.":  "name issuer audience subjects claims keys max_seconds issuer_keys",
-	"revoked.":   "at by",
-	"keyring.":   "id salt wrapped retired",
-	"webhook.":   "name id created target.keyring target.bytes",
-	"delivery.":  "serial buckets.lsn",
-	"budget.":    "bytes",
-	"repacking.": "name purges renewed",
-	"upkeep.":    "began commits bytes through",
-	"chore ":     "begun ended",
-	"chore.": "kind started ended account access_key bucket key removed.bucket removed.points removed.versions deltas opened " +
-		"freed_bytes condemned_segments deleted_segments waiting_bytes waiting_until erased",
+	"account.":          "name email created",
+	"email.":            "name",
+	"removed.":          "at by",
+	"key.":              "access_key account ancestors bucket prefix rights expires created note aliases keyring secret late",
+	"key.role.":         "name issuer audience subjects claims keys max_seconds issuer_keys",
+	"revoked.":          "at by",
+	"keyring.":          "id salt wrapped retired",
+	"webhook.":          "name id created target.keyring target.bytes",
+	"delivery.":         "holder serial",
+	"delivery.buckets.": "lsn millis writer of done error failing_since",
+	"delivery.losses.":  "bucket owner through time told",
+	"budget.":           "bytes",
+	"repacking.":        "name purges renewed",
+	"upkeep.":           "began commits bytes through open spared",
+	"chore ":            "begun ended",
+	"chore.": "kind started ended account access_key bucket key removed.bucket removed.points removed.versions deltas recompressed opened " +
+		"freed_bytes condemned_segments deleted_segments waiting_bytes waiting_until erased error lost",
 
 	"manifest ":             "field import file attachment link folder",
-	"release.":              "name id prefix files bytes imports.name imports.id created account lsn domain receipts kept_since keep_until checkpoint",
+	"release.":              "name id prefix files bytes imports.name imports.id created account lsn domain receipts kept_since keep_until checkpoint typed",
 	"release.signatures.":   "public_key envelope.payloadType envelope.payload envelope.signatures.keyid envelope.signatures.sig",
 	"domain ":               "published certified",
 	"signature by ":         "Ed25519",
@@ -132,7 +135,7 @@ var everyKind = map[string]string{
 func TestKeptStoresHoldEveryKindOfRecord(t *testing.T) {
 	t.Parallel()
 	var kinds []string
-	for _, archive := range keptStores(t) {
+	for _, archive := range append(keptStores(t), keptMishaps(t)...) {
 		kinds = append(kinds, kindsIn(t, unzip(t, archive))...)
 	}
 	for start, words := range everyKind {

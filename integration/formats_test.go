@@ -22,7 +22,7 @@ import (
 	"github.com/grove/grove/internal/discovery"
 )
 
-var keepFormats = flag.String("keep-formats", "", "add testdata/formats/`NAME`-{plain,encrypted}.zip, written by this binary; never replace a released one")
+var keepFormats = flag.String("keep-formats", "", "add testdata/formats/`NAME`-{plain,encrypted}.zip and NAME-mishaps/, written by this binary; never replace a released one")
 
 // A keptStore says what a store that an earlier Grove wrote must answer.
 type keptStore struct {
@@ -102,11 +102,18 @@ func holdsInOrder(got, want []string) string {
 
 var keeping sync.Once
 
-// keptStores returns the archives, after writing those that -keep-formats names.
-func keptStores(t *testing.T) []string {
+// keepIfAsked writes the archives that -keep-formats names.
+func keepIfAsked(t *testing.T) {
 	if *keepFormats != "" {
-		keeping.Do(func() { keepStores(t, *keepFormats) })
+		keeping.Do(func() {
+			keepStores(t, *keepFormats)
+			keepMishaps(t, *keepFormats)
+		})
 	}
+}
+
+func keptStores(t *testing.T) []string {
+	keepIfAsked(t)
 	archives, err := filepath.Glob("testdata/formats/*.zip")
 	if err != nil || len(archives) < 2 {
 		t.Fatalf("the kept stores are %v, %v", archives, err)
@@ -190,13 +197,23 @@ func checkKeptStore(t *testing.T, dir string, withRemote bool) {
 
 func keepStores(t *testing.T, name string) {
 	for kind, encrypted := range map[string]bool{"plain": false, "encrypted": true} {
-		dir := t.TempDir()
-		writeKeptStore(t, dir, encrypted)
-		var archive bytes.Buffer
-		w := zip.NewWriter(&archive)
-		harness.Check(t, w.AddFS(os.DirFS(dir)))
-		harness.Check(t, w.Close())
-		harness.Check(t, os.MkdirAll("testdata/formats", 0o777))
-		harness.Check(t, os.WriteFile("testdata/formats/"+name+"-"+kind+".zip", archive.Bytes(), 0o666))
+		t.Run("writing "+kind, func(t *testing.T) {
+			dir := t.TempDir()
+			writeKeptStore(t, dir, encrypted)
+			keepFolder(t, dir, "testdata/formats/"+name+"-"+kind+".zip")
+		})
 	}
+}
+
+// keepFolder archives a store, less what is bound to its machine.
+func keepFolder(t *testing.T, dir, path string) {
+	for _, machineBound := range []string{"reserve", "lock"} {
+		harness.Check(t, os.RemoveAll(filepath.Join(dir, "data", machineBound)))
+	}
+	var archive bytes.Buffer
+	w := zip.NewWriter(&archive)
+	harness.Check(t, w.AddFS(os.DirFS(dir)))
+	harness.Check(t, w.Close())
+	harness.Check(t, os.MkdirAll(filepath.Dir(path), 0o777))
+	harness.Check(t, os.WriteFile(path, archive.Bytes(), 0o666))
 }

@@ -221,9 +221,6 @@ func writeKeptStore(t *testing.T, dir string, encrypted bool) {
 	w.writeUnpublished()
 	kept.LocalQuestions = w.answered()
 	w.g.Kill()
-	for _, machineBound := range []string{"reserve", "lock"} {
-		harness.Check(t, os.RemoveAll(filepath.Join(w.g.Data, machineBound)))
-	}
 	expected, err := json.MarshalIndent(kept, "", "\t")
 	harness.Check(t, err)
 	harness.Check(t, os.WriteFile(filepath.Join(dir, "expected.json"), expected, 0o600))

@@ -20,17 +20,8 @@ import (
 	"github.com/grove/grove/internal/testbed/s3call"
 )
 
-// format1 builds the last release that wrote format 1.
-var format1 = harness.BinaryAt("a2167004fecd33284eba4ae8755e114095649acb")
-
 // tooNew is in what that release says of anything that this one wrote.
 const tooNew = "format version 2 is newer"
-
-// asFormat1 makes a gateway run the old release until its Binary is cleared.
-func asFormat1(t *testing.T, g *harness.Gateway) *harness.Gateway {
-	g.Binary = format1(t)
-	return g
-}
 
 // wantPublished syncs a gateway, and checks that nothing waits or is damaged.
 func wantPublished(t *testing.T, g *harness.Gateway) {

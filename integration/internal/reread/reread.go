@@ -58,6 +58,7 @@ func Kinds(t testing.TB, dir string, secrets Secrets) []string {
 		{`remote/logs/[0-9a-f]{32}/folds/` + number + `-` + number + `-` + number, logs.run},
 		{`remote/logs/[0-9a-f]{32}/boundary`, logs.logBoundary},
 		{`remote/damaged/logs/[0-9a-f]{32}/` + number + `-[0-9a-f]{32}`, func([]byte) { s.note("damaged run") }},
+		{`data/damaged/[^/]+-[0-9a-f]{32}/(main|images)/[^/]+`, func([]byte) { s.note("damaged log") }},
 		{`(remote|data)/uses/[0-9a-f]{32}`, keys.uses},
 		{folder + `/secrets/keyring-[a-z2-7]+`, keys.keyringCopy},
 		{folder + `/root-key`, s.wrappedJSON("GRRK")},

@@ -72,7 +72,7 @@ func (s *scan) noteValue(kind string, value any) {
 func (s *scan) noteObject(kind string, object map[string]any) {
 	for name, value := range object {
 		switch kind {
-		case "key.role.issuer_keys": // Its fields are not Grove's.
+		case "key.role.issuer_keys", "upkeep.spared": // Their names are an issuer's, or ids of content.
 			s.note("%s", kind)
 		case "image.purged", "key.role.claims": // Their names are keys or claims.
 			s.noteValue(kind, value)
