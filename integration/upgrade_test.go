@@ -324,7 +324,7 @@ func TestLongUpgradedFolderIsLeftAloneByTheOldRelease(t *testing.T) {
 	harness.SameVersions(t, g.Start().Versions(), store.versions)
 }
 
-func TestAnOldGatewayIsSentEverything(t *testing.T) {
+func TestLongAnOldGatewayIsSentEverything(t *testing.T) {
 	t.Parallel()
 	g := asFormat1(t, harness.New(t)).Start()
 	w := newWire(t, g, 0)
