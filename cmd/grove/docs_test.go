@@ -78,7 +78,8 @@ func TestManualAndExamplesNameOnlyWhatExists(t *testing.T) {
 			t.Errorf("there is no command `grove %s`", line[1])
 			continue
 		}
-		for _, flag := range regexp.MustCompile(`[ \[]--([a-z][a-z0-9-]*)`).FindAllStringSubmatch(line[1], -1) {
+		unquoted := regexp.MustCompile(`'[^']*'`).ReplaceAllString(line[1], "") // What --exec runs has flags of its own.
+		for _, flag := range regexp.MustCompile(`[ \[]--([a-z][a-z0-9-]*)`).FindAllStringSubmatch(unquoted, -1) {
 			if flag[1] != "help" && flag[1] != "at-" && cmd.Flag(flag[1]) == nil { // BUCKET[--at-REF] is no flag.
 				t.Errorf("`%s` has no --%s", cmd.CommandPath(), flag[1])
 			}
