@@ -58,7 +58,8 @@ var errOnlyRole = errors.New(roleVariable + " names a role, which has no key to 
 // A location is where a gateway was found.
 type location struct {
 	endpoint, region string
-	keyFolder        string // the data folder, if that has the gateway's root key
+	url              *url.URL // the endpoint, parsed
+	keyFolder        string   // the data folder, if that has the gateway's root key
 }
 
 // locate finds the gateway by --endpoint, --data, GROVE_ENDPOINT, GROVE_DATA or the default folder, in that order.
@@ -86,17 +87,14 @@ func (a *App) locate() (location, error) {
 	case err == nil && !notice.GivenKey:
 		at.keyFolder = dir
 	}
-	_, err = api.ParseEndpoint(at.endpoint)
+	at.url, err = api.ParseEndpoint(at.endpoint)
 	return at, err
 }
 
 // Endpoint finds the gateway for a request that needs no key.
 func (a *App) Endpoint() (*url.URL, error) {
 	at, err := a.locate()
-	if err != nil {
-		return nil, err
-	}
-	return api.ParseEndpoint(at.endpoint)
+	return at.url, err
 }
 
 // Target finds the gateway and a key. That is the environment's, or else the
