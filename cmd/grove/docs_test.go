@@ -69,6 +69,7 @@ func TestManualAndExamplesNameOnlyWhatExists(t *testing.T) {
 	for _, cmd := range descendants(root) {
 		text += "\n" + cmd.Example
 	}
+	text = strings.ReplaceAll(text, "--exec 'grove ", "--exec\ngrove ") // That is a command of its own.
 	// A command line starts a line, a code span or a substitution, and ends with it or at the next command.
 	lines := regexp.MustCompile("(?m)(?:^ *|^\\$ |[`(]|&& )grove ([a-z]+\\b[^\n`|&;)#]*)").FindAllStringSubmatch(text, -1)
 	for _, line := range lines {
@@ -78,8 +79,7 @@ func TestManualAndExamplesNameOnlyWhatExists(t *testing.T) {
 			t.Errorf("there is no command `grove %s`", line[1])
 			continue
 		}
-		unquoted := regexp.MustCompile(`'[^']*'`).ReplaceAllString(line[1], "") // What --exec runs has flags of its own.
-		for _, flag := range regexp.MustCompile(`[ \[]--([a-z][a-z0-9-]*)`).FindAllStringSubmatch(unquoted, -1) {
+		for _, flag := range regexp.MustCompile(`[ \[]--([a-z][a-z0-9-]*)`).FindAllStringSubmatch(line[1], -1) {
 			if flag[1] != "help" && flag[1] != "at-" && cmd.Flag(flag[1]) == nil { // BUCKET[--at-REF] is no flag.
 				t.Errorf("`%s` has no --%s", cmd.CommandPath(), flag[1])
 			}

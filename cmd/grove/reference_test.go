@@ -37,6 +37,15 @@ func TestGeneratedPagesAreCurrent(t *testing.T) {
 	}
 }
 
+func TestManualNamesOnlyMetricsThatExist(t *testing.T) {
+	scraped := scrapeEveryMetric(t)
+	for _, match := range regexp.MustCompile(`[^/\w](grove_[a-z_]+)`).FindAllStringSubmatch(readManual(t), -1) {
+		if name := strings.TrimSuffix(match[1], "_bucket"); name != "grove_error" && !strings.Contains(scraped, "# TYPE "+name+" ") {
+			t.Errorf("the manual has %s, and the binary does not", name)
+		}
+	}
+}
+
 // markdown keeps help as text. A word with a flag, a variable or a sign of Markdown becomes code.
 func markdown(help string) string {
 	word := regexp.MustCompile("`[^`]*`|[^\\s`]*(--[a-z]|[*_<$\\[])([^\\s`]*[^\\s`.,;:)])?")
